@@ -1,0 +1,42 @@
+cmake_minimum_required(VERSION 3.18)
+project(amf LANGUAGES C)
+
+option(AMF_WERROR "Treat compiler warnings as errors" OFF)
+option(AMF_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+
+# Vector code is chosen when the module loads, so one build runs on every node of a cluster.
+include(CheckCSourceCompiles)
+check_c_source_compiles([[
+  __attribute__((target_clones("arch=x86-64-v3", "default"))) int twice(int x) { return 2 * x; }
+  int main(void) { return twice(0); }
+]] AMF_HAS_TARGET_CLONES)
+
+# amf_extension(NAME SOURCE...) builds amf.solvers.<calling folder>.NAME.
+function(amf_extension name)
+  python_add_library(${name} MODULE WITH_SOABI ${ARGN})
+  set_target_properties(${name} PROPERTIES C_STANDARD 11 C_VISIBILITY_PRESET hidden)
+  target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/solvers/common)
+  target_compile_options(${name} PRIVATE -Wall -Wextra -Wshadow -fno-math-errno)
+  target_link_libraries(${name} PRIVATE m)
+  if(AMF_HAS_TARGET_CLONES AND NOT AMF_SANITIZE)
+    target_compile_definitions(${name} PRIVATE AMF_HAS_TARGET_CLONES)
+  endif()
+  if(AMF_WERROR)
+    target_compile_options(${name} PRIVATE -Werror)
+  endif()
+  if(AMF_SANITIZE)
+    set(sanitize -fsanitize=address,undefined -fno-sanitize-recover=all)
+    target_compile_options(${name} PRIVATE ${sanitize} -O1 -g)
+    target_link_options(${name} PRIVATE ${sanitize})
+  endif()
+  file(RELATIVE_PATH package ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
+  install(TARGETS ${name} DESTINATION amf/${package})
+endfunction()
+
+file(GLOB solver_builds CONFIGURE_DEPENDS solvers/*/CMakeLists.txt)
+foreach(solver_build ${solver_builds})
+  get_filename_component(solver ${solver_build} DIRECTORY)
+  add_subdirectory(${solver})
+endforeach()

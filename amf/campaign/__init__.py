@@ -1,0 +1,1 @@
+"""The campaign file, and the wiring of problem, gateway and strategy."""

@@ -1,0 +1,24 @@
+"""The errors that a user can cause, each with a message fit to show as it is."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong; the message says what, and how to mend it."""
+
+
+class RunError(Exception):
+    """One run of a solver gave no usable answer; the message says why."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return the sentence that follows a complaint about the unknown name `word`."""
+    known = sorted(choices)
+    by_lower_case = {choice.lower(): choice for choice in known}
+    if close := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"Did you mean '{by_lower_case[close[0]]}'?"
+    if not known:
+        return "There is none to choose from."
+    shown = 20
+    return f"Choose from: {', '.join(known[:shown])}{', ...' if len(known) > shown else '.'}"

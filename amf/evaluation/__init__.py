@@ -1,0 +1,1 @@
+"""The one gateway to any solver: ledger, run folders, processes and file formats."""

@@ -1,0 +1,122 @@
+"""What a strategy is given and what it gives back.
+
+Designs are in scaled coordinates: a bounded variable spans [0, 1]. A strategy must be a
+deterministic function of the answers that it gets, because a campaign resumes by running it again
+from the start against the ledger. `Solver` methods raise at a limit or an interruption; strategies
+let that pass, and the caller reports the best run from the `Standings`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, TypeAlias
+
+from amf.arrays import Mask, Matrix, Vector
+from amf.methods.standings import Standings
+
+Status: TypeAlias = Literal["converged", "noise", "limit", "infeasible", "failed", "interrupted"]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One solver's answer at one design."""
+
+    x: Vector
+    outputs: Vector  # the outputs that the problem uses, end to end
+    values: Vector  # Problem.values(x, outputs), all finite
+    output_jacobian: Matrix | None = None  # d outputs / d x, where gradients were asked for
+    progress: Mapping[str, float] = field(default_factory=dict)  # residuals and work, if reported
+    run: int = 0  # the ledger's number for the run
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How far a partial run advances the state and the adjoint."""
+
+    state_steps: int
+    adjoint_steps: int
+
+
+class Problem(Protocol):
+    """Minimise values[0], subject to values[1:] >= 0 (== 0 where `is_equality`) and the bounds.
+
+    Values are exact, cheap functions of the design and of a solver's outputs. They are not scaled,
+    and are NaN where an expression is undefined.
+    """
+
+    start: Vector
+    lower: Vector  # 0, or -inf
+    upper: Vector  # 1, or +inf
+    scale: Vector  # the user's units per scaled unit, for each variable
+    is_equality: Mask  # one per constraint
+    output_slices: Mapping[str, slice]  # where each named output lies in Sample.outputs
+
+    def values(self, x: Vector, outputs: Vector) -> Vector: ...
+
+    def partials(self, x: Vector, outputs: Vector) -> tuple[Matrix, Matrix]:
+        """Return d values / d x at fixed outputs, and d values / d outputs."""
+
+
+class Solver(Protocol):
+    """One fidelity, behind the gateway. Asking the same question twice costs nothing."""
+
+    name: str
+    has_gradients: bool
+    difference_step: float | None  # scaled; None leaves the choice to the strategy
+    is_rebuilt: bool  # it is built from a higher solver's runs: see `rebuild`
+    can_advance: bool  # it accepts partial runs: see `advance`
+
+    @property
+    def batch_size(self) -> int:
+        """How many runs go side by side; it may change between batches."""
+
+    def evaluate(
+        self, points: Sequence[Vector] | Matrix, *, gradients: bool = False
+    ) -> list[Sample | None]:
+        """Run a batch of designs within the bounds. None stands for a failed run."""
+
+    def rebuild(self, centre: Vector) -> bool:
+        """Rebuild from the higher solver's run at `centre`; False if that failed.
+
+        Answers given before the rebuild describe another model.
+        """
+
+    def advance(self, x: Vector, effort: Effort, after: Sample | None) -> Sample | None:
+        """Advance the state and adjoint left by `after`; the answer is not a converged one."""
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One line of progress, about the current centre."""
+
+    x: Vector
+    objective: float  # values[0]
+    infeasibility: float  # the largest violation
+    radius: float | None = None
+    predicted: float | None = None  # decrease of the merit function
+    actual: float | None = None
+    ratio: float | None = None
+    accepted: bool = True
+    note: str = ""  # a word for an unusual iteration, such as "geometry"
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why a strategy stopped. The caller turns a success without a feasible run to `infeasible`."""
+
+    status: Status
+    message: str  # one sentence, with advice where it helps
+    design: Sample | None = None  # the run to report, if not the best in the standings
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that a strategy works with. The truth has already answered at the start."""
+
+    problem: Problem
+    solvers: Sequence[Solver]  # cheapest first
+    standings: Standings  # fed with every converged run of the truth
+    report: Callable[[Iteration], None]
+
+    @property
+    def truth(self) -> Solver:
+        return self.solvers[-1]

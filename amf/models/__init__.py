@@ -1,0 +1,1 @@
+"""Cheap stand-ins for the truth: corrections and the learned discrepancy."""

@@ -1,0 +1,1 @@
+"""Variables and their scaling; the objective and constraints over named outputs."""

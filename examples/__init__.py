@@ -1,0 +1,1 @@
+"""Campaigns that `amf init` copies, one per folder."""

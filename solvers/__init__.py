@@ -1,0 +1,1 @@
+"""Physics and geometry. Nothing here knows of optimisation."""

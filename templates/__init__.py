@@ -1,0 +1,1 @@
+"""Jinja templates: the standard input file, solver decks and reports."""

@@ -1,0 +1,1 @@
+"""One small executable per bundled solver: standard file in, standard file out."""
