@@ -1,6 +1,5 @@
 """The errors that a user can cause, each with a message fit to show as it is."""
 
-import difflib
 from collections.abc import Iterable
 
 
@@ -14,6 +13,8 @@ class RunError(Exception):
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return the sentence that follows a complaint about the unknown name `word`."""
+    import difflib  # only on this path: wrappers import this module at every launch
+
     known = sorted(choices)
     by_lower_case = {choice.lower(): choice for choice in known}
     if close := difflib.get_close_matches(word.lower(), by_lower_case, n=1):

@@ -1,0 +1,129 @@
+"""The solver's side of the standard files. It imports the standard library only.
+
+from amf import wrap
+
+def solve(x, y, stiffness=1.0):
+    return {"mass": x + y, "sag": 1 / (stiffness * x * y)}
+
+wrap.serve(solve)
+"""
+
+import json
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+from amf.errors import InputError, RunError
+
+__all__ = ["Effort", "Rebuild", "Request", "fail", "read", "serve", "write"]
+
+INPUT_FILE = "amf_in.json"
+OUTPUT_FILE = "amf_out.json"
+PROTOCOL = 1
+
+
+class Effort(NamedTuple):
+    """How far a partial run should advance."""
+
+    state_steps: int
+    adjoint_steps: int
+
+
+class Rebuild(NamedTuple):
+    """The higher solver's runs that a reduced model is built from."""
+
+    centre: Path
+    earlier: list[Path]
+    model: Path | None  # the run that built the model; None asks this run to build it
+
+
+class Request(NamedTuple):
+    """The standard input file."""
+
+    variables: dict[str, Any]
+    parameters: dict[str, Any]
+    wants_gradients: bool = False
+    gradients_of: list[str] | None = None  # None: every scalar output
+    warm_start: Path | None = None
+    effort: Effort | None = None
+    rebuild: Rebuild | None = None
+
+
+def read() -> Request:
+    """Read the request in the working directory, or exit with the reason."""
+    try:
+        asked = json.loads(Path(INPUT_FILE).read_bytes())
+        if asked.get("protocol", PROTOCOL) != PROTOCOL:
+            fail(f"{INPUT_FILE} has protocol {asked['protocol']}; this wrapper reads {PROTOCOL}")
+        effort, rebuild = asked.get("effort"), asked.get("rebuild")
+        return Request(
+            variables=dict(asked.get("variables", {})),
+            parameters=dict(asked.get("parameters", {})),
+            wants_gradients="gradients" in asked.get("want", []),
+            gradients_of=asked.get("gradients_of"),
+            warm_start=_folder(asked.get("warm_start")),
+            effort=effort and Effort(effort["state_steps"], effort["adjoint_steps"]),
+            rebuild=rebuild
+            and Rebuild(
+                Path(rebuild["centre"]),
+                [Path(folder) for folder in rebuild.get("earlier", [])],
+                _folder(rebuild.get("model")),
+            ),
+        )
+    except FileNotFoundError:
+        print(
+            f"There is no {INPUT_FILE} here. `amf run` and `amf check` write it.", file=sys.stderr
+        )
+        sys.exit(2)
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        fail(f"{INPUT_FILE} is not a standard input file: {error}")
+
+
+def write(
+    outputs: Mapping[str, Any],
+    gradients: Mapping[str, Mapping[str, Any]] | None = None,
+    progress: Mapping[str, float] | None = None,
+) -> None:
+    """Write the answer. NumPy scalars and arrays are welcome."""
+    parts = {"outputs": outputs, "gradients": gradients, "progress": progress}
+    _write({name: dict(part) for name, part in parts.items() if part is not None})
+
+
+def fail(why: str) -> NoReturn:
+    """Say that this design has no answer, and exit."""
+    _write({"error": why})
+    sys.exit(why)
+
+
+def serve(function: Callable[..., Any]) -> None:
+    """Answer the request with `function`.
+
+    Its arguments are filled by name from the variables and parameters; one named `request` gets
+    the whole `Request`. It returns a dict of outputs, or that and a dict of gradients.
+    """
+    import inspect  # slow to import, and wrappers that call `read` do without it
+
+    request = read()
+    known = {**request.parameters, **request.variables}
+    arguments = inspect.signature(function).parameters
+    takes_all = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
+    given = {name: value for name, value in known.items() if takes_all or name in arguments}
+    if "request" in arguments:
+        given.setdefault("request", request)
+    try:
+        answer = function(**given)
+    except (InputError, RunError) as error:
+        fail(str(error))
+    parts = answer if isinstance(answer, tuple) else (answer,)
+    if not isinstance(parts[0], Mapping):
+        fail(f"the function must return a dict of named outputs, not {type(parts[0]).__name__}")
+    write(*parts)
+
+
+def _folder(name: str | None) -> Path | None:
+    return Path(name) if name else None
+
+
+def _write(answer: Mapping[str, Any]) -> None:
+    Path(OUTPUT_FILE).write_text(json.dumps(answer, default=lambda array: array.tolist()))
