@@ -1,0 +1,36 @@
+"""The list of studies. It names their code without importing it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from amf.errors import InputError, suggestion
+
+
+class Study(NamedTuple):
+    """`entry` is "module:function" under amf.studies; the function turns a `Job` into findings."""
+
+    entry: str
+    title: str
+
+
+STUDIES: dict[str, Study] = {
+    # Marduel 2002, chapters 2 and 4: analytic problems
+    # Marduel 2002, chapter 3: the airfoil
+    # Bergmann, chapter 7: the rotating cylinder
+    # Courty 2003 and Beux: many variables
+    # Courty 2003, part 3: adapted meshes
+}
+
+
+def resolve(names: Sequence[str]) -> list[str]:
+    """Return the studies that `names` ask for, once each; "3" stands for 3.1, 3.2 and so on."""
+    chosen: list[str] = []
+    for name in [names] if isinstance(names, str) else names:
+        matches = [name] if name in STUDIES else [n for n in STUDIES if n.startswith(f"{name}.")]
+        if not matches:
+            raise InputError(
+                f"There is no table '{name}'. {suggestion(name, STUDIES)} "
+                "`amf reproduce` lists them all."
+            )
+        chosen += matches
+    return list(dict.fromkeys(chosen))
