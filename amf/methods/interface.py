@@ -56,14 +56,18 @@ class Problem(Protocol):
         """Return d values / d x at fixed outputs, and d values / d outputs."""
 
 
-class Solver(Protocol):
-    """One fidelity, behind the gateway. Asking the same question twice costs nothing."""
+class Abilities(Protocol):
+    """What is known of a solver before it runs."""
 
     name: str
     has_gradients: bool
     difference_step: float | None  # scaled; None leaves the choice to the strategy
-    is_rebuilt: bool  # it is built from a higher solver's runs: see `rebuild`
-    can_advance: bool  # it accepts partial runs: see `advance`
+    is_rebuilt: bool  # it is built from a higher solver's runs: see `Solver.rebuild`
+    can_advance: bool  # it accepts partial runs: see `Solver.advance`
+
+
+class Solver(Abilities, Protocol):
+    """One fidelity, behind the gateway. Asking the same question twice costs nothing."""
 
     @property
     def batch_size(self) -> int:
