@@ -11,6 +11,10 @@ class RunError(Exception):
     """One run of a solver gave no usable answer; the message says why."""
 
 
+class StorageError(OSError):
+    """The campaign's folder cannot be written. No run is to blame, so none is recorded as failed."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return the sentence that follows a complaint about the unknown name `word`."""
     import difflib  # only on this path: wrappers import this module at every launch

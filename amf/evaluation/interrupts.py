@@ -1,0 +1,52 @@
+"""Ctrl-C, SIGTERM and a closed terminal all end a campaign the same way, but never mid-record."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class _State(threading.local):
+    shields = 0
+    is_pending = False
+
+
+_state = _State()
+
+
+def _handle(_number: int, _frame: object) -> None:
+    if not _state.shields:
+        raise KeyboardInterrupt
+    _state.is_pending = True
+
+
+@contextmanager
+def handled() -> Iterator[None]:
+    """Turn the signals into `KeyboardInterrupt`, but leave a hang-up ignored under nohup."""
+    is_main = threading.current_thread() is threading.main_thread()
+    previous = {
+        number: signal.signal(number, _handle)
+        for number in _SIGNALS
+        if is_main and (number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def shielded(*, is_ending: bool = False) -> Iterator[None]:
+    """Put off an interruption until the block is over; drop it if the campaign ends anyway."""
+    _state.shields += 1
+    try:
+        yield
+    finally:
+        _state.shields -= 1
+    if _state.is_pending and not _state.shields:
+        _state.is_pending = False
+        if not is_ending:
+            raise KeyboardInterrupt

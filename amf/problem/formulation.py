@@ -1,0 +1,144 @@
+"""The objective and constraints as written, and what their names mean."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from amf.arrays import Vector
+from amf.errors import InputError, suggestion
+from amf.problem import operations
+from amf.problem.expression import Expression, length_of
+from amf.problem.parsing import START, Call, Step, parse_comparisons, parse_value
+from amf.problem.scaled import ScaledProblem, Term
+from amf.problem.variables import DesignSpace, end_to_end
+
+
+@dataclass(frozen=True)
+class Written:
+    """An expression, and the place to name when it is at fault."""
+
+    text: str
+    place: str
+    tolerance: float | None = None
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
+            raise InputError(f'{self.place}: "{shown}": {error}') from None
+
+
+@dataclass(frozen=True)
+class _Parsed:
+    written: Written
+    steps: list[Step]
+    is_equality: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [step for step in self.steps if isinstance(step, str)]
+
+
+class Formulation:
+    """Any name that is not a variable or a constant is taken for an output, until `bind`."""
+
+    def __init__(
+        self,
+        space: DesignSpace,
+        objective: Written,
+        constraints: Sequence[Written] = (),
+        *,
+        maximize: bool = False,
+        constants: Mapping[str, Vector] | None = None,
+        exact_constraints: Sequence[Term] = (),
+    ) -> None:
+        self.space = space
+        self.sign = -1.0 if maximize else 1.0
+        self._exact_constraints = exact_constraints
+        self._known: dict[str, slice | Vector] = {
+            "pi": np.array([np.pi]),
+            **(constants or {}),
+            **space.slices,
+            **{START + name: space.start_design[place] for name, place in space.slices.items()},
+        }
+        with objective.blamed():
+            steps = parse_value(objective.text)
+        if maximize:
+            steps.append(Call(operations.NEGATE, (len(steps) - 1,)))
+        self._parsed = [_Parsed(objective, steps)]
+        for written in constraints:
+            with written.blamed():
+                for comparison in parse_comparisons(written.text):
+                    self._parsed.append(_Parsed(written, comparison.steps, comparison.is_equality))
+        self._check_lengths(self._known)
+
+        unknown = {name for parsed in self._parsed for name in parsed.names} - self._known.keys()
+        self.outputs = sorted(name for name in unknown if not name.startswith(START))
+        self.start_outputs = sorted({name.removeprefix(START) for name in unknown})
+
+    @property
+    def has_constraints(self) -> bool:
+        return len(self._parsed) > 1 or bool(self._exact_constraints)
+
+    def check_names(self, solver: str, outputs: Collection[str], *, is_truth: bool) -> None:
+        """Check the expressions against the outputs that a solver gives."""
+        for parsed in self._parsed:
+            with parsed.written.blamed():
+                for name in parsed.names:
+                    if is_truth or not name.startswith(START):
+                        self._check_name(name, solver, outputs)
+
+    def _check_name(self, name: str, solver: str, outputs: Collection[str]) -> None:
+        bare = name.removeprefix(START)
+        if name in self._known and bare in outputs:
+            meaning = "variable" if bare in self.space.slices else "constant"
+            raise InputError(
+                f"'{bare}' has two meanings: a {meaning}, and an output of solver '{solver}'. "
+                "Rename one of them"
+            )
+        if name not in self._known and bare not in outputs:
+            known = [*outputs, *(other for other in self._known if START not in other)]
+            raise InputError(
+                f"'{bare}' is not an output of solver '{solver}', a variable or a numeric "
+                f"parameter. {suggestion(bare, set(known) - {'pi', bare})}"
+            )
+
+    def _check_lengths(self, meanings: Mapping[str, slice | Vector]) -> list[int]:
+        lengths = {
+            name: meaning.stop - meaning.start if isinstance(meaning, slice) else len(meaning)
+            for name, meaning in meanings.items()
+        }
+        found = []
+        for parsed in self._parsed:
+            with parsed.written.blamed():
+                found.append(length_of(parsed.steps, lengths) or 1)
+                if found[0] > 1:
+                    raise InputError(
+                        f"the objective must be one number, but it has {found[0]} entries; "
+                        "reduce it with sum, mean, norm or max"
+                    )
+        return found
+
+    def bind(self, start_outputs: Mapping[str, Vector]) -> ScaledProblem:
+        """Fix the outputs' lengths and `start.NAME` from the truth's answer at the start."""
+        output_lengths = {name: len(start_outputs[name]) for name in self.outputs}
+        meanings = {
+            **{START + name: start_outputs[name] for name in self.start_outputs},
+            **end_to_end(output_lengths, offset=len(self.space.start_design)),
+            **self._known,
+        }
+        terms = [
+            Term(
+                parsed.written.text,
+                Expression(parsed.steps, meanings),
+                length,
+                parsed.is_equality,
+                parsed.written.tolerance,
+            )
+            for parsed, length in zip(self._parsed, self._check_lengths(meanings), strict=True)
+        ]
+        return ScaledProblem(self.space, [*terms, *self._exact_constraints], output_lengths)

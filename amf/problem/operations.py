@@ -1,0 +1,97 @@
+"""The operations of an expression, each with its reverse derivative. A scalar has length one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+
+
+@dataclass(frozen=True)
+class Operation:
+    apply: Callable[..., Vector]
+    # (k, d root / d result, result, *operands) -> d root / d operand k
+    pull_back: Callable[..., Matrix]
+    needs_equal_lengths: bool = False
+
+
+def _entrywise(apply: Callable[..., Vector], *slopes: Callable[..., Any]) -> Operation:
+    def pull_back(k: int, seed: Matrix, result: Vector, *operands: Vector) -> Matrix:
+        pulled: Matrix = seed * slopes[k](result, *operands)
+        was_broadcast = len(operands[k]) != len(result)
+        return pulled.sum(axis=1, keepdims=True) if was_broadcast else pulled
+
+    return Operation(apply, pull_back, needs_equal_lengths=True)
+
+
+def _reduction(reduce: Callable[..., Any], *slopes: Callable[..., Any]) -> Operation:
+    return Operation(
+        lambda *operands: np.array([reduce(*operands)]),
+        lambda k, seed, result, *operands: seed * slopes[k](result, *operands),
+    )
+
+
+def _unit(length: int, index: np.intp) -> Vector:
+    return (np.arange(length) == index).astype(float)
+
+
+def _neighbour_mean(between: Vector) -> Vector:
+    """Share each interval's value between its two ends."""
+    return (np.append(between, 0.0) + np.append(0.0, between)) / 2
+
+
+def _trapezoid_by_abscissa(_result: Vector, y: Vector, _x: Vector) -> Vector:
+    heights = (y[1:] + y[:-1]) / 2
+    return np.append(0.0, heights) - np.append(heights, 0.0)
+
+
+def selection(index: slice) -> Operation:
+    def pull_back(_k: int, seed: Matrix, _result: Vector, vector: Vector) -> Matrix:
+        pulled = np.zeros((len(seed), len(vector)))
+        pulled[:, index] = seed
+        return pulled
+
+    return Operation(lambda vector: vector[index], pull_back)
+
+
+def _split(k: int, seed: Matrix, _result: Vector, *parts: Vector) -> Matrix:
+    first = sum(map(len, parts[:k]))
+    return seed[:, first : first + len(parts[k])]
+
+
+JOIN = Operation(lambda *parts: np.concatenate(parts), _split)
+ADD = _entrywise(np.add, lambda r, a, b: 1.0, lambda r, a, b: 1.0)
+SUBTRACT = _entrywise(np.subtract, lambda r, a, b: 1.0, lambda r, a, b: -1.0)
+MULTIPLY = _entrywise(np.multiply, lambda r, a, b: b, lambda r, a, b: a)
+DIVIDE = _entrywise(np.divide, lambda r, a, b: 1 / b, lambda r, a, b: -r / b)
+POWER = _entrywise(np.power, lambda r, a, b: b * a ** (b - 1), lambda r, a, b: r * np.log(a))
+NEGATE = _entrywise(np.negative, lambda r, a: -1.0)
+
+# By name, then by number of arguments. `min` and `max` take more than two, pair by pair.
+FUNCTIONS: dict[str, dict[int, Operation]] = {
+    "abs": {1: _entrywise(np.abs, lambda r, a: np.sign(a))},
+    "sqrt": {1: _entrywise(np.sqrt, lambda r, a: 0.5 / r)},
+    "exp": {1: _entrywise(np.exp, lambda r, a: r)},
+    "log": {1: _entrywise(np.log, lambda r, a: 1 / a)},
+    "sin": {1: _entrywise(np.sin, lambda r, a: np.cos(a))},
+    "cos": {1: _entrywise(np.cos, lambda r, a: -np.sin(a))},
+    "sum": {1: _reduction(np.sum, lambda r, a: np.ones(len(a)))},
+    "mean": {1: _reduction(np.mean, lambda r, a: np.full(len(a), 1 / len(a)))},
+    "norm": {1: _reduction(np.linalg.norm, lambda r, a: a / r)},
+    "min": {
+        1: _reduction(np.min, lambda r, a: _unit(len(a), a.argmin())),
+        2: _entrywise(np.minimum, lambda r, a, b: a <= b, lambda r, a, b: a > b),
+    },
+    "max": {
+        1: _reduction(np.max, lambda r, a: _unit(len(a), a.argmax())),
+        2: _entrywise(np.maximum, lambda r, a, b: a >= b, lambda r, a, b: a < b),
+    },
+    "trapezoid": {
+        1: _reduction(np.trapezoid, lambda r, y: _neighbour_mean(np.ones(len(y) - 1))),
+        2: _reduction(
+            np.trapezoid, lambda r, y, x: _neighbour_mean(np.diff(x)), _trapezoid_by_abscissa
+        ),
+    },
+}

@@ -1,0 +1,200 @@
+"""From the text of an expression to a list of steps. Python's parser reads it; nothing runs it."""
+
+import ast
+import itertools
+import re
+from dataclasses import dataclass
+from typing import NoReturn
+
+from amf.errors import InputError, suggestion
+from amf.problem import operations
+from amf.problem.operations import FUNCTIONS, Operation
+
+MAX_CHARACTERS = 20_000
+MAX_DEPTH = 250
+START = "start."
+
+_WORD = re.compile(r"(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|[^\W\d]\w*")
+_ARITHMETIC = {
+    ast.Add: operations.ADD,
+    ast.Sub: operations.SUBTRACT,
+    ast.Mult: operations.MULTIPLY,
+    ast.Div: operations.DIVIDE,
+    ast.Pow: operations.POWER,
+}
+_TYPESET = str.maketrans(
+    {
+        "\N{MINUS SIGN}": "-",
+        "\N{EN DASH}": "-",
+        "\N{MULTIPLICATION SIGN}": "*",
+        "\N{GREATER-THAN OR EQUAL TO}": ">=",
+        "\N{LESS-THAN OR EQUAL TO}": "<=",
+    }
+)
+_TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH}; write long sums as sum([a, b, c])"
+
+
+@dataclass(frozen=True)
+class Call:
+    operation: Operation
+    operands: tuple[int, ...]  # earlier steps
+
+
+Step = str | float | Call  # a name, a number, or an operation
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One side minus the other, so that it holds when its steps give `>= 0`, or `== 0`."""
+
+    steps: list[Step]
+    is_equality: bool
+
+
+def parse_value(text: str) -> list[Step]:
+    parser = _Parser(text)
+    if isinstance(parser.tree, ast.Compare):
+        raise InputError("it is a comparison, which belongs in subject_to")
+    return parser.steps_of(parser.tree)
+
+
+def parse_comparisons(text: str) -> list[Comparison]:
+    """Read a constraint; `a <= b <= c` is two comparisons."""
+    parser = _Parser(text)
+    tree = parser.tree
+    if not isinstance(tree, ast.Compare):
+        raise InputError("a constraint needs >=, <= or ==, as in 'cl >= 0.5'")
+    comparisons = []
+    sides = itertools.pairwise([tree.left, *tree.comparators])
+    for sign, (left, right) in zip(tree.ops, sides, strict=True):
+        if not isinstance(sign, ast.GtE | ast.LtE | ast.Eq):
+            meant = {ast.Gt: " Did you mean '>='?", ast.Lt: " Did you mean '<='?"}
+            raise InputError(f"only >=, <= and == compare.{meant.get(type(sign), '')}")
+        larger, smaller = (right, left) if isinstance(sign, ast.LtE) else (left, right)
+        steps = parser.steps_of(ast.BinOp(larger, ast.Sub(), smaller))
+        comparisons.append(Comparison(steps, isinstance(sign, ast.Eq)))
+    return comparisons
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        if len(text) > MAX_CHARACTERS:
+            raise InputError(f"it is longer than the limit of {MAX_CHARACTERS:,} characters")
+        self._names: list[str] = []
+        self._steps: list[Step] = []
+        text = " ".join(text.translate(_TYPESET).split())
+        if not text:
+            raise InputError("it is empty")
+        if stray := re.search(r"[^\w\s.,:()\[\]+\-*/<>=]", text):
+            meant = " Did you mean '**' for a power?" if stray[0] == "^" else ""
+            raise InputError(f"{stray[0]!r} has no meaning in an expression.{meant}")
+        try:
+            self.tree = ast.parse(_WORD.sub(self._disguise, text), mode="eval").body
+        except (RecursionError, MemoryError):
+            raise InputError(_TOO_DEEP) from None
+        except SyntaxError as error:
+            raise InputError(_explain(error, text)) from None
+
+    def _disguise(self, word: re.Match[str]) -> str:
+        # `lambda` and `yield` are good names to an engineer, and Python would respell others.
+        if word["number"]:
+            return word[0]
+        self._names.append(word[0])
+        return f" _{len(self._names) - 1}"[word.start() == 0 :]
+
+    def _name(self, disguised: str) -> str:
+        return self._names[int(disguised[1:])]
+
+    def _refuse(self, node: ast.AST, why: str) -> NoReturn:
+        text = re.sub(r"\b_\d+\b", lambda word: self._name(word[0]), ast.unparse(node))
+        raise InputError(f"'{text[:60]}' {why}")
+
+    def steps_of(self, tree: ast.expr) -> list[Step]:
+        if _depth(tree) > MAX_DEPTH:
+            raise InputError(_TOO_DEEP)
+        self._steps = []
+        self._visit(tree)
+        return self._steps
+
+    def _add(self, step: Step) -> int:
+        self._steps.append(step)
+        return len(self._steps) - 1
+
+    def _visit(self, node: ast.expr) -> int:
+        match node:
+            case ast.Constant(int() | float() as number) if abs(number) < 1e308:
+                return self._add(float(number))
+            case ast.Name(name):
+                return self._add(self._name(name))
+            case ast.Attribute(ast.Name(owner), name) if self._name(owner) + "." == START:
+                return self._add(START + self._name(name))
+            case ast.Attribute():
+                self._refuse(node, "has a dot, which only start.NAME may have")
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self._visit(operand)
+            case ast.UnaryOp(ast.USub(), operand):
+                operation, operands = operations.NEGATE, [operand]
+            case ast.BinOp(left, sign, right) if type(sign) in _ARITHMETIC:
+                operation, operands = _ARITHMETIC[type(sign)], [left, right]
+            case ast.List([_, *_] as operands):
+                operation = operations.JOIN
+            case ast.Subscript(vector, index):
+                operation, operands = operations.selection(self._slice(index)), [vector]
+            case ast.Call(ast.Name(name), arguments, []):
+                return self._call(self._name(name), arguments)
+            case ast.Call(ast.Attribute()):
+                self._refuse(node, "is not allowed: call functions by their bare names, as sqrt(x)")
+            case _:
+                self._refuse(node, "is not allowed: use numbers, names, + - * / ** and functions")
+        return self._add(Call(operation, tuple([self._visit(operand) for operand in operands])))
+
+    def _call(self, name: str, arguments: list[ast.expr]) -> int:
+        if name not in FUNCTIONS:
+            raise InputError(f"there is no function '{name}'. {suggestion(name, FUNCTIONS)}")
+        forms = FUNCTIONS[name]
+        operands = [self._visit(argument) for argument in arguments]
+        while name in ("min", "max") and len(operands) > 2:
+            operands[-2:] = [self._add(Call(forms[2], tuple(operands[-2:])))]
+        if len(operands) not in forms:
+            counts = " or ".join(map(str, forms))
+            raise InputError(f"{name} takes {counts} argument(s), not {len(operands)}")
+        return self._add(Call(forms[len(operands)], tuple(operands)))
+
+    def _slice(self, index: ast.expr) -> slice:
+        if not isinstance(index, ast.Slice):
+            position = self._integer(index)
+            return slice(position, position + 1 or None)
+        first, last, stride = (
+            part and self._integer(part) for part in (index.lower, index.upper, index.step)
+        )
+        if stride == 0:
+            self._refuse(index, "has a step of zero")
+        return slice(first, last, stride)
+
+    def _integer(self, node: ast.expr) -> int:
+        match node:
+            case ast.Constant(int() as number):
+                return number
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() as number)):
+                return -number
+        self._refuse(node, "is not a whole number, as an index must be")
+
+
+def _depth(tree: ast.AST) -> int:
+    depth, level = 0, [tree]
+    while level:
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+        depth += 1
+    return depth
+
+
+def _explain(error: SyntaxError, text: str) -> str:
+    if "too many nested" in error.msg:
+        return "it has more than the limit of 200 brackets within one another"
+    if swapped := re.search("=[<>]", text):
+        return f"'{swapped[0]}' is not a comparison. Did you mean '{swapped[0][::-1]}'?"
+    if re.search("(?<![<>=])=(?!=)", text):
+        return "'=' is not a comparison. Did you mean '=='?"
+    if text.count("(") != text.count(")") or text.count("[") != text.count("]"):
+        return "its brackets do not match"
+    return "it is not a valid expression; look for a missing or doubled operator"
