@@ -15,14 +15,21 @@ class StorageError(OSError):
     """The campaign's folder cannot be written. No run is to blame, so none is recorded as failed."""
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Return the sentence that follows a complaint about the unknown name `word`."""
+def closest(word: str, choices: Iterable[str]) -> str | None:
     import difflib  # only on this path: wrappers import this module at every launch
 
+    by_lower_case = {choice.lower(): choice for choice in sorted(choices)}
+    # In a short name one wrong letter is a large share.
+    cutoff = 0.5 if len(word) <= 2 else 0.6
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
+    return by_lower_case[close[0]] if close else None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return the sentence that follows a complaint about the unknown name `word`."""
     known = sorted(choices)
-    by_lower_case = {choice.lower(): choice for choice in known}
-    if close := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
-        return f"Did you mean '{by_lower_case[close[0]]}'?"
+    if close := closest(word, known):
+        return f"Did you mean '{close}'?"
     if not known:
         return "There is none to choose from."
     shown = 20

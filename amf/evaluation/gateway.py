@@ -41,6 +41,10 @@ class Policy:
     prunes: bool = False  # and the others are removed
     run_limit: int | None = None
 
+    @property
+    def is_rebuilt(self) -> bool:
+        return self.rebuilt_from is not None
+
 
 @dataclass
 class Context:

@@ -41,7 +41,7 @@ class ScaledSolver:
         policy = gateway.policy
         self.name, self.has_gradients = policy.name, policy.has_gradients
         self.difference_step, self.can_advance = policy.difference_step, policy.can_advance
-        self.is_rebuilt = policy.rebuilt_from is not None
+        self.is_rebuilt = policy.is_rebuilt
         self.source: ScaledSolver | None = None  # the solver that this one is rebuilt from
         self.gateway, self._problem, self._on_run = gateway, problem, on_run
         self._basis: Basis | None = None
@@ -49,6 +49,7 @@ class ScaledSolver:
         self._points: dict[Question, Vector] = {}
         self._verdicts: dict[int, tuple[Vector, Vector] | str] = {}
         self._failures = self._failed_batches = 0
+        self.last_failure = ""
         gateway.judge, gateway.on_run = self._fault, self._hear
 
     @property

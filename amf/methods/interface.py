@@ -49,6 +49,7 @@ class Problem(Protocol):
     scale: Vector  # the user's units per scaled unit, for each variable
     is_equality: Mask  # one per constraint
     output_slices: Mapping[str, slice]  # where each named output lies in Sample.outputs
+    variable_slices: Mapping[str, slice]  # where each variable's free entries lie in x
 
     def values(self, x: Vector, outputs: Vector) -> Vector: ...
 
@@ -59,11 +60,23 @@ class Problem(Protocol):
 class Abilities(Protocol):
     """What is known of a solver before it runs."""
 
-    name: str
-    has_gradients: bool
-    difference_step: float | None  # scaled; None leaves the choice to the strategy
-    is_rebuilt: bool  # it is built from a higher solver's runs: see `Solver.rebuild`
-    can_advance: bool  # it accepts partial runs: see `Solver.advance`
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def has_gradients(self) -> bool: ...
+
+    @property
+    def difference_step(self) -> float | None:
+        """A share of the range; None leaves the choice to the strategy."""
+
+    @property
+    def is_rebuilt(self) -> bool:
+        """Whether it is built from a higher solver's runs: see `Solver.rebuild`."""
+
+    @property
+    def can_advance(self) -> bool:
+        """Whether it accepts partial runs: see `Solver.advance`."""
 
 
 class Solver(Abilities, Protocol):

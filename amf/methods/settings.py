@@ -1,14 +1,17 @@
 """The `[method]` table: what a user may choose. Tuning constants stay beside their code."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field, field_validator
+
+from amf.errors import suggestion
+from amf.strict import Table
+
+OPTIMIZERS = ("slsqp", "cobyqa", "nomad")
 
 
-class MethodSettings(BaseModel):
+class MethodSettings(Table):
     """A strategy ignores the keys of the others, so `--set method.strategy=...` is enough."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
     strategy: Literal[
         "auto", "amf", "sqp", "lagrangian", "direct", "sequential", "multilevel", "one-shot"
@@ -22,4 +25,19 @@ class MethodSettings(BaseModel):
     correction: Literal["beta", "delta"] = "delta"
     order: Literal[1, 2, 3] = 1
     constant: float | None = None
-    optimizer: Literal["slsqp", "cobyqa", "nomad"] = "slsqp"
+    optimizer: str | list[str] = "slsqp"  # a list is a command
+
+    poor_ratio: float = Field(0.25, gt=0, lt=1)
+    good_ratio: float = Field(0.75, gt=0, lt=1)
+    shrink: float = Field(0.25, gt=0, lt=1)
+    grow: float = Field(2.0, ge=1)
+
+    @field_validator("optimizer")
+    @classmethod
+    def _is_known(cls, optimizer: Any) -> Any:
+        if not optimizer or (isinstance(optimizer, str) and optimizer not in OPTIMIZERS):
+            raise ValueError(
+                f"'{optimizer}' is not known. {suggestion(str(optimizer), OPTIMIZERS)} "
+                "An executable is given as a list of words"
+            )
+        return optimizer

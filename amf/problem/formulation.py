@@ -7,12 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from amf.arrays import Vector
-from amf.errors import InputError, suggestion
+from amf.errors import InputError, closest, suggestion
 from amf.problem import operations
 from amf.problem.expression import Expression, length_of
 from amf.problem.parsing import START, Call, Step, parse_comparisons, parse_value
 from amf.problem.scaled import ScaledProblem, Term
 from amf.problem.variables import DesignSpace, end_to_end
+
+
+class MissingOutput(InputError):
+    """A name that is like no other: more likely the solver's fault than a slip of the pen."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,14 @@ class Written:
             yield
         except InputError as error:
             shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
-            raise InputError(f'{self.place}: "{shown}": {error}') from None
+            raise type(error)(f'{self.place}: "{shown}": {error}') from None
+
+
+def written_constraints(
+    texts: Sequence[str], tolerance: float | Sequence[float] | None, place: str
+) -> list[Written]:
+    each = tolerance if isinstance(tolerance, Sequence) else [tolerance] * len(texts)
+    return [Written(text, f"{place}[{k}]", each[k]) for k, text in enumerate(texts)]
 
 
 @dataclass(frozen=True)
@@ -57,6 +68,7 @@ class Formulation:
         exact_constraints: Sequence[Term] = (),
     ) -> None:
         self.space = space
+        self.objective = objective.text
         self.sign = -1.0 if maximize else 1.0
         self._exact_constraints = exact_constraints
         self._known: dict[str, slice | Vector] = {
@@ -102,9 +114,10 @@ class Formulation:
             )
         if name not in self._known and bare not in outputs:
             known = [*outputs, *(other for other in self._known if START not in other)]
-            raise InputError(
+            choices = set(known) - {"pi", bare}
+            raise (InputError if closest(bare, choices - set(self.outputs)) else MissingOutput)(
                 f"'{bare}' is not an output of solver '{solver}', a variable or a numeric "
-                f"parameter. {suggestion(bare, set(known) - {'pi', bare})}"
+                f"parameter. {suggestion(bare, choices)}"
             )
 
     def _check_lengths(self, meanings: Mapping[str, slice | Vector]) -> list[int]:

@@ -38,6 +38,10 @@ class ScaledProblem:
         self.lower, self.upper = space.lower, space.upper
         self.output_lengths = output_lengths
         self.output_slices: Mapping[str, slice] = end_to_end(output_lengths)
+        self.variable_slices: Mapping[str, slice] = {
+            name: slice(*np.searchsorted(space.free, [place.start, place.stop]).tolist())
+            for name, place in space.slices.items()
+        }
         self._functions = [term.function for term in terms]
 
         self.labels = [

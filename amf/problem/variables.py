@@ -56,6 +56,8 @@ class DesignSpace:
         lower = np.concatenate([variable.lower for variable in variables])
         upper = np.concatenate([variable.upper for variable in variables])
         self.free = np.flatnonzero(lower < upper)
+        if not len(self.free):
+            raise InputError("every variable is fixed by its bounds, so there is nothing to vary")
         self._lowest, self._highest = lower[self.free], upper[self.free]
 
         has_lower, has_upper = self._lowest > -_INFINITE_BOUND, self._highest < _INFINITE_BOUND

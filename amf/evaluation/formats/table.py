@@ -43,7 +43,7 @@ def column_of(lines: Iterable[str], column: str | int, *, last_only: bool) -> li
     if isinstance(column, str) and header is None:
         names = _cells(_HEADER_PREFIX.sub("", first_line, count=1))
         raise ValueError(f"no header names the column '{column}'. {suggestion(column, names)}")
-    rows = _rows(body, header)
+    rows = rows_of(body, header)
     if not rows:
         raise ValueError("the table has no rows")
     index, width = _locate(column, header, rows[0])
@@ -82,7 +82,7 @@ def _as_header(line: str, column: str) -> _Header | None:
     return _Header(line, readings) if readings else None
 
 
-def _rows(lines: Iterable[str], header: _Header | None) -> list[list[str]]:
+def rows_of(lines: Iterable[str], header: _Header | None = None) -> list[list[str]]:
     """Keep the lines that are rows, whole or damaged. Remarks hold more words than numbers."""
     widths = {len(names) for names in header.readings} if header else set()
     rows: list[list[str]] = []

@@ -1,0 +1,113 @@
+"""Bounds and constraints in the forms that `scipy.optimize.minimize` takes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.sparse import issparse
+
+from amf.api.functions import VARIABLE
+from amf.arrays import Mask, Matrix, Vector
+from amf.errors import InputError
+from amf.problem.scaled import Term
+from amf.problem.variables import DesignSpace, Variable
+
+_STEP = 1e-6  # of the range, for the differences of a constraint without `jac`
+
+
+def design_space(x0: Any, bounds: Any) -> DesignSpace:
+    """As in SciPy, a start outside the bounds is moved onto them."""
+    try:
+        start = np.atleast_1d(np.array(x0, dtype=float))
+    except (TypeError, ValueError):
+        start = np.empty(0)
+    if start.ndim != 1 or not len(start):
+        raise InputError("x0 must be a number or a flat sequence of numbers")
+    try:
+        if isinstance(bounds, Bounds):
+            pairs = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+        else:
+            pairs = np.array([(None, None)] if bounds is None else list(bounds), dtype=float)
+        lower, upper = np.broadcast_to(pairs, (len(start), 2)).T
+    except (TypeError, ValueError):
+        raise InputError(f"bounds must be Bounds, or {len(start)} pairs (lowest, highest)") from None
+    lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+    return DesignSpace([Variable(VARIABLE, np.clip(start, lower, upper), lower, upper, False)])
+
+
+@dataclass(frozen=True)
+class _Side:
+    """Some rows of `sign * (function(x) - bound)`."""
+
+    function: Callable[[Vector], Any]
+    derivative: Callable[[Vector], Any] | None
+    rows: Mask
+    sign: float
+    bound: Vector
+    variable: Variable
+
+    def value(self, inputs: Vector) -> Vector:
+        values = np.ravel(self.function(inputs[: len(self.variable.start)].copy()))
+        return np.asarray(self.sign * (values[self.rows] - self.bound[self.rows]), dtype=float)
+
+    def jacobian(self, inputs: Vector) -> Matrix:
+        variable = self.variable
+        x = inputs[: len(variable.start)]
+        jacobian = np.zeros((self.rows.sum(), len(inputs)))
+        if self.derivative:
+            slopes = self.derivative(x.copy())
+            slopes = slopes.toarray() if issparse(slopes) else slopes
+            jacobian[:, : len(x)] = self.sign * np.reshape(slopes, (-1, len(x)))[self.rows]
+            return jacobian
+        steps = _STEP * np.minimum(variable.upper - variable.lower, np.maximum(np.abs(x), 1.0))
+        for i in np.flatnonzero(steps):
+            ahead, behind = x.copy(), x.copy()
+            ahead[i] = min(x[i] + steps[i], variable.upper[i])
+            behind[i] = max(x[i] - steps[i], variable.lower[i])
+            jacobian[:, i] = (self.value(ahead) - self.value(behind)) / (ahead[i] - behind[i])
+        return jacobian
+
+
+def exact_constraints(constraints: Any, space: DesignSpace, tolerance: float | None) -> list[Term]:
+    if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint):
+        constraints = [constraints]
+    (variable,) = space.variables
+    terms = []
+    for index, constraint in enumerate(constraints or ()):
+        place = f"constraints[{index}]"
+        function, derivative, *limits = _parts(constraint, place)
+        _, lowest, highest = np.broadcast_arrays(np.ravel(function(variable.start.copy())), *limits)
+        is_equality = lowest == highest
+        for rows, sign, bound in (
+            (is_equality, 1.0, lowest),
+            (np.isfinite(lowest) & ~is_equality, 1.0, lowest),
+            (np.isfinite(highest) & ~is_equality, -1.0, highest),
+        ):
+            if rows.any():
+                side = _Side(function, derivative, rows, sign, bound, variable)
+                terms.append(Term(place, side, int(rows.sum()), rows is is_equality, tolerance))
+    return terms
+
+
+def _parts(constraint: Any, place: str) -> tuple[Any, Any, Any, Any]:
+    """Return the function, its derivative or None, and its lowest and highest values."""
+    if isinstance(constraint, LinearConstraint):
+        return lambda x: constraint.A @ x, lambda x: constraint.A, constraint.lb, constraint.ub
+    if isinstance(constraint, NonlinearConstraint):
+        derivative = constraint.jac if callable(constraint.jac) else None
+        return constraint.fun, derivative, constraint.lb, constraint.ub
+    kind = str(constraint.get("type")).lower() if isinstance(constraint, Mapping) else None
+    if kind not in ("eq", "ineq") or not callable(constraint.get("fun")):
+        raise InputError(
+            f"{place} must be a LinearConstraint, a NonlinearConstraint, or a dict with 'fun' and "
+            "a 'type' of 'eq' or 'ineq'. Expressions go in subject_to"
+        )
+    args, jac = constraint.get("args", ()), constraint.get("jac")
+    return (
+        lambda x: constraint["fun"](x, *args),
+        (lambda x: jac(x, *args)) if callable(jac) else None,
+        0.0,
+        0.0 if kind == "eq" else np.inf,
+    )

@@ -1,0 +1,98 @@
+"""`amf check`: one run of each solver at the start, shown in full."""
+
+import shlex
+import textwrap
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from amf.campaign import layout
+from amf.campaign.diagnosis import diagnose_solvers
+from amf.campaign.driver import Driver
+from amf.campaign.loading import Campaign
+from amf.campaign.workspace import open_gateways
+from amf.errors import InputError
+from amf.evaluation import interrupts
+from amf.evaluation.ledger import Record
+from amf.evaluation.recipe import Recipe
+from amf.evaluation.scaled_solver import SolverBroken
+from amf.report.summary import duration
+
+_SHOWN_LINES = 40
+_SHOWN_ENTRIES = 6
+
+
+def check_campaign(
+    campaign: Campaign, root: Path, *, diagnose: bool, workers: int, say: Callable[[str], None]
+) -> bool:
+    """Return whether every solver answered."""
+    root = root.resolve()
+    if (root / layout.LEDGER).exists():
+        raise InputError(f"{root} holds a campaign; check in another folder")
+    unlimited = [replace(policy, run_limit=None) for policy in campaign.policies]
+    campaign = replace(campaign, policies=unlimited)
+    recipes = {recipe.table.name: recipe for recipe in campaign.recipes}
+    with (
+        interrupts.handled(),
+        open_gateways(campaign, root, workers=workers, remembers=False) as gateways,
+    ):
+        driver = Driver(campaign.formulation, gateways, campaign.settings, lambda event: None)
+        try:
+            task = driver.begin(gateways)
+        except SolverBroken as broken:
+            failure = f"{broken}{campaign.path_hint()}"
+        else:
+            failure = ""
+        finally:
+            for record in gateways[0].context.ledger.records():
+                say(_describe(record, recipes[record.solver], root))
+        if failure:
+            say(failure)
+            return False
+        values = task.standings.samples[0].values
+        formulation = campaign.formulation
+        say(f"At the start, {formulation.objective} = {formulation.sign * values[0]:.8g}")
+        violations = task.standings.violations(values)
+        for label, margin, violation in zip(driver.labels[1:], values[1:], violations, strict=True):
+            say(f"  {label}: {'violated' if violation else 'holds'}, with a margin of {margin:.3g}")
+        if not diagnose:
+            say("Every solver answers. --diagnose measures their noise, gradients and agreement.")
+            return True
+        try:
+            for line in diagnose_solvers(task):
+                say(line)
+        except SolverBroken as broken:
+            say(str(broken))
+            return False
+    return True
+
+
+def _describe(record: Record, recipe: Recipe, root: Path) -> str:
+    answer = record.answer
+    folder = root / (answer.folder or "")
+    lines = [f"Solver '{record.solver}', in {folder}"]
+    for name in recipe.input_files(recipe.start, 1):
+        if (folder / name).is_file() and (name in recipe.templates or not recipe.table.outputs):
+            text = (folder / name).read_text(errors="replace").splitlines()
+            more = [f"... and {len(text) - _SHOWN_LINES} more lines"] * (len(text) > _SHOWN_LINES)
+            lines += [f"  wrote {name}:", *(f"    {line}" for line in text[:_SHOWN_LINES] + more)]
+    lines += [f"  copied {name}" for name in recipe.files]
+    stdin = f" < {recipe.stdin}" if recipe.stdin else ""
+    lines.append(f"  ran {shlex.join(recipe.command(recipe.start))}{stdin}")
+    lines.append(f"  took {duration(answer.seconds)}")
+    lines += [f"  read {name} = {_brief(value)}" for name, value in answer.outputs.items()]
+    for name, blocks in answer.gradients.items():
+        lines += [f"  read d {name} / d {by} = {_brief(block)}" for by, block in blocks.items()]
+    if answer.error:
+        lines += [f"  failed: {answer.error}", textwrap.indent(answer.log, "    ")]
+    return "\n".join(lines).rstrip() + "\n"
+
+
+def _brief(value: object) -> str:
+    entries = np.ravel(np.array(value)).tolist()
+    if len(entries) == 1:
+        return str(entries[0])
+    more = f", ... {len(entries)} entries" if len(entries) > _SHOWN_ENTRIES else ""
+    return f"[{', '.join(f'{entry:.6g}' for entry in entries[:_SHOWN_ENTRIES])}{more}]"

@@ -1,0 +1,40 @@
+"""The bundled examples: each is a folder with a campaign.toml whose first line describes it."""
+
+import shutil
+from importlib.resources import files
+from pathlib import Path
+
+from amf.errors import InputError, suggestion
+
+CAMPAIGN = "campaign.toml"
+
+
+def _folders() -> dict[str, Path]:
+    root = Path(str(files("amf.examples") / "__init__.py")).parent
+    return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{CAMPAIGN}"))}
+
+
+def catalogue() -> dict[str, str]:
+    return {
+        name: (folder / CAMPAIGN).read_text("utf-8").split("\n")[0].lstrip("# ")
+        for name, folder in sorted(_folders().items())
+    }
+
+
+def copy_example(name: str, target: Path) -> Path:
+    """Return the new campaign file. A file that the user has changed is never overwritten."""
+    folders = _folders()
+    if name not in folders:
+        raise InputError(f"there is no example '{name}'. {suggestion(name, folders)}")
+    sources = [path for path in folders[name].iterdir() if path.is_file()]
+    try:
+        for source in sources:
+            copy = target / source.name
+            if copy.exists() and copy.read_bytes() != source.read_bytes():
+                raise InputError(f"{copy} exists and differs from the example's; choose another folder")
+        target.mkdir(parents=True, exist_ok=True)
+        for source in sources:
+            shutil.copyfile(source, target / source.name)
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {error.strerror}") from None
+    return target / CAMPAIGN

@@ -1,0 +1,22 @@
+"""The files of a campaign's folder."""
+
+import os
+from pathlib import Path
+
+LEDGER = "runs.sqlite"
+EVENTS = "events.jsonl"
+RESULT = "result.json"
+REPORT = "report.html"
+BEST = "best"
+LOCK = ".lock"
+LEASES = ".running-*"
+
+
+def replace_file(path: Path, text: str) -> None:
+    """Write a file whole or not at all, so that a reader or a kill never finds half of it."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_text(text, encoding="utf-8", errors="replace")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

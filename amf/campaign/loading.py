@@ -1,0 +1,175 @@
+"""From a campaign file to everything that a run needs, with every early check made."""
+
+import hashlib
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from amf.arrays import Vector
+from amf.campaign.data import read_data
+from amf.campaign.driver import check_strategy
+from amf.campaign.overrides import override
+from amf.campaign.schema import CampaignFile
+from amf.errors import InputError
+from amf.evaluation.fingerprint import bundled_constants
+from amf.evaluation.gateway import Policy
+from amf.evaluation.recipe import Recipe
+from amf.evaluation.rendering import Text
+from amf.methods.settings import MethodSettings
+from amf.problem.formulation import Formulation, Written, written_constraints
+from amf.problem.variables import DesignSpace
+from amf.strict import validate
+from amf.text import read_text
+
+MAX_CAMPAIGN_BYTES = 16 * 2**20
+
+
+@dataclass(frozen=True)
+class Campaign:
+    path: Path
+    description: str
+    tables: CampaignFile
+    formulation: Formulation
+    data: dict[str, Vector]
+    recipes: list[Recipe]
+    policies: list[Policy]
+    settings: MethodSettings
+
+    @property
+    def setup(self) -> str:
+        """Name everything that steers the search, which the limits do not."""
+        steering = self.tables.model_dump_json(include={"variables", "problem", "method"})
+        return hashlib.sha256(steering.encode()).hexdigest()[:16]
+
+    def path_hint(self) -> str:
+        """Return a line on the commonest cause of a failure at the start, if it applies."""
+        strays = [word for recipe in self.recipes for word in recipe.stray_paths()]
+        if not strays:
+            return ""
+        return f'\nEach run has a folder of its own: did you mean "{{{{ here }}}}/{strays[0]}"?'
+
+
+def load(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
+    if path.is_dir():
+        path = path / "campaign.toml"
+    text = read_text(path, MAX_CAMPAIGN_BYTES)
+    written = _parse(text, path)
+    for key, value in (overrides or {}).items():
+        override(written, key, value)
+    tables = validate(CampaignFile, written, f"{path}: ")
+    here = path.absolute().parent.resolve()
+
+    space = _design_space(tables, path)
+    data = {
+        name: read_data(name, table, here, f"{path}: data.{name}")
+        for name, table in tables.data.items()
+    }
+    formulation = _formulation(tables, space, data, path)
+    start = space.named(space.start_design)
+    recipes = [
+        Recipe(table, tables.parameters, start, here, f"{path}: solvers[{index}]")
+        for index, table in enumerate(tables.solvers)
+    ]
+    for recipe in recipes:
+        if outputs := recipe.table.declared_outputs or bundled_constants(recipe).get("OUTPUTS"):
+            formulation.check_names(recipe.table.name, outputs, is_truth=recipe is recipes[-1])
+
+    settings, policies = _settings(tables.method, here, path), _policies(tables)
+    check_strategy(policies, formulation, settings, f"{path}: method.strategy")
+    title = re.match(r"\s*#+ *(.*)", text)
+    return Campaign(
+        path, title[1] if title else "", tables, formulation, data, recipes, policies, settings
+    )
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
+    try:
+        # Pasting from a web page or a word processor brings no-break spaces.
+        return tomllib.loads(re.sub(r"(?m)^\xa0+|\xa0(?=[=\[{\"'\d-])|(?<=[=,])\xa0", " ", text))
+    except RecursionError:
+        raise InputError(f"{path}: it is nested too deeply") from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{_toml_hint(line)}") from None
+
+
+def _toml_hint(line: str) -> str:
+    hints = {
+        "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
+        r'"[^"]*\\': "Put text that has backslashes in single quotes.",
+        r"\b(True|False)\b": "Write true and false in lower case.",
+        r"[=\[, -]\.\d|\d\.(?!\d)": "Write a digit on both sides of a decimal point.",
+        r"=\s*-?\d+,\d": "Write decimals with a point.",
+        r"=\s*[^\W\d]": "Text needs quotes.",
+    }
+    hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
+    return f" The line is: {line[:100]}  {hint}".rstrip() if line else ""
+
+
+def _design_space(tables: CampaignFile, path: Path) -> DesignSpace:
+    variables = []
+    key = "variables"
+    try:
+        for name, table in tables.variables.items():
+            key = f"variables.{name}"
+            variables.append(table.variable(name))
+        key = "variables"
+        return DesignSpace(variables)
+    except InputError as error:
+        raise InputError(f"{path}: {key}: {error}") from None
+
+
+def _formulation(
+    tables: CampaignFile, space: DesignSpace, data: dict[str, Vector], path: Path
+) -> Formulation:
+    problem = tables.problem
+    # As with start.NAME, the truth's value holds for every solver.
+    parameters = {**tables.parameters, **tables.solvers[-1].parameters}
+    constants = {
+        name: np.array(entries, dtype=float)
+        for name, value in parameters.items()
+        if (entries := value if isinstance(value, list) else [value])
+        and all(type(entry) in (int, float) for entry in entries)
+    }
+    maximize = problem.maximize is not None
+    key = "maximize" if maximize else "minimize"
+    return Formulation(
+        space,
+        Written(getattr(problem, key), f"{path}: problem.{key}"),
+        written_constraints(problem.subject_to, problem.tolerance, f"{path}: problem.subject_to"),
+        maximize=maximize,
+        constants={**constants, **data},
+    )
+
+
+def _settings(settings: MethodSettings, here: Path, path: Path) -> MethodSettings:
+    if isinstance(settings.optimizer, str):
+        return settings
+    place = f"{path}: method.optimizer"
+    command = [Text(word, place).render({"here": str(here)}) for word in settings.optimizer]
+    return settings.model_copy(update={"optimizer": command})
+
+
+def _policies(tables: CampaignFile) -> list[Policy]:
+    truth = tables.solvers[-1]
+    sources = {solver.rebuilt_from for solver in tables.solvers}
+    return [
+        Policy(
+            solver.name,
+            has_gradients=solver.gradients,
+            difference_step=solver.difference_step,
+            rebuilt_from=solver.rebuilt_from,
+            can_advance=solver.partial_runs,
+            retries=solver.retries,
+            is_cheap=solver is not truth and solver.name not in sources,
+            prunes=solver.prune,
+            run_limit=tables.limits.runs if solver is truth else None,
+        )
+        for solver in tables.solvers
+    ]

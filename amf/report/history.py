@@ -1,0 +1,160 @@
+"""What a campaign's folder says of it, whether it has ended, is running or was killed."""
+
+import json
+import socket
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import psutil
+
+from amf.arrays import Matrix, Vector
+from amf.campaign import layout
+from amf.errors import InputError
+from amf.evaluation.ledger import Ledger, Record
+
+Event: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Cost:
+    solver: str
+    runs: int
+    failed: int
+    with_gradients: int
+    seconds: float
+
+
+def open_ledger(root: Path) -> closing[Ledger]:
+    if not (root / layout.LEDGER).is_file():
+        nearby = sorted(root.glob(f"*/{layout.LEDGER}")) if root.is_dir() else []
+        if root.suffix == ".toml":
+            nearby = sorted(root.parent.glob(f"{root.stem}-results/{layout.LEDGER}"))
+        hint = f" Did you mean {nearby[0].parent}?" if nearby else ""
+        raise InputError(f"{root} is not a campaign's folder: it has no {layout.LEDGER}.{hint}")
+    return closing(Ledger(root / layout.LEDGER, read_only=True))
+
+
+class History:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        with open_ledger(root) as ledger:
+            events: dict[str, list[Event]] = {}
+            for event in _read_events(root / layout.EVENTS):
+                events.setdefault(event["event"], []).append(event)
+            if "campaign" not in events:
+                raise InputError(f"{root} has no events yet; `amf run` writes them")
+            self.campaign = events["campaign"][0]
+            self.problem = events.get("problem", [{"labels": [""], "is_equality": []}])[0]
+            self.runs, self.iterations = events.get("run", []), events.get("iteration", [])
+            self.end = events["end"][0] if "end" in events else None
+            self.truth: str = self.campaign["solvers"][-1]
+            self.truth_runs = [run for run in self.runs if run["solver"] == self.truth]
+            self.answers = [run for run in self.truth_runs if "values" in run]
+            self.best_index = self._best_index()
+            self.start: Record | None = None
+            self.best: Record | None = None
+            if self.answers:
+                self.start = ledger.record(self.answers[0]["run"])
+                self.best = ledger.record(self.answers[self.best_index]["run"])
+
+    @cached_property
+    def values(self) -> Matrix:
+        rows = [run["values"] for run in self.answers]
+        return np.array(rows, dtype=float).reshape(len(rows), len(self.problem["labels"]))
+
+    @property
+    def objectives(self) -> Vector:
+        return np.asarray(self.campaign["sign"] * self.values[:, 0] + 0.0)
+
+    @cached_property
+    def violations(self) -> Matrix:
+        margins = self.values[:, 1:]
+        return np.where(self.problem["is_equality"], np.abs(margins), np.maximum(-margins, 0))
+
+    @cached_property
+    def tolerance(self) -> Vector:
+        if self.end and self.answers:
+            return np.array([entry["tolerance"] for entry in self.end["result"]["constraints"]])
+        if self.iterations:
+            return np.array(self.iterations[-1]["tolerance"])
+        return np.zeros(len(self.problem["is_equality"]))
+
+    @property
+    def is_feasible(self) -> Any:
+        return np.all(self.violations <= self.tolerance, axis=1)
+
+    @property
+    def run_numbers(self) -> Vector:
+        """Return how many runs of the truth had been made at each of its answers."""
+        return np.flatnonzero(["values" in run for run in self.truth_runs]) + 1.0
+
+    def best_so_far(self) -> Vector:
+        """Return the best feasible objective after each answer; NaN before there is one."""
+        feasible = np.where(self.is_feasible, self.values[:, 0], np.nan)
+        return np.asarray(self.campaign["sign"] * np.fmin.accumulate(feasible))
+
+    def _best_index(self) -> int:
+        if not self.answers:
+            return 0
+        if self.end and self.end["best"]:
+            return [run["run"] for run in self.answers].index(self.end["best"])
+        if self.is_feasible.any():
+            return int(np.where(self.is_feasible, self.values[:, 0], np.inf).argmin())
+        return int(self.violations.max(axis=1).argmin())
+
+    @property
+    def clock(self) -> float:
+        latest = [*self.runs[-1:], *self.iterations[-1:], *filter(None, [self.end])]
+        return float(max((event["clock"] for event in latest), default=0.0))
+
+    def costs(self) -> list[Cost]:
+        by_solver = {
+            name: [run for run in self.runs if run["solver"] == name]
+            for name in self.campaign["solvers"]
+        }
+        return [
+            Cost(
+                name,
+                len(runs),
+                sum("error" in run for run in runs),
+                sum(run["gradients"] for run in runs),
+                sum(run["seconds"] for run in runs),
+            )
+            for name, runs in by_solver.items()
+        ]
+
+    def state(self) -> tuple[str, str]:
+        """Return the status, or "running" or "killed", and a sentence about it."""
+        if self.end:
+            return self.end["result"]["status"], self.end["result"]["message"]
+        for lease in self.root.glob(layout.LEASES):
+            try:
+                holder = json.loads(lease.read_text())
+            except (OSError, ValueError):
+                continue
+            if holder["host"] != socket.gethostname() or _is_alive(holder["pid"]):
+                return "running", f"Process {holder['pid']} on {holder['host']} is at work."
+        return "killed", "The manager stopped without a word; run the same command to go on."
+
+
+def _is_alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def _read_events(path: Path) -> Iterator[Event]:
+    if not path.is_file():
+        return
+    with path.open("rb") as lines:
+        for line in lines:
+            try:
+                yield json.loads(line)
+            except ValueError:
+                return  # the line that is being written

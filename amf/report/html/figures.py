@@ -1,0 +1,161 @@
+"""Which charts a report has, and what is in them."""
+
+from collections.abc import Iterator, Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from amf.arrays import Vector
+from amf.report.history import History
+from amf.report.html.chart import GREY, Chart, Series
+from amf.report.style import COLOURS
+from amf.report.summary import designs
+
+_MOST_VECTORS = 12
+_DECADES_FOR_LOG = 3
+
+
+def vector_outputs(history: History) -> Iterator[Chart]:
+    """Draw the campaign's own plots, then every other vector output.
+
+    An output `NAME` is drawn against `NAME_x` if there is one, and `NAME_y` against `NAME_x` with
+    equal axes: that gives an airfoil its shape and Cp with no setting.
+    """
+    if not (history.start and history.best):
+        return
+    start, best = history.start.answer.outputs, history.best.answer.outputs
+    lengths = {
+        name: len(value)
+        for name, value in start.items()
+        if isinstance(value, list) and np.size(best.get(name, [])) == len(value)
+    }
+    plots = [plot for plot in history.campaign["plots"] if plot["y"] in lengths]
+    for name in lengths:
+        abscissa = f"{name.removesuffix('_y')}_x"
+        is_abscissa = name.endswith("_x") and {name[:-2], f"{name[:-2]}_y"} & lengths.keys()
+        if not is_abscissa and all(name not in (plot["x"], plot["y"]) for plot in plots):
+            plots.append({"y": name, "x": abscissa, "equal_axes": name.endswith("_y")})
+    for plot in plots[:_MOST_VECTORS]:
+        x, y = plot["x"], plot["y"]
+        has_x = lengths.get(x) == lengths[y]
+        before, after = (run[x] if has_x else np.arange(lengths[y]) for run in (start, best))
+        series = [Series("start", before, start[y], "dashed", GREY), Series("best", after, best[y])]
+        if len(plot.get("data") or []) == lengths[y]:
+            series.append(Series(plot["reference"], after, plot["data"], "faint", COLOURS[1]))
+        yield Chart(
+            plot.get("title") or y,
+            x if has_x else "entry",
+            series,
+            flip_y=plot.get("flip_y", False),
+            equal_axes=plot["equal_axes"],
+        )
+
+
+def progress(history: History) -> Iterator[Chart]:
+    if not history.answers:
+        return
+    runs, across = history.run_numbers, f"runs of {history.truth}"
+    objectives, feasible = history.objectives, history.is_feasible
+    best = history.best_so_far()
+    scale = _scale(best)
+    typical = np.nanmedian(objectives)
+    yield Chart(
+        history.campaign["objective"],
+        across,
+        [
+            Series("infeasible run", runs[~feasible], objectives[~feasible], "faint", COLOURS[1], False),
+            Series("feasible run", runs[feasible], objectives[feasible], "faint", GREY, False),
+            Series("best feasible", runs, best, "steps"),
+        ],
+        x_scale="whole",
+        y_scale=scale,
+        y_includes=[objectives[0], typical],
+    )
+    if history.problem["is_equality"]:
+        allowed = np.full(2, history.tolerance.min())
+        series = [
+            Series("largest violation", runs, history.violations.max(axis=1), "dots"),
+            Series("tolerance", runs[[0, -1]], allowed, "dashed", GREY),
+        ]
+        yield Chart("Infeasibility", across, series, x_scale="whole", y_scale="log")
+    yield from _trust_region(history)
+    yield _variables(history)
+
+
+def _scale(objectives: Vector) -> Any:
+    finite = objectives[np.isfinite(objectives)]
+    is_wide = len(finite) and 0 <= finite.min() < finite.max() / 10**_DECADES_FOR_LOG
+    return "log" if is_wide else "linear"
+
+
+def _trust_region(history: History) -> Iterator[Chart]:
+    def column(name: str) -> Vector:
+        return np.array([iteration[name] for iteration in history.iterations], dtype=float)
+
+    def by_fate(x: Vector, y: Vector, *, sets_range: bool = True) -> list[Series]:
+        accepted = column("accepted") > 0
+        return [
+            Series("accepted", x[accepted], y[accepted], "dots", COLOURS[0], sets_range),
+            Series("rejected", x[~accepted], y[~accepted], "dots", COLOURS[1], sets_range),
+        ]
+
+    numbers, ratio, predicted = column("number"), column("ratio"), column("predicted")
+    series = [Series("share of each variable's range", numbers, column("radius"), "steps")]
+    yield Chart("Trust radius", "iteration", series, x_scale="whole", y_scale="log")
+    if not np.isfinite(ratio).any():
+        return
+    ideal = Series("exact model", numbers[[0, -1]], [1, 1], "dashed", GREY)
+    yield Chart(
+        "Ratio of actual to predicted gain",
+        "iteration",
+        [ideal, *by_fate(numbers, ratio, sets_range=False)],
+        caption="Ratios beyond the axis are drawn at its edge.",
+        x_scale="whole",
+        y_includes=[-1, 2],
+    )
+    predicted = np.where(np.isfinite(ratio) & (predicted > 0), predicted, np.nan)
+    if np.isfinite(predicted).any():
+        ends = [np.nanmin(predicted), np.nanmax(predicted)]
+        series = [Series("exact model", ends, ends, "dashed", GREY)]
+        series += by_fate(predicted, column("actual"))
+        yield Chart("Actual gain in merit", "predicted gain", series, x_scale="log", y_scale="log")
+
+
+def _variables(history: History) -> Chart:
+    campaign = history.campaign
+    start, best = designs(history)
+    lower, upper = (np.array(campaign[side], dtype=float) for side in ("lower", "upper"))
+    is_bounded = bool(np.all(np.isfinite(upper - lower)))
+    origin, span = (lower, np.where(upper > lower, upper - lower, 1)) if is_bounded else (0.0, 1.0)
+    title = "Variables, from 0 at the lower bound to 1 at the upper" if is_bounded else "Variables"
+    if len(start) > len(COLOURS) or not history.iterations:
+        entries = np.arange(len(start))
+        series = [
+            Series("start", entries, (start - origin) / span, "dashed", GREY),
+            Series("best", entries, (best - origin) / span),
+        ]
+        return Chart(title, "entry", series, x_scale="whole")
+    path = (np.array([start, *(step["design"] for step in history.iterations)]) - origin) / span
+    series = [
+        Series(label, np.arange(len(path)), track, colour=colour)
+        for label, track, colour in zip(campaign["labels"], path.T, COLOURS, strict=False)
+    ]
+    return Chart(title, "iteration", series, x_scale="whole")
+
+
+def comparison(named: Mapping[str, History]) -> Iterator[Chart]:
+    answered = {name: history for name, history in named.items() if history.answers}
+    if not answered:
+        return
+    curves = [history.best_so_far() for history in answered.values()]
+    abscissas = {
+        "runs of the last solver": [history.run_numbers for history in answered.values()],
+        "seconds": [np.array([run["clock"] for run in h.answers]) for h in answered.values()],
+    }
+    for across, xs in abscissas.items():
+        series = [
+            Series(name, x, curve, "steps", colour)
+            for name, x, curve, colour in zip(answered, xs, curves, cycle(COLOURS), strict=False)
+        ]
+        yield Chart("Best feasible objective", across, series, y_scale=_scale(np.hstack(curves)))
