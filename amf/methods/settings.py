@@ -23,10 +23,11 @@ class MethodSettings(Table):
     iterations: int | None = Field(None, ge=1)
 
     correction: Literal["beta", "delta"] = "delta"
-    order: Literal[1, 2, 3] = 1
+    order: Literal[0, 1, 2, 3] | None = None  # 1, or 0 for a rebuilt solver
     constant: float | None = None
     optimizer: str | list[str] = "slsqp"  # a list is a command
 
+    accept_ratio: float = Field(0.0, ge=0, lt=1)
     poor_ratio: float = Field(0.25, gt=0, lt=1)
     good_ratio: float = Field(0.75, gt=0, lt=1)
     shrink: float = Field(0.25, gt=0, lt=1)

@@ -10,9 +10,9 @@ from amf.methods.settings import MethodSettings
 
 _MODULES = {
     "auto": "amf.methods.auto",
-    "amf": "amf.methods.thesis.amf",
-    "sqp": "amf.methods.thesis.sqp",
-    "lagrangian": "amf.methods.thesis.lagrangian",
+    "amf": "amf.methods.thesis",
+    "sqp": "amf.methods.thesis",
+    "lagrangian": "amf.methods.thesis",
     "direct": "amf.methods.baselines.direct",
     "sequential": "amf.methods.baselines.sequential",
     "multilevel": "amf.methods.multilevel",

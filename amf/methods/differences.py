@@ -1,0 +1,112 @@
+"""A solver's derivatives: its own where it supplies them, else by finite differences."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.methods.interface import Problem, Sample, Solver
+from amf.methods.noise import Roughness, measure_roughness
+
+BLIND_STEP = 1e-4  # when the runs that should measure the noise fail
+COARSE_STEP = 1e-6  # forward differences with a shorter step leave nothing to improve
+MULTIPLES = (1.0, -1.0, 2.0, -2.0, 0.5, -0.5, 4.0, -4.0)  # of the step, in order of preference
+
+
+class Derivatives:
+    """Differences stay within the bounds, go in batches, and step round failed runs.
+
+    The outputs are differenced, not the values, so that the problem's expressions add no error.
+    Unless the solver has a step of its own, the first call measures its noise to choose one.
+    """
+
+    def __init__(self, problem: Problem, solver: Solver) -> None:
+        self._problem, self._solver = problem, solver
+        self._roughness: Roughness | None = None
+        self._is_central = False
+        self.step = 0.0  # until differences are needed
+
+    @property
+    def noise(self) -> Vector:
+        """The measured standard deviation of each value; zero where it was not measured."""
+        if self._roughness is None:
+            return np.zeros(1 + len(self._problem.is_equality))
+        return self._roughness.noise
+
+    @property
+    def is_noisy(self) -> bool:
+        return self._roughness is not None and self._roughness.step(central=False) > COARSE_STEP
+
+    def of_values(self, sample: Sample) -> Matrix | None:
+        """Return d values / d x, or None if it cannot be had at this design."""
+        if (outputs := self.of_outputs(sample)) is None:
+            return None
+        by_x, by_outputs = self._problem.partials(sample.x, sample.outputs)
+        jacobian = by_x + by_outputs @ outputs
+        return jacobian if np.isfinite(jacobian).all() else None
+
+    def of_outputs(self, sample: Sample) -> Matrix | None:
+        """Return d outputs / d x. A variable that cannot move without a failure has no slope."""
+        if sample.output_jacobian is not None:
+            return sample.output_jacobian
+        if self._solver.has_gradients:
+            (answer,) = self._solver.evaluate([sample.x], gradients=True)
+            if answer is not None and answer.output_jacobian is not None:
+                return answer.output_jacobian
+        if not self.step:
+            self._choose_step(sample)
+        neighbours = self._neighbours(sample)
+        if not any(neighbours):
+            return None
+        return np.column_stack([_slope(sample, i, runs) for i, runs in enumerate(neighbours)])
+
+    def sharpen(self, sample: Sample) -> bool:
+        """Turn to central differences and measure the noise anew; False if nothing is gained."""
+        if self.step <= COARSE_STEP:
+            return False
+        was_central, former_step = self._is_central, self.step
+        self._is_central = True
+        self._choose_step(sample)
+        return not was_central or self.step < former_step / 2
+
+    def _choose_step(self, sample: Sample) -> None:
+        if self._solver.difference_step is not None:
+            self.step = self._solver.difference_step
+            return
+        self._roughness = measure_roughness(self._problem, self._solver, sample) or self._roughness
+        self.step = self._roughness.step(central=self._is_central) if self._roughness else BLIND_STEP
+
+    def _neighbours(self, sample: Sample) -> list[list[Sample]]:
+        """Run one neighbour along each variable, or two for central differences."""
+        wanted = 2 if self._is_central else 1
+        candidates = [self._candidates(sample.x, i) for i in range(len(sample.x))]
+        found: list[list[Sample]] = [[] for _ in candidates]
+        while batch := [
+            (runs, x)
+            for runs, remaining in zip(found, candidates, strict=True)
+            for x in islice(remaining, wanted - len(runs))
+        ]:
+            answers = self._solver.evaluate([x for _, x in batch])
+            for (runs, _), answer in zip(batch, answers, strict=True):
+                if answer is not None:
+                    runs.append(answer)
+        return found
+
+    def _candidates(self, x: Vector, i: int) -> Iterator[Vector]:
+        lower, upper = self._problem.lower[i], self._problem.upper[i]
+        step = min(self.step * max(1.0, abs(x[i])), (upper - lower) / 2)
+        for multiple in MULTIPLES:
+            neighbour = x.copy()
+            neighbour[i] += multiple * step
+            if lower <= neighbour[i] <= upper and neighbour[i] != x[i]:
+                yield neighbour
+
+
+def _slope(sample: Sample, i: int, neighbours: list[Sample]) -> Vector:
+    """Differentiate the line or parabola through a sample and its neighbours along variable i."""
+    offsets = [float(run.x[i] - sample.x[i]) for run in neighbours]
+    chords = [(run.outputs - sample.outputs) / h for run, h in zip(neighbours, offsets, strict=True)]
+    if len(chords) == 2:
+        return (offsets[1] * chords[0] - offsets[0] * chords[1]) / (offsets[1] - offsets[0])
+    return chords[0] if chords else np.zeros_like(sample.outputs)

@@ -1,0 +1,32 @@
+"""Marduel's three strategies, and with a rebuilt solver Bergmann's, on the one loop."""
+
+from collections.abc import Sequence
+
+from amf.methods import optimizers
+from amf.methods.interface import Abilities, Stop, Task
+from amf.methods.settings import MethodSettings
+from amf.methods.thesis.corrected import CorrectedModel
+from amf.methods.thesis.merits import AugmentedLagrangian, SquaredPenalty
+from amf.methods.thesis.rules import ClassicRules
+from amf.methods.thesis.subproblem import Subproblem
+from amf.methods.trust_region import Region, TrustRegion
+
+FIRST_RADIUS = 0.1
+
+
+def refusal(solvers: Sequence[Abilities], _: bool, settings: MethodSettings) -> str | None:
+    if settings.order == 0 and len(solvers) < 2:
+        return "order 0 takes its slopes from a cheaper solver, and there is none"
+    return optimizers.refusal(settings)
+
+
+def optimize(task: Task, settings: MethodSettings) -> Stop:
+    region = Region(task.standings.samples[0], settings.radius or FIRST_RADIUS)
+    model = CorrectedModel(task, settings)
+    if stop := model.fit(region):
+        return stop
+    kind = AugmentedLagrangian if settings.strategy == "lagrangian" else SquaredPenalty
+    merit = kind(task, model.taylor.variation(FIRST_RADIUS))
+    subproblem = Subproblem(task, model, merit, settings)
+    rules = ClassicRules(task, model, merit, settings)
+    return TrustRegion(task, model, subproblem, merit, rules).run(region)

@@ -1,0 +1,86 @@
+"""The last cheap solver, corrected at the centre. With none, the correction alone is the model."""
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.methods.differences import Derivatives
+from amf.methods.functions import Functions, Linear, SolverFunctions
+from amf.methods.interface import Sample, Stop, Task
+from amf.methods.settings import MethodSettings
+from amf.methods.trust_region import Model, Region
+from amf.models.correction import Correction, memory
+
+BETA_CONSTANT = 1000.0
+
+
+class CorrectedModel(Model):
+    taylor: Linear  # of the corrected model, at the centre
+
+    def __init__(self, task: Task, settings: MethodSettings) -> None:
+        self._task = task
+        self._cheap = task.solvers[-2] if len(task.solvers) > 1 else None
+        self._is_rebuilt = bool(self._cheap and self._cheap.is_rebuilt)
+        self._order = int(not self._is_rebuilt) if settings.order is None else settings.order
+        constant = BETA_CONSTANT if settings.constant is None else settings.constant
+        self._constant = constant if settings.correction == "beta" and self._cheap else None
+        self.wants_gradients = task.truth.has_gradients and self._order > 0
+        self.truth = Derivatives(task.problem, task.truth)
+        self._low = self._cheap and SolverFunctions(task.problem, self._cheap)
+        self._base: Functions | None = None
+        self._centre: Sample | None = None
+        self._pairs: list[tuple[Linear, Linear]] = []
+
+    @property
+    def noise(self) -> Vector:
+        return np.hypot(self.truth.noise, self._low.derivatives.noise if self._low else 0.0)
+
+    def sharpen(self) -> bool:
+        """Take better differences from now on; False if there are none to be had."""
+        assert self._centre is not None
+        low = self._low and self._low.sample(self._centre.x)
+        is_sharper = self.truth.sharpen(self._centre)
+        if self._low and low:
+            is_sharper |= self._low.derivatives.sharpen(low)
+        if is_sharper:
+            self._centre, self._pairs = None, []
+        return is_sharper
+
+    def fit(self, region: Region) -> Stop | None:
+        if (centre := region.centre) is self._centre:
+            return None
+        low = self._low_at(centre.x)
+        slope = self.truth.of_values(centre) if self._order else low and low.slope
+        if slope is None:
+            name = self._task.solvers[-1 if self._order else -2].name
+            return Stop("failed", f"'{name}' fails all round the best design, so it has no slopes.")
+        self.taylor = Linear(centre.x, centre.values, slope)
+
+        # Where the cheap solver fails at the centre, go on for a step with the truth's slopes.
+        base = self._low if low else None
+        if base is not self._base:
+            self._pairs = []
+        low = low or Linear(centre.x, np.zeros_like(centre.values), np.zeros_like(slope))
+        self._pairs = [*self._pairs, (self.taylor, low)][-1 - memory(len(centre.x), self._order) :]
+        self._correction = Correction(self._pairs, self._order, base and self._constant)
+        self._centre, self._base = centre, base
+        self._task.standings.estimate_tolerance(slope[1:], self.truth.noise[1:])
+        return None
+
+    def _low_at(self, x: Vector) -> Linear | None:
+        if self._cheap and self._is_rebuilt:
+            if not self._cheap.rebuild(x):
+                return None
+            self._low = SolverFunctions(self._task.problem, self._cheap)
+        if not self._low:
+            return None
+        values, slope = self._low.values(x), self._low.jacobian(x)
+        return None if values is None or slope is None else Linear(x, values, slope)
+
+    def values(self, x: Vector) -> Vector | None:
+        low = self._base.values(x) if self._base else np.zeros_like(self.taylor.value)
+        return None if low is None else self._correction.values(x, low)
+
+    def jacobian(self, x: Vector) -> Matrix | None:
+        base = self._base or self._pairs[-1][1]
+        low, slope = base.values(x), base.jacobian(x)
+        return None if low is None or slope is None else self._correction.jacobian(x, low, slope)
