@@ -79,8 +79,8 @@ class Abilities(Protocol):
         """Whether it accepts partial runs: see `Solver.advance`."""
 
 
-class Solver(Abilities, Protocol):
-    """One fidelity, behind the gateway. Asking the same question twice costs nothing."""
+class Evaluator(Protocol):
+    """Asking the same question twice costs nothing."""
 
     @property
     def batch_size(self) -> int:
@@ -90,6 +90,10 @@ class Solver(Abilities, Protocol):
         self, points: Sequence[Vector] | Matrix, *, gradients: bool = False
     ) -> list[Sample | None]:
         """Run a batch of designs within the bounds. None stands for a failed run."""
+
+
+class Solver(Abilities, Evaluator, Protocol):
+    """One fidelity, behind the gateway."""
 
     def rebuild(self, centre: Vector) -> bool:
         """Rebuild from the higher solver's run at `centre`; False if that failed.

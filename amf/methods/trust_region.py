@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amf.arrays import Vector
-from amf.methods.interface import Iteration, Problem, Sample, Stop, Task
+from amf.methods.interface import Evaluator, Iteration, Problem, Sample, Stop
+from amf.methods.standings import Standings
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,9 @@ class Rules(ABC):
 class TrustRegion:
     """Minimise the truth by way of a model, trusted as far as its predictions hold."""
 
-    task: Task
+    truth: Evaluator
+    standings: Standings
+    report: Callable[[Iteration], None]
     model: Model
     subproblem: Callable[[Region], Step]
     merit: Merit
@@ -151,7 +154,7 @@ class TrustRegion:
         if not self.rules.is_worth_running(region, step, predicted):
             return Trial(step, length, predicted, was_run=False), []
 
-        idle = self.task.truth.batch_size - 1
+        idle = self.truth.batch_size - 1
         extra = self.model.companions(region, step, idle) if idle else ()
         sample, *companions = self._evaluate([step.x, *extra])
         if sample is None:
@@ -167,7 +170,7 @@ class TrustRegion:
     def _evaluate(self, points: Sequence[Vector]) -> list[Sample | None]:
         if not points:
             return []
-        samples = self.task.truth.evaluate(points, gradients=self.model.wants_gradients)
+        samples = self.truth.evaluate(points, gradients=self.model.wants_gradients)
         for x, sample in zip(points, samples, strict=True):
             self.model.learn(x, sample)
         return samples
@@ -178,11 +181,11 @@ class TrustRegion:
 
     def _report(self, region: Region, trial: Trial, accepted: bool, note: str) -> None:
         centre, was_judged = region.centre, trial.sample is not None
-        self.task.report(
+        self.report(
             Iteration(
                 x=centre.x,
                 objective=float(centre.values[0]),
-                infeasibility=self.task.standings.infeasibility(centre.values),
+                infeasibility=self.standings.infeasibility(centre.values),
                 radius=region.radius,
                 predicted=trial.predicted,
                 actual=trial.actual if was_judged else None,

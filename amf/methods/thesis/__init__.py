@@ -29,4 +29,5 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
     merit = kind(task, model.taylor.variation(FIRST_RADIUS))
     subproblem = Subproblem(task, model, merit, settings)
     rules = ClassicRules(task, model, merit, settings)
-    return TrustRegion(task, model, subproblem, merit, rules).run(region)
+    loop = TrustRegion(task.truth, task.standings, task.report, model, subproblem, merit, rules)
+    return loop.run(region)

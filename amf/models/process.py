@@ -1,0 +1,198 @@
+"""One output as `rho * low + d(x)`, with d a Gaussian process chosen by restricted likelihood.
+
+The data are differences from the centre, which removes the constant. The entries of a vector
+output share rho and the covariance.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.optimize import minimize
+
+from amf.arrays import Matrix, Vector
+from amf.models.covariance import (
+    DEGREES,
+    MIXED,
+    NOISE,
+    PARTS,
+    PURE,
+    RELATIVE_NOISE,
+    ROUGH,
+    Covariance,
+)
+from amf.tuning import T
+
+JITTER = 1e-13
+SILENT = -60.0  # the logarithm of a noise variance that is switched off
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Runs around a centre, which is the first row of each array."""
+
+    points: Matrix
+    high: Matrix
+    low: Matrix | None
+    rounding: Vector  # the variance that printing with few digits adds to each row
+
+
+@dataclass
+class Memory:
+    """The last fit's logarithms of variances and weights, in units that do not move."""
+
+    smooth: Vector | None = None
+    noisy: Vector | None = None
+    is_noisy: bool = False
+
+
+class Process:
+    """With `tunes` off, the last fit's variances are kept; with `seeks_noise`, noise is tried."""
+
+    def __init__(self, data: Observations, memory: Memory, *, tunes: bool, seeks_noise: bool) -> None:
+        self._centre = data.points[0]
+        offsets, changes = data.points[1:] - self._centre, data.high[1:] - data.high[0]
+        self._length = float(np.median(np.linalg.norm(offsets, axis=1)))
+        self._unit = float(np.median(np.linalg.norm(changes, axis=1))) or np.abs(changes).max() or 1.0
+        self._unit /= np.sqrt(changes.shape[1])
+        sizes = np.sqrt(np.mean(data.high**2, axis=1))
+        self._size = float(np.median(sizes)) or 1.0
+        self._sizes = sizes / self._size
+        self._covariance = Covariance(offsets / self._length, self._sizes)
+        self._rounding = data.rounding / self._unit**2
+        self._low = np.zeros_like(changes) if data.low is None else (data.low[1:] - data.low[0]) / self._unit
+        self._misses = changes / self._unit - self._low
+        # A cheap solver in other units must be able to earn a rho far from 1.
+        ratio = np.linalg.norm(changes / self._unit) / (np.linalg.norm(self._low) or 1.0)
+        self._rho_variance = T['rho'] ** 2 * max(1.0, ratio**2 / 10)
+        self._prior = _Prior(len(self._centre), self._length)
+        self._choose(memory, tunes, seeks_noise)
+
+    def _choose(self, memory: Memory, tunes: bool, seeks_noise: bool) -> None:
+        shift = np.zeros(PARTS + len(self._centre))
+        shift[:PARTS] = 2 * np.log(self._unit) - 2 * DEGREES * np.log(self._length)
+        shift[RELATIVE_NOISE] -= 2 * np.log(self._size)
+        found = {}
+        kinds = [memory.is_noisy] if not (tunes and seeks_noise) else [False, True]
+        for is_noisy in kinds:
+            former = memory.noisy if is_noisy else memory.smooth
+            starts = [] if former is None else [former - shift]
+            if former is None or (tunes and seeks_noise):
+                starts.append(self._prior.start(is_noisy))
+            fits = (self._tuned(start, is_noisy, tunes or former is None) for start in starts)
+            found[is_noisy] = min(fits, key=lambda fit: fit[0])
+            setattr(memory, "noisy" if is_noisy else "smooth", found[is_noisy][1] + shift)
+        memory.is_noisy = min(found, key=lambda noisy: found[noisy][0] + T['evidence'] * noisy)
+        self._condition(found[memory.is_noisy][1])
+
+        centre_noise = self._variances[NOISE] + self._variances[RELATIVE_NOISE] * self._sizes[0] ** 2
+        centre_noise = centre_noise * memory.is_noisy + self._rounding[0]
+        self.noise = self._unit * float(np.sqrt(centre_noise))
+        # The centre's own noise shifts every difference alike.
+        self._offset = centre_noise * self._weights_of_data.sum(axis=0)
+
+    def _tuned(self, start: Vector, is_noisy: bool, tunes: bool) -> tuple[float, Vector]:
+        bounds = self._prior.bounds(is_noisy)
+        start = np.clip(start, *bounds.T)
+        if not tunes:
+            return 0.0, start
+        options = {"maxiter": T['iters'], "maxfun": 2 * T['iters'], "ftol": 1e-5, "gtol": 0.03, "maxls": 8}
+        fit = minimize(self._cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return float(fit.fun), fit.x
+
+    def _condition(self, logarithms: Vector) -> float:
+        """Solve for these hyperparameters, and return minus the logarithm of the likelihood."""
+        self._variances, self._weights = np.split(np.exp(logarithms), [PARTS])
+        matrix = self._covariance.matrix(self._variances, self._weights) + self._rounding[0]
+        diagonal = np.diag_indices_from(matrix)
+        matrix[diagonal] += self._rounding[1:]
+        jitter, failed = JITTER * matrix[diagonal] + 1e-15 * self._variances[ROUGH], True
+        while failed:
+            matrix[diagonal] += jitter
+            self._factor, failed = lapack.dpotrf(matrix, lower=True)
+            jitter *= 100
+        misses, low = (
+            solve_triangular(self._factor, part, lower=True, check_finite=False)
+            for part in (self._misses, self._low)
+        )
+        self._rho_doubt = 1 / (1 / self._rho_variance + np.vdot(low, low))
+        excess = self._rho_doubt * np.vdot(low, misses)
+        self.rho = 1 + float(excess)
+        residuals = misses - excess * low
+        self._weights_of_data, self._weights_of_low = (
+            solve_triangular(self._factor, part, lower=True, trans=1, check_finite=False)
+            for part in (residuals, low)
+        )
+        misfit = np.vdot(residuals, residuals) + excess**2 / self._rho_variance
+        volume = 2 * misses.shape[1] * np.log(np.diag(self._factor)).sum() - np.log(self._rho_doubt)
+        return float(misfit + volume) / 2
+
+    def _cost(self, logarithms: Vector) -> tuple[float, Vector]:
+        # The entries of a vector move together, so they count as far fewer than they are.
+        entries = self._misses.shape[1]
+        share = entries**-0.5
+        cost = self._condition(logarithms)
+        against = entries * cho_solve((self._factor, True), np.eye(len(self._factor)), check_finite=False)
+        against -= self._weights_of_data @ self._weights_of_data.T
+        against -= self._rho_doubt * self._weights_of_low @ self._weights_of_low.T
+        slopes = self._covariance.sensitivities(against, self._variances, self._weights) / 2
+        surprise, pull = self._prior.cost(logarithms)
+        return share * cost + surprise, share * slopes + pull
+
+    def change(self, x: Vector) -> Vector:
+        """Return d(x), measured from the centre's run."""
+        across = self._covariance.across(self._offsets(x[None]), self._variances, self._weights)
+        return np.asarray(self._unit * (across[0] @ self._weights_of_data - self._offset))
+
+    def slope(self, x: Vector) -> Matrix:
+        slopes = self._covariance.slopes(self._offsets(x), self._variances, self._weights)
+        return np.asarray(self._unit / self._length * (self._weights_of_data.T @ slopes))
+
+    def doubt(self, points: Matrix) -> Vector:
+        """Return the standard deviation of each entry of d at each point, given the centre's."""
+        offsets = self._offsets(points)
+        across = self._covariance.across(offsets, self._variances, self._weights)
+        explained = solve_triangular(self._factor, across.T, lower=True, check_finite=False)
+        variance = self._covariance.own(offsets, self._variances, self._weights)
+        return np.asarray(self._unit * np.sqrt(np.maximum(variance - (explained**2).sum(axis=0), 0)))
+
+    def _offsets(self, points: Matrix) -> Matrix:
+        return (points - self._centre) / self._length
+
+
+class _Prior:
+    """Normal in the logarithms: variances fall steadily with the degree, weights are near 1."""
+
+    def __init__(self, dimension: int, length: float) -> None:
+        degrees = DEGREES[:NOISE]
+        # Each degree is as large as the one before at a distance of `REACH`.
+        decay = 2 * np.log(min(length / (T['reach'] * dimension**0.5), 1.0))
+        self._mean = np.zeros(PARTS + dimension)
+        self._mean[:NOISE] = T['amp'] + decay * (degrees - 1) - T['fact'] * np.maximum(degrees - 2, 0)
+        self._mean[PURE] += T['pure'] * (degrees[PURE] - 1) * np.log(dimension)
+        self._mean[ROUGH] = T['amp'] + 2 * decay + T['rough']
+        self._mean[NOISE:PARTS] = SILENT
+        steps = np.r_[degrees[:ROUGH], 3.0] - 1
+        spread = T['s_amp'] ** 2 + T['s_slope'] ** 2 * np.outer(steps, steps)
+        spread += T['s_walk'] ** 2 * np.minimum.outer(steps, steps)
+        spread += np.diag(np.r_[np.full(MIXED.stop, T['s_own']), np.full(3, T['s_pure']), T['s_rough']] ** 2)
+        self._precision = np.linalg.inv(spread)
+
+    def start(self, is_noisy: bool) -> Vector:
+        start = self._mean.copy()
+        if is_noisy:
+            start[NOISE:PARTS] = -6.0
+        return start
+
+    def bounds(self, is_noisy: bool) -> Matrix:
+        bounds = np.column_stack([self._mean - 50, self._mean + 40])
+        bounds[NOISE:PARTS] = (-40, 5) if is_noisy else SILENT
+        bounds[PARTS:] = (-8, 8)
+        return bounds
+
+    def cost(self, logarithms: Vector) -> tuple[float, Vector]:
+        offsets = logarithms - self._mean
+        pull = np.zeros_like(offsets)
+        pull[:NOISE] = self._precision @ offsets[:NOISE]
+        pull[PARTS:] = offsets[PARTS:] / T['s_weight'] ** 2
+        return float(pull @ offsets) / 2, pull

@@ -1,0 +1,73 @@
+"""One output as `rho * low + d(x)` where gradients are supplied: d is a quadratic.
+
+Its slope is exact at the centre, and its curvature comes from symmetric rank-one updates along
+the path of the runs. That costs little at hundreds of variables, where a process would not do.
+"""
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+
+_SKIPPED_COSINE = 1e-4  # an update whose miss is this near to normal to its step is unsafe
+
+
+class Secant:
+    """Each array has a row per run, in order of age; `centre` is the row to expand about."""
+
+    noise = 0.0
+
+    def __init__(self, points: Matrix, high: np.ndarray, low: np.ndarray | None, centre: int) -> None:
+        self._centre = points[centre]
+        order = [k for k in range(len(points)) if k != centre] + [centre]
+        steps = np.diff(points[order], axis=0)
+        lengths = np.linalg.norm(steps, axis=1)
+        steps /= lengths[:, None]
+        self.rho = 1.0
+        if low is not None:
+            self.rho = _rho(*(np.diff(part[order], axis=0) / lengths[:, None, None] for part in (high, low)))
+            high = high - self.rho * low
+        self._slope = high[centre]
+        bends = np.diff(high[order], axis=0) / lengths[:, None, None]
+
+        entries, dimension = self._slope.shape
+        self._diagonal = np.zeros(entries)
+        if entries == 1 and len(steps):
+            # Directions not yet tried curve as the latest ones do, if those agree in sign.
+            recent = np.einsum("kj,kj->k", bends[-3:, 0], steps[-3:])
+            if abs(np.sign(recent).sum()) == len(recent):
+                self._diagonal[0] = 1.1 * recent[np.abs(recent).argmax()]
+        self._axes = np.zeros((entries, len(steps), dimension))
+        self._strengths = np.zeros((entries, len(steps)))
+        for k, (step, bend) in enumerate(zip(steps, bends, strict=True)):
+            miss = bend - self._curvature(step)
+            along = miss @ step
+            is_safe = np.abs(along) > _SKIPPED_COSINE * np.linalg.norm(miss, axis=1)
+            self._axes[:, k] = miss
+            self._strengths[is_safe, k] = 1 / along[is_safe]
+
+    def _curvature(self, step: Vector) -> Matrix:
+        shares = self._strengths * (self._axes @ step)
+        return np.asarray(np.outer(self._diagonal, step) + np.einsum("ek,ekj->ej", shares, self._axes))
+
+    def change(self, x: Vector) -> Vector:
+        step = x - self._centre
+        return (self._slope + self._curvature(step) / 2) @ step
+
+    def slope(self, x: Vector) -> Matrix:
+        return self._slope + self._curvature(x - self._centre)
+
+    def doubt(self, points: Matrix) -> Vector:
+        return np.zeros(len(points))
+
+
+def _rho(high: np.ndarray, low: np.ndarray) -> float:
+    """Regress the truth's changes of slope on the cheap solver's, the latest counting most."""
+    weights = 0.5 ** np.arange(len(high))[::-1]
+    both, cheap, true = (
+        np.einsum("k,kej,kej->", weights, a, b) for a, b in ((high, low), (low, low), (high, high))
+    )
+    if not (cheap and true):
+        return 1.0
+    agreement = max(both, 0.0) / np.sqrt(cheap * true)
+    # A poor match says that the cheap solver's curvature is noise, whatever its size.
+    return float(both / cheap * min(1.0, agreement / 0.7) ** 2)
