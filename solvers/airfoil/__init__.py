@@ -1,0 +1,1 @@
+"""Airfoils: shapes, meshes, and their analysis by the flow solvers."""

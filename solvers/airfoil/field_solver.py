@@ -1,0 +1,73 @@
+"""Converge the Euler or RANS equations round a shape: from a warm start, or up from coarse grids."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from amf.arrays import Matrix
+from amf.errors import RunError
+from amf.solvers.airfoil import grids
+from amf.solvers.airfoil.case import Case
+from amf.solvers.airfoil.conformal import ConformalMap
+from amf.solvers.airfoil.shape import Shape
+from amf.solvers.flow.core import Conditions
+from amf.solvers.flow.newton import COLD_CFL, INTERPOLATED_CFL, WARM_CFL, March, NotConverged
+from amf.tuning import F
+
+ORDERS = F['orders']
+SEQUENCE_ORDERS = F['seq']
+WARM_STEPS = 60
+COLD_STEPS = 250
+_SMALLEST_AROUND = F.get('small', 50)
+
+
+class Solution(NamedTuple):
+    case: Case
+    march: March
+
+
+class FieldSolver:
+    def __init__(self, shape: Shape, conditions: Conditions) -> None:
+        self._shape, self._conditions = shape.closed(), conditions
+        self._mapping = ConformalMap(self._shape.outline)
+
+    def grid(self, around: int, outward: int) -> grids.Grid:
+        arguments = (self._shape.outline, self._mapping, around, outward)
+        reynolds = self._conditions.reynolds
+        return grids.c_grid(*arguments, reynolds) if reynolds else grids.o_grid(*arguments)
+
+    def case(self, grid: grids.Grid) -> Case:
+        case = Case(grid, self._shape, self._conditions)
+        case.flow.xy = case.points
+        return case
+
+    def solve(self, size: tuple[int, int], warm: Matrix | None = None) -> Solution:
+        case = self.case(self.grid(*size))
+        return warm_started(case, warm) or self._from_coarser(case, size, ORDERS)
+
+    def _from_coarser(self, case: Case, size: tuple[int, int], orders: float) -> Solution:
+        if size[0] >= 2 * _SMALLEST_AROUND:
+            # A coarse grid may fold or fail where a finer one does not.
+            with suppress(RunError):
+                smaller = (2 * round(size[0] / 4), (size[1] + 1) // 2)
+                coarse = self._from_coarser(self.case(self.grid(*smaller)), smaller, SEQUENCE_ORDERS)
+                state = case.grid.interpolated(coarse.case.grid, coarse.march.state)
+                return converged(case, state, INTERPOLATED_CFL, orders, COLD_STEPS // 2)
+        return converged(case, case.flow.first_guess(), COLD_CFL, orders, COLD_STEPS)
+
+
+def converged(case: Case, state: Matrix, cfl: float, orders: float, steps: int) -> Solution:
+    march = March(case.flow, state, cfl)
+    if F['log']: print('nodes', len(state))
+    march.converge(orders, steps)
+    return Solution(case, march)
+
+
+def warm_started(case: Case, warm: Matrix | None) -> Solution | None:
+    if warm is None or warm.shape != case.flow.shape or not np.isfinite(warm).all():
+        return None
+    try:
+        return converged(case, warm, WARM_CFL, ORDERS, WARM_STEPS)
+    except NotConverged:
+        return None

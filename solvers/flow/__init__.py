@@ -1,0 +1,1 @@
+"""The compressible flow core: Euler and RANS, on triangles and quadrilaterals."""

@@ -1,0 +1,113 @@
+"""The C core's equations on one mesh. A state has a row per node: density, velocity, pressure,
+and for RANS the turbulence unknown."""
+
+from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.solvers.flow.mesh import Boundary, Geometry, Sensitivities
+from amf.tuning import F
+
+GAMMA = 1.4
+DENSITY, VELOCITY, PRESSURE, TURBULENCE = 0, slice(1, 3), 3, 4
+FAR_TURBULENCE = 3e-3  # as in viscous.h
+_FIXED_AT_WALL = [1, 2, TURBULENCE]
+
+
+class Conditions(NamedTuple):
+    mach: float
+    alpha: float = 0.0  # radians
+    reynolds: float | None = None  # None for the Euler equations
+    has_vortex: bool = False  # the far field carries the walls' lift
+
+
+class Flow:
+    def __init__(self, geometry: Geometry, conditions: Conditions) -> None:
+        self.geometry, self.conditions = geometry, conditions
+        mach, self.is_viscous = conditions.mach, conditions.reynolds is not None
+        self.shape = (len(geometry.volumes), 4 + self.is_viscous)
+        constants = (
+            *(mach, conditions.alpha, mach / (conditions.reynolds or np.inf), conditions.has_vortex),
+            *(F['limiter'], F['acoustic'], F['convective'] * mach, min(1.0, F['jump'] * mach)),
+        )
+        module = import_module(f"amf.solvers.flow._{'rans' if self.is_viscous else 'euler'}")
+        self._core = module.Core(geometry, constants)
+        no_slip = geometry.face_nodes[geometry.face_kinds == Boundary.NO_SLIP_WALL]
+        self._fixed = (no_slip[:, None] * self.shape[1] + _FIXED_AT_WALL).ravel()
+        # In this scaling a sum of squares is an integral of the residual's density squared.
+        self.scales = np.repeat(geometry.volumes[:, None] ** -0.5, self.shape[1], axis=1)
+        self.scales[:, TURBULENCE:] *= F['sa_scale']
+        self.krylov_iterations = 0
+
+    def free_stream(self) -> Matrix:
+        mach, alpha = self.conditions[:2]
+        far = [1.0, mach * np.cos(alpha), mach * np.sin(alpha), 1 / GAMMA, FAR_TURBULENCE]
+        return np.tile(far[: self.shape[1]], (self.shape[0], 1))
+
+    def first_guess(self) -> Matrix:
+        """Return the free stream; for RANS, with a turbulent layer in which it slows to the wall."""
+        state = self.free_stream()
+        if reynolds := self.conditions.reynolds:
+            heights = self.geometry.distances / (F.get('layer', 0.2) * reynolds**-0.2)
+            state[:, VELOCITY] *= np.tanh(heights)[:, None]
+            state[:, TURBULENCE] += F.get('seed', 1e-6) * reynolds**0.8 * heights * np.exp(-heights)
+        return state
+
+    def cleared(self, array: Matrix) -> Matrix:
+        """Return a copy with zeros for the unknowns that no-slip walls fix."""
+        array = array.copy()
+        array.flat[self._fixed] = 0.0
+        return array
+
+    def residual(self, state: Matrix) -> Matrix:
+        """Return the net flux out of each volume; later calls linearise about this state."""
+        residual = np.empty(self.shape)
+        self._core.residual(state, residual)
+        return residual
+
+    def norm(self, residual: Matrix, scales: Matrix | None = None) -> float:
+        scaled = self.cleared(residual) * (self.scales if scales is None else scales)
+        return float(np.sqrt(np.einsum("nk,nk->", scaled, scaled)))
+
+    def inertia(self, cfl: float) -> Vector:
+        """Return volume over time step. The root of the volume keeps thin cells from crawling."""
+        return np.sqrt(self.geometry.volumes) * (1 + self.conditions.mach) / cfl
+
+    def precondition(self, cfl: float, *, transposed: bool = False) -> bool:
+        """Factorise the first-order Jacobian; False if it is singular."""
+        damping = F['damping_v' if self.is_viscous else 'damping'] * self.conditions.mach
+        return bool(self._core.precondition(self.inertia(cfl), damping, transposed))
+
+    def solve_step(
+        self, state: Matrix, residual: Matrix, cfl: float, tolerance: float, limit: int
+    ) -> tuple[Matrix, int, float]:
+        """Return an implicit step, its Krylov iterations, and the share of the residual left."""
+        step = np.empty(self.shape)
+        problem = (self.scales, self.cleared(-residual), step, tolerance, limit)
+        iterations, reduction = self._core.solve_step(state, residual, self.inertia(cfl), problem)
+        self.krylov_iterations += iterations
+        return step, iterations, reduction
+
+    def differentiate(self) -> None:
+        """Prepare the three methods below."""
+        self._core.differentiate()
+
+    def solve_transpose(self, right_side: Matrix, scales: Matrix, tolerance: float, limit: int) -> tuple[Matrix, int]:
+        solution = np.empty(self.shape)
+        iterations, _ = self._core.solve_transpose((scales, right_side, solution, tolerance, limit))
+        self.krylov_iterations += iterations
+        return solution, iterations
+
+    def pull_back(self, weights: Matrix) -> Matrix:
+        """Differentiate sum(weights * residual) by the state."""
+        by_state = np.empty(self.shape)
+        self._core.pull_back(weights, by_state)
+        return by_state
+
+    def pull_back_geometry(self, weights: Matrix) -> tuple[Sensitivities, float]:
+        """Differentiate sum(weights * residual) by the geometry, and by alpha."""
+        like = (getattr(self.geometry, name) for name in Sensitivities._fields[:-1])
+        by = Sensitivities._make([*map(np.empty_like, like), np.empty((*self.shape, 2))])
+        return by, self._core.pull_back_geometry(weights, by)

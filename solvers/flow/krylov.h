@@ -1,0 +1,25 @@
+/* One cycle of right-preconditioned GMRES. */
+#ifndef AMF_KRYLOV_H
+#define AMF_KRYLOV_H
+
+#include "ilu.h"
+
+enum { MOST_DIRECTIONS = 400 };
+
+typedef struct {
+    void (*apply)(void *context, const double *vector, double *product);
+    void *context;
+    const Ilu *preconditioner;
+    const double *scales; /* the residual is measured with its rows multiplied by these */
+} LinearSystem;
+
+typedef struct {
+    int iterations; /* -1 if memory ran out */
+    double reduction;
+} Progress;
+
+/* The basis is kept in single precision, so one cycle gains about six orders at most. */
+Progress gmres(const LinearSystem *system, const double *right_side, double tolerance, int limit,
+               double *solution);
+
+#endif
