@@ -12,13 +12,18 @@ check_c_source_compiles([[
   __attribute__((target_clones("arch=x86-64-v3", "default"))) int twice(int x) { return 2 * x; }
   int main(void) { return twice(0); }
 ]] AMF_HAS_TARGET_CLONES)
+# The complex step has no use for the slow care that C takes of infinities.
+include(CheckCCompilerFlag)
+check_c_compiler_flag(-fcx-limited-range AMF_HAS_LIMITED_RANGE)
 
 # amf_extension(NAME SOURCE...) builds amf.solvers.<calling folder>.NAME.
 function(amf_extension name)
   python_add_library(${name} MODULE WITH_SOABI ${ARGN})
   set_target_properties(${name} PROPERTIES C_STANDARD 11 C_VISIBILITY_PRESET hidden)
   target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/solvers/common)
-  target_compile_options(${name} PRIVATE -Wall -Wextra -Wshadow -fno-math-errno -fopenmp-simd)
+  target_compile_options(${name} PRIVATE
+    -Wall -Wextra -Wshadow -Wno-psabi -fno-math-errno -ffp-contract=fast -fopenmp-simd
+    $<$<BOOL:${AMF_HAS_LIMITED_RANGE}>:-fcx-limited-range>)
   target_link_libraries(${name} PRIVATE m)
   if(AMF_HAS_TARGET_CLONES AND NOT AMF_SANITIZE)
     target_compile_definitions(${name} PRIVATE AMF_HAS_TARGET_CLONES)

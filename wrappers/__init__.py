@@ -1,1 +1,6 @@
-"""One small executable per bundled solver: standard file in, standard file out."""
+"""The bundled solvers' executables. The manager reads each one's REVISION and OUTPUTS as text."""
+
+import os
+
+# A wrapper is one run on one core, and BLAS takes longer to start its threads than it would save.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

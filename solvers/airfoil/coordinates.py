@@ -30,12 +30,6 @@ def read_surfaces(path: Path) -> tuple[Matrix, Matrix]:
     return (first, second) if gap.sum() > 0 else (second, first)
 
 
-def write_selig(path: Path, title: str, points: Matrix) -> None:
-    """Write `points`, which run from the tail over the upper surface and back along the lower."""
-    rows = "".join(f"{x:13.10f} {y:13.10f}\n" for x, y in points)
-    path.write_text(f"{title}\n{rows}", encoding="ascii", errors="replace")
-
-
 def _as_points(path: Path, table: Matrix, lines: list[Line]) -> tuple[Matrix, list[Line]]:
     """Reduce a wider table: drop row numbers and a constant z; unfold surfaces set side by side."""
     if table.shape[1] > 2 and np.all(np.diff(table[:, 0]) == 1) and _turns(table[:, 1]):

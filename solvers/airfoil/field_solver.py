@@ -19,7 +19,7 @@ ORDERS = F['orders']
 SEQUENCE_ORDERS = F['seq']
 WARM_STEPS = 60
 COLD_STEPS = 250
-_SMALLEST_AROUND = F.get('small', 50)
+_SMALLEST_AROUND = {'euler': 25, 'rans': 50}
 
 
 class Solution(NamedTuple):
@@ -47,7 +47,7 @@ class FieldSolver:
         return warm_started(case, warm) or self._from_coarser(case, size, ORDERS)
 
     def _from_coarser(self, case: Case, size: tuple[int, int], orders: float) -> Solution:
-        if size[0] >= 2 * _SMALLEST_AROUND:
+        if size[0] >= 2 * _SMALLEST_AROUND['rans' if case.flow.is_viscous else 'euler']:
             # A coarse grid may fold or fail where a finer one does not.
             with suppress(RunError):
                 smaller = (2 * round(size[0] / 4), (size[1] + 1) // 2)

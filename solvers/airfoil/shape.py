@@ -128,3 +128,11 @@ class Shape(NamedTuple):
         upper, lower = np.split(self.closed().points(np.r_[_CHECKED, -_CHECKED]), 2)
         if (gaps := upper[:, 1] - lower[:, 1]).min() <= 0:
             raise RunError(f"the shape is crossed: its surfaces meet near x = {upper[gaps.argmin(), 0]:.3f}")
+
+
+def write_selig(path: Path, shape: Shape, count: int = 241) -> None:
+    """Write the points from the tail over the upper surface and back along the lower."""
+    points = shape.points(np.sin(np.linspace(np.pi / 2, -np.pi / 2, count)))
+    rows = "".join(f"{x:13.10f} {y:13.10f}\n" for x, y in points)
+    title = f"Airfoil {shape.outline.name}{', modified' if shape.offsets.any() else ''}"
+    path.write_text(f"{title}\n{rows}", encoding="ascii", errors="replace")

@@ -12,7 +12,6 @@ _SIDE = np.sin(np.pi / 2 * (np.arange(_PER_SURFACE) + 0.5) / (_PER_SURFACE + 0.5
 # In Selig's order: from the tail over the upper surface to the nose, and back along the lower.
 CP_PLACES = np.r_[_SIDE[::-1], -_SIDE]
 SHAPE_PLACES = np.r_[1.0, _SIDE[::-1], 0.0, -_SIDE, -1.0]
-FILE_PLACES = np.sin(np.linspace(np.pi / 2, -np.pi / 2, 241))
 _SLICES = np.linspace(0, 1, 201)
 
 

@@ -78,7 +78,7 @@ class Flow:
     def precondition(self, cfl: float, *, transposed: bool = False) -> bool:
         """Factorise the first-order Jacobian; False if it is singular."""
         damping = F['damping_v' if self.is_viscous else 'damping'] * self.conditions.mach
-        return bool(self._core.precondition(self.inertia(cfl), damping, transposed))
+        return bool(self._core.precondition(self.inertia(cfl), damping, F.get("cen", 0.0), min(1, F.get("pj", 1.0) * self.conditions.mach), transposed))
 
     def solve_step(
         self, state: Matrix, residual: Matrix, cfl: float, tolerance: float, limit: int
@@ -111,3 +111,18 @@ class Flow:
         like = (getattr(self.geometry, name) for name in Sensitivities._fields[:-1])
         by = Sensitivities._make([*map(np.empty_like, like), np.empty((*self.shape, 2))])
         return by, self._core.pull_back_geometry(weights, by)
+
+
+def named_fields(state: Matrix, conditions: Conditions) -> dict[str, Vector]:
+    density, pressure = state[:, DENSITY], state[:, PRESSURE]
+    u, v = state[:, VELOCITY].T
+    fields = {
+        "mach": np.hypot(u, v) / np.sqrt(GAMMA * pressure / density),
+        "cp": 2 * (pressure - 1 / GAMMA) / conditions.mach**2,
+        "density": density,
+        "u": u / conditions.mach,
+        "v": v / conditions.mach,
+    }
+    if conditions.reynolds:
+        fields["nu_tilde"] = 3 * state[:, TURBULENCE] / FAR_TURBULENCE
+    return fields

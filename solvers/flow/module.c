@@ -75,7 +75,7 @@ static bool allocate(Core *core) {
 
 static PyObject *core_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
     PyObject *a[10];
-    Conditions c;
+    Conditions c = {0};
     if (!PyArg_ParseTuple(args, "(OOOOOOOOOO)(dddddddd)", a, a + 1, a + 2, a + 3, a + 4, a + 5, a + 6,
                           a + 7, a + 8, a + 9, &c.mach, &c.alpha, &c.viscosity, &c.vortex,
                           &c.limiter, &c.acoustic_fix, &c.convective_fix, &c.jump_share))
@@ -110,7 +110,8 @@ static PyObject *core_precondition(Core *core, PyObject *args) {
     int is_transposed;
     Borrowed held = {0};
     Flow damped = core->flow;
-    if (!PyArg_ParseTuple(args, "Odp", &array, &damped.conditions.convective_fix, &is_transposed))
+    Conditions *c = &damped.conditions;
+    if (!PyArg_ParseTuple(args, "Odddp", &array, &c->convective_fix, &c->centring, &c->jump_share, &is_transposed))
         return NULL;
     const double *inertia = borrow_doubles(&held, array, "inertia", damped.nodes, READ_ONLY);
     if (held.failed) return finish(&held, NULL);

@@ -47,10 +47,14 @@ INLINE void edge_flux(const Conditions *conditions, const Edge *edge, bool is_se
     FOR_UNKNOWNS(k) {
         left[k] = a->q[k];
         right[k] = b->q[k];
-        if (is_second_order && k != TURBULENCE) {
-            scalar jump = right[k] - left[k];
+        scalar jump = right[k] - left[k];
+        if (k == TURBULENCE) continue;
+        if (is_second_order) {
             left[k] += limited_change(dot(a->gradient[k], edge->span), jump, conditions->limiter);
             right[k] -= limited_change(dot(b->gradient[k], edge->span), jump, conditions->limiter);
+        } else {
+            left[k] += conditions->centring * jump;
+            right[k] -= conditions->centring * jump;
         }
     }
     roe_flux(conditions, left, right, edge->normal, flux);

@@ -10,8 +10,8 @@ from amf.methods.functions import Linear, Scaled
 from amf.methods.optimizers.program import shortfalls
 
 ELASTIC_PENALTY = 1e3  # per unit of variation, against 1 for the objective
-PRECISION = 1e-11
-ITERATIONS = 150
+PRECISION = 1e-9
+ITERATIONS = 80
 
 
 def solve_elastic(scaled: Scaled, is_equality: Mask, fence: Linear | None) -> tuple[Vector, Vector]:

@@ -27,6 +27,10 @@ INLINE scalar power(scalar x, double exponent) {
     return __builtin_complex(value, exponent * value * cimag(x) / creal(x));
 }
 
+INLINE scalar exponential(scalar x) { return exp(creal(x)) * __builtin_complex(1.0, cimag(x)); }
+
+INLINE scalar logarithm(scalar x) { return __builtin_complex(log(creal(x)), cimag(x) / creal(x)); }
+
 INLINE scalar if_positive(scalar test, scalar yes, scalar no) { return creal(test) > 0 ? yes : no; }
 
 #else

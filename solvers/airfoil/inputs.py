@@ -1,0 +1,120 @@
+"""What an analysis is asked, checked against the range in which each model means something."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from amf.arrays import Vector
+from amf.errors import InputError, suggestion
+from amf.solvers.airfoil.shape import LEAST_OFFSETS, MOST_OFFSETS, Shape, load
+
+MESHES = ("coarse", "medium", "fine", "adapted")
+REYNOLDS_RANGE = (1e5, 1e9)
+_TSD_THICKEST = 0.22
+
+
+class Range(NamedTuple):
+    mach: tuple[float, float]
+    alpha: float  # degrees, either way
+    beyond_mach: str
+    beyond_alpha: str
+
+
+RANGES = {
+    "tsd": Range((0.05, 0.85), 6, "potential flow has no unique answer", "the disturbance is not small"),
+    "euler": Range((0.05, 0.95), 15, "the far field must be subsonic", "real flow has separated"),
+    "rans": Range((0.05, 0.95), 20, "the far field must be subsonic", "the flow is not steady"),
+}
+
+
+class Inputs(NamedTuple):
+    shape: Shape
+    model: str
+    mesh: str
+    mach: float
+    alpha: float  # degrees
+    reynolds: float | None
+    adapt_alpha: float | None = None
+    nodes: int | None = None
+
+
+def checked(given: Mapping[str, Any]) -> Inputs:
+    """Other names are ignored: a campaign's parameters go to every solver."""
+    model = _choice(given, "model", tuple(RANGES), "euler")
+    mesh = _choice(given, "mesh", MESHES, "medium")
+    mach, alpha, limits = checked_number(given, "mach"), checked_number(given, "alpha", 0.0), RANGES[model]
+    if not limits.mach[0] <= mach <= limits.mach[1]:
+        why = limits.beyond_mach if mach > limits.mach[1] else "the equations are too stiff"
+        raise InputError(
+            f"mach = {mach:g} is outside the range of {model}, {limits.mach[0]} to {limits.mach[1]}: {why}"
+        )
+    if abs(alpha) > limits.alpha:
+        raise InputError(
+            f"alpha = {alpha:g} is outside the range of {model}, {limits.alpha} degrees either "
+            f"way: {limits.beyond_alpha}"
+        )
+    shape = checked_shape(given)
+    if model == "tsd" and np.ptp(shape.outline.heights) > _TSD_THICKEST:
+        raise InputError(f"the airfoil is too thick for tsd, whose limit is {_TSD_THICKEST} chord")
+    inputs = Inputs(shape, model, mesh, mach, alpha, _reynolds(given, model))
+    return _with_adaptation(inputs, given) if mesh == "adapted" else inputs
+
+
+def checked_shape(given: Mapping[str, Any]) -> Shape:
+    shape = Shape(load(str(given.get("airfoil", "rae2822"))), *(_offsets(given, side) for side in ("upper", "lower")))
+    shape.check()
+    return shape
+
+
+def _with_adaptation(inputs: Inputs, given: Mapping[str, Any]) -> Inputs:
+    if inputs.model != "euler":
+        raise InputError("only the euler model has an adapted mesh")
+    nodes = checked_number(given, "nodes", 5000)
+    if not 500 <= nodes <= 200_000:
+        raise InputError(f"nodes = {nodes:g} must be from 500 to 200,000")
+    at = None if given.get("adapt_alpha") is None else checked_number(given, "adapt_alpha")
+    return inputs._replace(adapt_alpha=at, nodes=round(nodes))
+
+
+def _reynolds(given: Mapping[str, Any], model: str) -> float | None:
+    if model == "euler" or (model == "tsd" and given.get("reynolds") is None):
+        return None
+    reynolds = checked_number(given, "reynolds")
+    if not REYNOLDS_RANGE[0] <= reynolds <= REYNOLDS_RANGE[1]:
+        raise InputError(
+            f"reynolds = {reynolds:g} is outside the range of {model}, 1e5 to 1e9: "
+            "it takes the boundary layer as turbulent from the nose"
+        )
+    return reynolds
+
+
+def _choice(given: Mapping[str, Any], name: str, choices: tuple[str, ...], default: str) -> str:
+    value = str(given.get(name, default))
+    if value not in choices:
+        raise InputError(f"{name} = '{value}' is not known. {suggestion(value, choices)}")
+    return value
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def checked_number(given: Mapping[str, Any], name: str, default: float | None = None) -> float:
+    value = default if given.get(name) is None else given[name]
+    if value is None:
+        raise InputError(f"{name} is missing")
+    if not _is_number(value):
+        raise InputError(f"{name} must be one finite number, not {value!r}")
+    return float(value)
+
+
+def _offsets(given: Mapping[str, Any], name: str) -> Vector:
+    value = [0.0] * LEAST_OFFSETS if given.get(name) is None else given[name]
+    is_list = isinstance(value, list) and all(map(_is_number, value))
+    if not is_list or not LEAST_OFFSETS <= len(value) <= MOST_OFFSETS:
+        raise InputError(
+            f"{name} must be a list of {LEAST_OFFSETS} to {MOST_OFFSETS} finite offsets, in chords"
+        )
+    return np.array(value, dtype=float)

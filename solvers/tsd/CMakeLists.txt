@@ -1,0 +1,1 @@
+amf_extension(_tsd module.c equations.c banded.c)

@@ -1,0 +1,1 @@
+"""Transonic small-disturbance potential flow with an integral boundary layer."""

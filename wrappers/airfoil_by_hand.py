@@ -1,0 +1,77 @@
+"""`amf-airfoil AIRFOIL ...`: one analysis from the command line."""
+
+import argparse
+import json
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from amf.errors import InputError, RunError
+from amf.solvers.airfoil import pictures
+from amf.solvers.airfoil.analysis import analyse
+from amf.solvers.airfoil.inputs import MESHES, RANGES, checked
+from amf.solvers.airfoil.shape import write_selig
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="amf-airfoil",
+        description="Analyse one airfoil. With no arguments, answer amf_in.json in amf_out.json.",
+    )
+    add = parser.add_argument
+    add("airfoil", help="a coordinate file, rae2822 or nacaXXXX")
+    add("--model", choices=RANGES, default="euler")
+    add("--mesh", choices=MESHES, default="medium")
+    add("--mach", type=float, required=True)
+    add("--alpha", type=float, default=0.0, help="in degrees")
+    add("--reynolds", type=float, help="rans needs it; tsd is inviscid without it")
+    add("--upper", type=float, nargs="+", metavar="DY", help="offsets of the control points")
+    add("--lower", type=float, nargs="+", metavar="DY")
+    add("--nodes", type=int, help="of an adapted mesh")
+    add("--json", action="store_true", help="print the standard output file")
+    add("--plot", type=Path, metavar="FILE.png", help="draw Cp and the Mach field")
+    add("--vtk", type=Path, metavar="FILE.vtk", help="write the field for ParaView")
+    add("--selig", type=Path, metavar="FILE.dat", help="write the shape")
+    return parser
+
+
+def by_hand(words: list[str]) -> int:
+    """Return the exit code."""
+    # argparse would take -1e-3 for a flag.
+    options = _parser().parse_args([f" {w}" if w[:1] == "-" and w[1:2] in set("0123456789.") else w for w in words])
+    try:
+        _analyse(options)
+    except (InputError, RunError, OSError, ValueError) as error:
+        if options.json:
+            print(json.dumps({"error": str(error)}))
+        print(f"amf-airfoil: {error}", file=sys.stderr)
+        return 1 if isinstance(error, RunError) else 2
+    return 0
+
+
+def _analyse(options: argparse.Namespace) -> None:
+    inputs = checked(vars(options))
+    for path in (options.plot, options.vtk, options.selig):
+        if path and not path.parent.is_dir():
+            raise InputError(f"the folder of {path} does not exist")
+    began = time.perf_counter()
+    analysis = analyse(inputs)
+    seconds = time.perf_counter() - began
+    title = f"{inputs.shape.outline.name}, {inputs.model}, Mach {inputs.mach:g}, alpha {inputs.alpha:g}"
+    title += f", Re {inputs.reynolds:g}" if inputs.reynolds else ""
+    if options.json:
+        answer = {"outputs": analysis.outputs, "progress": analysis.effort}
+        print(json.dumps(answer, default=np.ndarray.tolist))
+    else:
+        print(f"{title}\n{analysis.effort['nodes']} nodes, solved in {seconds:.2f} s")
+        for name, value in analysis.outputs.items():
+            if not np.ndim(value):
+                print(f"{name:9} {value:10.6f}")
+    if options.selig:
+        write_selig(options.selig, inputs.shape)
+    if options.vtk:
+        pictures.write_vtk(analysis.field(), options.vtk)
+    if options.plot:
+        pictures.plot(analysis, title, options.plot)
