@@ -68,7 +68,7 @@ class Formulation:
         exact_constraints: Sequence[Term] = (),
     ) -> None:
         self.space = space
-        self.objective = objective.text
+        self.objective = " ".join(objective.text.split())
         self.sign = -1.0 if maximize else 1.0
         self._exact_constraints = exact_constraints
         self._known: dict[str, slice | Vector] = {

@@ -129,7 +129,7 @@ def show_summary(history: History, console: Console) -> None:
 
 def _start_against_best(history: History) -> Table:
     table = Table(box=None, pad_edge=False)
-    table.add_column("", overflow="fold")
+    table.add_column("", overflow="fold", max_width=40)
     for head in ("start", "best"):
         table.add_column(head, justify="right", no_wrap=True)
     table.add_column("")

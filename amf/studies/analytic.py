@@ -4,7 +4,7 @@ The quartic, Rosenbrock, HS5 and HS100 pairs are Marduel's (2002, chapter 2). He
 and no start but the quartic's: those are ours, as are the other three pairs.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -203,3 +203,16 @@ PROBLEMS = {
         AnalyticProblem("chain10", _chain, _chain_low, (0.0,) * 10, ((-2, 2),) * 10, 0, (1,) * 10),
     )
 }
+
+
+def runs_to_solve(
+    problem: AnalyticProblem, history: Sequence[Mapping[str, Any]], share: float = 1e-5
+) -> int | None:
+    """Count the runs until the first one that is feasible to 1e-4, within `share` of the gap."""
+    for count, run in enumerate(history, 1):
+        values = problem.high(run["x"])
+        inequalities, equalities = np.split(values[1:], [problem.inequalities])
+        is_feasible = np.all(inequalities >= -1e-4) and np.all(np.abs(equalities) <= 1e-4)
+        if is_feasible and values[0] - problem.minimum <= share * problem.starting_gap:
+            return count
+    return None

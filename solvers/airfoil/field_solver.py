@@ -13,10 +13,9 @@ from amf.solvers.airfoil.conformal import ConformalMap
 from amf.solvers.airfoil.shape import Shape
 from amf.solvers.flow.core import Conditions
 from amf.solvers.flow.newton import COLD_CFL, INTERPOLATED_CFL, WARM_CFL, March, NotConverged
-from amf.tuning import F
 
-ORDERS = F['orders']
-SEQUENCE_ORDERS = F['seq']
+ORDERS = 10.5  # leaves warm and cold starts within 1e-9 of each other
+SEQUENCE_ORDERS = 3
 WARM_STEPS = 60
 COLD_STEPS = 250
 _SMALLEST_AROUND = {'euler': 25, 'rans': 50}
@@ -38,16 +37,14 @@ class FieldSolver:
         return grids.c_grid(*arguments, reynolds) if reynolds else grids.o_grid(*arguments)
 
     def case(self, grid: grids.Grid) -> Case:
-        case = Case(grid, self._shape, self._conditions)
-        case.flow.xy = case.points
-        return case
+        return Case(grid, self._shape, self._conditions)
 
     def solve(self, size: tuple[int, int], warm: Matrix | None = None) -> Solution:
         case = self.case(self.grid(*size))
         return warm_started(case, warm) or self._from_coarser(case, size, ORDERS)
 
     def _from_coarser(self, case: Case, size: tuple[int, int], orders: float) -> Solution:
-        if size[0] >= 2 * _SMALLEST_AROUND['rans' if case.flow.is_viscous else 'euler']:
+        if size[0] >= 2 * _SMALLEST_AROUND[case.flow.model]:
             # A coarse grid may fold or fail where a finer one does not.
             with suppress(RunError):
                 smaller = (2 * round(size[0] / 4), (size[1] + 1) // 2)
@@ -59,7 +56,6 @@ class FieldSolver:
 
 def converged(case: Case, state: Matrix, cfl: float, orders: float, steps: int) -> Solution:
     march = March(case.flow, state, cfl)
-    if F['log']: print('nodes', len(state))
     march.converge(orders, steps)
     return Solution(case, march)
 

@@ -12,9 +12,8 @@ from amf.arrays import Matrix, Vector
 from amf.solvers.airfoil.conformal import Complex, ConformalMap
 from amf.solvers.airfoil.shape import Outline
 from amf.solvers.flow.mesh import Boundary, Indices, Mesh
-from amf.tuning import F
 
-FAR_CHORDS = F['far']
+FAR_CHORDS = 40.0
 _MOVING_CHORDS = 2.0  # nodes farther than this from the wall stay where they are
 # Cells round the wall, and nodes from the wall outward.
 EULER_SIZES = {"coarse": (104, 24), "medium": (184, 43), "fine": (264, 61)}
@@ -65,11 +64,12 @@ def pull_at(distances: Vector) -> Vector:
 
 def o_grid(outline: Outline, mapping: ConformalMap, around: int, outward: int) -> Grid:
     lines = np.linspace(0, 2 * np.pi, around + 1)
-    angles = lines + F['a'] * np.sin(lines) + F['b'] * np.sin(2 * lines)
+    # The map crowds nodes at the tail; give some of them to the shock's part of the chord.
+    angles = lines + 0.12 * np.sin(lines) + 0.15 * np.sin(2 * lines)
     levels = np.linspace(0, 1, outward)
     # Cells are near square at the wall, and grow longer than wide far from it.
-    first = F['first'] * 2 * np.pi / around * (outward - 1)
-    log_radii = first * levels + (np.log(4 * FAR_CHORDS) - first) * levels ** F.get('p', 3.0)
+    first = 0.6 * 2 * np.pi / around * (outward - 1)
+    log_radii = first * levels + (np.log(4 * FAR_CHORDS) - first) * levels ** 3
     nodes = mapping(np.exp(log_radii + 1j * angles[:, None]))
     table = _numbered(around + 1, outward)
     table[-1] = table[0]
@@ -77,33 +77,37 @@ def o_grid(outline: Outline, mapping: ConformalMap, around: int, outward: int) -
 
 
 def c_grid(outline: Outline, mapping: ConformalMap, around: int, outward: int, reynolds: float) -> Grid:
-    """Lay a Cartesian grid in the plane of sqrt(sigma) + 1 / sqrt(sigma), where the wall is -2 to 2."""
+    """Lay the grid in the plane of sqrt(sigma) + 1 / sqrt(sigma), where the wall is -2 to 2."""
     wake, far = round(around / 7), 2 * np.sqrt(FAR_CHORDS)
     along, behind = np.linspace(1, -1, around + 1), np.linspace(0, 1, wake + 1)[1:]
+    # Lift is most sensitive to the spacing at the tail, which is 25 times finer than elsewhere.
     u = np.linspace(0, 1, 401)
-    spacing = 1 / (1 / (F['nose'] + (1 - F['nose']) * np.tanh(u / 0.2) ** 2) + F.get('aft', 0.35) * u**2 + np.exp((u - 1) / F.get('tw', 0.05)) / F['te'])
+    spacing = 1 / (1 / (0.8 + 0.2 * np.tanh(5 * u) ** 2) + 0.35 * u**2 + 25 * np.exp(20 * (u - 1)))
     reached = np.r_[0, np.cumsum(spacing[1:] + spacing[:-1])]
     wall = 2 * np.sign(along) * np.interp(np.abs(along), u, reached / reached[-1])
-    downstream = _stretched(behind, 8 * 400 * spacing[-1] / reached[-1] * wake / around, far - 2)
-    abscissas = np.r_[2 + downstream[::-1], wall, -2 - downstream]
-
-    # The first node stands near y+ = 1 on the fine mesh.
-    thinnest = F['wall'] * 30 * reynolds**-0.9
-    levels = np.linspace(0, 1, outward)
-    crowded = levels + F.get('out', 0.0) * np.sin(np.pi * levels) + F.get('out2', 0.0) * np.sin(2 * np.pi * levels)
-    heights = thinnest * np.expm1(np.log1p(far / thinnest) * crowded)
-    # Behind the tail the layer fans out, and away from the wall so do the tail's crowded lines.
-    gone = np.maximum(np.abs(abscissas) - 2, 0.0)[:, None]
-    fan = 3 * np.tanh(F['spread'] / 3 * gone**2 / (F.get('g0', 0.05) + gone))
-    shift = (_smoothed(abscissas, around * F.get('sm', 0.07)) - abscissas)[:, None] * heights**2 / (heights**2 + F.get('h0', 1.0))
-    plane = abscissas[:, None] + shift + 1j * (heights + fan * levels * (1 - heights / far))
+    at_tail = 8 * (len(u) - 1) * spacing[-1] / reached[-1] / around
+    downstream = _stretched(behind, at_tail * wake, far - 2)
+    plane = _fanned_plane(np.r_[2 + downstream[::-1], wall, -2 - downstream], outward, reynolds)
     nodes = mapping(((plane + np.sqrt(plane - 2) * np.sqrt(plane + 2)) / 2) ** 2)
 
-    table = _numbered(len(abscissas), outward)
+    table = _numbered(len(plane), outward)
     table[: -wake - 2 : -1, 0] = table[: wake + 1, 0]
     lines = np.r_[-1 - behind[::-1], -along, 1 + behind]
     places = mapping.places(2 * np.arccos(np.clip(wall / 2, -1, 1)))
     return _assembled(outline, nodes, table, lines, places, wake, Boundary.NO_SLIP_WALL)
+
+
+def _fanned_plane(abscissas: Vector, outward: int, reynolds: float) -> Complex:
+    """The boundary layer's crowded lines fan out behind the tail, and the tail's away from it."""
+    far, levels = abscissas[0], np.linspace(0, 1, outward)
+    thinnest = 30 * reynolds**-0.9  # puts the fine mesh's first node near y+ = 1
+    exponents = np.log1p(far / thinnest) * (levels + 0.09 * np.sin(np.pi * levels))
+    heights = thinnest * np.expm1(exponents)
+    gone = np.maximum(np.abs(abscissas) - 2, 0.0)[:, None]
+    fan = 3 * np.tanh(0.4 / 3 * gone**2 / (0.05 + gone)) * levels * (1 - heights / far)
+    evened = _smoothed(abscissas, 0.0545 * len(abscissas)) - abscissas
+    shift = evened[:, None] * heights**2 / (heights**2 + 1)
+    return np.asarray(abscissas[:, None] + shift + 1j * (heights + fan))
 
 
 def _stretched(shares: Vector, slope: float, length: float) -> Vector:

@@ -6,11 +6,11 @@ import numpy as np
 
 from amf.arrays import Matrix
 from amf.solvers.flow.core import Flow
-from amf.solvers.flow.newton import NotConverged
-from amf.tuning import F
+from amf.solvers.flow.newton import FACTORED_CFL, NotConverged
 
 CYCLE_TOLERANCE = 1e-5  # one cycle's basis is in single precision
 MOST_CYCLES = 30
+DIRECTIONS = 150
 
 
 class Output(NamedTuple):
@@ -21,34 +21,27 @@ class Output(NamedTuple):
 
 
 class Adjoint:
+    """Its unknowns are the multipliers of the residual that make an output stationary."""
+
     def __init__(self, flow: Flow, state: Matrix) -> None:
         self._flow = flow
         flow.residual(state)
         flow.differentiate()
-        flow.precondition(F.get('acfl', 1e4), transposed=True)
-        self._scales = flow.scales ** F.get('ascale', 1.0)
-        self._directions = F.get('adir', 200) if flow.is_viscous else F.get('adir', 100)
+        flow.precondition(FACTORED_CFL, transposed=True)
 
     def residual(self, output: Output, multipliers: Matrix) -> Matrix:
         flow = self._flow
         return flow.cleared(-output.by_state - flow.pull_back(output.by_residual + multipliers))
 
-    def size(self, residual: Matrix) -> float:
-        return self._flow.norm(residual, self._scales)
-
-    def improved(self, multipliers: Matrix, residual: Matrix, tolerance: float, limit: int) -> Matrix:
-        return multipliers + self._flow.solve_transpose(residual, self._scales, tolerance, limit)[0]
-
-    def solve(self, output: Output, orders: float, guess: Matrix | None = None) -> Matrix:
-        """Return the multipliers of the residual that make the output stationary in the state."""
-        multipliers = np.zeros(self._flow.shape)
-        target = 10**-orders * self.size(self.residual(output, multipliers))
-        multipliers = multipliers if guess is None else guess
+    def solve(self, output: Output, orders: float) -> Matrix:
+        flow = self._flow
+        multipliers = np.zeros(flow.shape)
+        residual = self.residual(output, multipliers)
+        target = 10**-orders * flow.norm(residual)
         for _ in range(MOST_CYCLES):
-            residual = self.residual(output, multipliers)
-            if F['log']: print('adjoint', self.size(residual) / target, self._flow.krylov_iterations)
-            if (size := self.size(residual)) <= target:
+            if (size := flow.norm(residual)) <= target:
                 return multipliers
             tolerance = max(CYCLE_TOLERANCE, 0.5 * target / size)
-            multipliers = self.improved(multipliers, residual, tolerance, self._directions)
+            multipliers += flow.solve_transpose(residual, tolerance, DIRECTIONS)
+            residual = self.residual(output, multipliers)
         raise NotConverged("the adjoint did not converge; the flow may be on the edge of buffet")

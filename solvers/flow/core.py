@@ -8,12 +8,21 @@ import numpy as np
 
 from amf.arrays import Matrix, Vector
 from amf.solvers.flow.mesh import Boundary, Geometry, Sensitivities
-from amf.tuning import F
 
 GAMMA = 1.4
 DENSITY, VELOCITY, PRESSURE, TURBULENCE = 0, slice(1, 3), 3, 4
 FAR_TURBULENCE = 3e-3  # as in viscous.h
 _FIXED_AT_WALL = [1, 2, TURBULENCE]
+
+# The scheme's constants, as flow.h describes them. Those marked scale with the Mach number.
+_LIMITER = 0.12
+_ACOUSTIC_FIX = 0.1
+_CONVECTIVE_FIX = 0.02  # per Mach
+_JUMP_SHARE = 1.0  # per Mach
+# The preconditioner's: more damping keeps its incomplete factors stable.
+_FACTORED_CONVECTIVE_FIX = {"euler": 0.08, "rans": 0.03}  # per Mach
+_FACTORED_JUMP_SHARE = 2.0  # per Mach
+_FACTORED_CENTRING = 0.1
 
 
 class Conditions(NamedTuple):
@@ -30,15 +39,14 @@ class Flow:
         self.shape = (len(geometry.volumes), 4 + self.is_viscous)
         constants = (
             *(mach, conditions.alpha, mach / (conditions.reynolds or np.inf), conditions.has_vortex),
-            *(F['limiter'], F['acoustic'], F['convective'] * mach, min(1.0, F['jump'] * mach)),
+            *(_LIMITER, _ACOUSTIC_FIX, _CONVECTIVE_FIX * mach, _JUMP_SHARE * mach),
         )
-        module = import_module(f"amf.solvers.flow._{'rans' if self.is_viscous else 'euler'}")
-        self._core = module.Core(geometry, constants)
+        self.model = "rans" if self.is_viscous else "euler"
+        self._core = import_module(f"amf.solvers.flow._{self.model}").Core(geometry, constants)
         no_slip = geometry.face_nodes[geometry.face_kinds == Boundary.NO_SLIP_WALL]
         self._fixed = (no_slip[:, None] * self.shape[1] + _FIXED_AT_WALL).ravel()
         # In this scaling a sum of squares is an integral of the residual's density squared.
         self.scales = np.repeat(geometry.volumes[:, None] ** -0.5, self.shape[1], axis=1)
-        self.scales[:, TURBULENCE:] *= F['sa_scale']
         self.krylov_iterations = 0
 
     def free_stream(self) -> Matrix:
@@ -50,9 +58,9 @@ class Flow:
         """Return the free stream; for RANS, with a turbulent layer in which it slows to the wall."""
         state = self.free_stream()
         if reynolds := self.conditions.reynolds:
-            heights = self.geometry.distances / (F.get('layer', 0.2) * reynolds**-0.2)
+            heights = self.geometry.distances / (0.2 * reynolds**-0.2)
             state[:, VELOCITY] *= np.tanh(heights)[:, None]
-            state[:, TURBULENCE] += F.get('seed', 1e-6) * reynolds**0.8 * heights * np.exp(-heights)
+            state[:, TURBULENCE] += 1e-6 * reynolds**0.8 * heights * np.exp(-heights)
         return state
 
     def cleared(self, array: Matrix) -> Matrix:
@@ -67,8 +75,8 @@ class Flow:
         self._core.residual(state, residual)
         return residual
 
-    def norm(self, residual: Matrix, scales: Matrix | None = None) -> float:
-        scaled = self.cleared(residual) * (self.scales if scales is None else scales)
+    def norm(self, residual: Matrix) -> float:
+        scaled = self.cleared(residual) * self.scales
         return float(np.sqrt(np.einsum("nk,nk->", scaled, scaled)))
 
     def inertia(self, cfl: float) -> Vector:
@@ -77,28 +85,30 @@ class Flow:
 
     def precondition(self, cfl: float, *, transposed: bool = False) -> bool:
         """Factorise the first-order Jacobian; False if it is singular."""
-        damping = F['damping_v' if self.is_viscous else 'damping'] * self.conditions.mach
-        return bool(self._core.precondition(self.inertia(cfl), damping, F.get("cen", 0.0), min(1, F.get("pj", 1.0) * self.conditions.mach), transposed))
+        mach = self.conditions.mach
+        damping = _FACTORED_CONVECTIVE_FIX[self.model] * mach
+        scheme = (damping, _FACTORED_CENTRING, min(_FACTORED_JUMP_SHARE * mach, 1.0))
+        return bool(self._core.precondition(self.inertia(cfl), *scheme, transposed))
 
     def solve_step(
         self, state: Matrix, residual: Matrix, cfl: float, tolerance: float, limit: int
-    ) -> tuple[Matrix, int, float]:
-        """Return an implicit step, its Krylov iterations, and the share of the residual left."""
+    ) -> tuple[Matrix, float]:
+        """Return an implicit step, and the share of the residual left."""
         step = np.empty(self.shape)
         problem = (self.scales, self.cleared(-residual), step, tolerance, limit)
         iterations, reduction = self._core.solve_step(state, residual, self.inertia(cfl), problem)
         self.krylov_iterations += iterations
-        return step, iterations, reduction
+        return step, reduction
 
     def differentiate(self) -> None:
         """Prepare the three methods below."""
         self._core.differentiate()
 
-    def solve_transpose(self, right_side: Matrix, scales: Matrix, tolerance: float, limit: int) -> tuple[Matrix, int]:
+    def solve_transpose(self, right_side: Matrix, tolerance: float, limit: int) -> Matrix:
         solution = np.empty(self.shape)
-        iterations, _ = self._core.solve_transpose((scales, right_side, solution, tolerance, limit))
+        iterations, _ = self._core.solve_transpose((self.scales, right_side, solution, tolerance, limit))
         self.krylov_iterations += iterations
-        return solution, iterations
+        return solution
 
     def pull_back(self, weights: Matrix) -> Matrix:
         """Differentiate sum(weights * residual) by the state."""

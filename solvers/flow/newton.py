@@ -7,11 +7,16 @@ import numpy as np
 from amf.arrays import Matrix
 from amf.errors import RunError
 from amf.solvers.flow.core import DENSITY, PRESSURE, TURBULENCE, VELOCITY, Flow
-from amf.tuning import F
 
-COLD_CFL, INTERPOLATED_CFL, WARM_CFL = F['cold'], F['interp'], F['warm']
-LARGEST_CFL = 1e12
-SMALLEST_CFL = 0.02
+COLD_CFL, INTERPOLATED_CFL, WARM_CFL = 5.0, 50.0, 1e5
+SMALLEST_CFL, LARGEST_CFL = 0.02, 1e12
+FACTORED_CFL = 1e4  # beyond it the incomplete factors get worse, not better
+
+KRYLOV_LIMIT = 80
+EARLY_TOLERANCE, LATE_TOLERANCE, LATE_ORDERS = 0.05, 0.01, 3.5
+MOST_THERMAL_CHANGE = 0.3  # of density and pressure, in one step
+MOST_VELOCITY_CHANGE = 0.5  # of the free stream's
+SETTLED_CHANGE = 0.02  # the factors are kept while steps are smaller
 
 
 class NotConverged(RunError):
@@ -33,8 +38,7 @@ class March:
         self._reference = max(flow.norm(flow.residual(flow.cleared(flow.first_guess()))), 1e-3)
         self.residual = flow.residual(self.state)
         self._norm = flow.norm(self.residual)
-        self._factored_cfl = 0.0
-        self._fresh_rate = 0.0
+        self._factored_cfl = 0.0  # while there are no usable factors
 
     @property
     def orders(self) -> float:
@@ -47,52 +51,54 @@ class March:
                     f"the flow did not converge: its residual fell by {self.orders:.1f} orders of "
                     f"{orders:g} in {self.steps} steps. It may be stalled or unsteady"
                 )
-            self.step(10 ** (self.orders - orders) / 2)
+            tolerance = EARLY_TOLERANCE if self.orders < LATE_ORDERS else LATE_TOLERANCE
+            enough = 10 ** (self.orders - orders) / 2
+            self.step(max(tolerance, min(enough, 0.5)))
 
-    def step(self, needed: float = 0.0) -> None:
-        """Take one step, and adapt the CFL number. `needed` is the reduction that would end it."""
-        flow = self.flow
+    def step(self, tolerance: float, limit: int = KRYLOV_LIMIT) -> None:
+        flow, former = self.flow, self._norm
         self.steps += 1
-        is_fresh = not self._factored_cfl
-        if is_fresh:
-            self._factored_cfl = min(self.cfl, F['pcfl_v' if flow.is_viscous else 'pcfl'])
-            if not flow.precondition(self._factored_cfl):
-                self.cfl, self._factored_cfl = self._factored_cfl / 10, 0.0
-                return
-        tolerance = max(F['tol'] if self.orders < F['deep'] else F['tol_deep'], min(needed, 0.5))
-        change, iterations, reduction = flow.solve_step(self.state, self.residual, self.cfl, tolerance, F['limit_v' if flow.is_viscous else 'limit'])
-        former = self._norm
-        share = self._advance(change) if reduction < 0.95 else 0.0
-        if share == 0:
+        if not self._factored_cfl and flow.precondition(min(self.cfl, FACTORED_CFL)):
+            self._factored_cfl = min(self.cfl, FACTORED_CFL)
+        if not self._factored_cfl:
+            self.cfl = min(self.cfl, FACTORED_CFL) / 10
+            return
+        change, left = flow.solve_step(self.state, self.residual, self.cfl, tolerance, limit)
+        share = self._advance(change) if left < 0.95 else 0.0
+        if not share:
             self.residual = flow.residual(self.state)
-        if F['log']: print(f"{self.steps:3} cfl {self.cfl:8.1e} its {iterations:3} red {reduction:7.1e} share {share:.2f} orders {self.orders:5.2f} {'F' * is_fresh}", np.array2string(np.linalg.norm(flow.cleared(self.residual) * flow.scales, axis=0), precision=1, formatter={'float': lambda v: '%.0e' % v}), flow.xy[np.abs(flow.cleared(self.residual) * flow.scales).max(1).argmax()].round(5))
-        gain = former / self._norm
-        if share < 0.1 or reduction > F['bad']:
-            self.cfl = min(self.cfl, F['cap']) * (0.1 if share == 0 else 0.4)
-        elif share < 0.5:
-            self.cfl = min(self.cfl, F['cap']) * F['mid']
-        elif share == 1 and gain > F['hold']:
-            self.cfl = min(self.cfl * np.clip(F['grow'] * gain, 1.0, F['most']), LARGEST_CFL)
-        # The factors are kept while the state hardly moves.
-        is_settled = share == 1 and np.abs(change).max() < F['lag']
-        if not is_settled or min(self.cfl, F['pcfl_v' if flow.is_viscous else 'pcfl']) > 30 * self._factored_cfl:
+        self._adapt_cfl(share, left, former / self._norm)
+        is_settled = share == 1 and np.abs(change).max() < SETTLED_CHANGE
+        if not is_settled or min(self.cfl, FACTORED_CFL) > 30 * self._factored_cfl:
             self._factored_cfl = 0.0
+
+    def _adapt_cfl(self, share: float, left: float, gain: float) -> None:
+        """Cut it after a step that was curbed or ill solved; raise it as the residual falls."""
+        if share < 0.1 or left > 0.5:
+            self.cfl = min(self.cfl, FACTORED_CFL) * (0.4 if share else 0.1)
+        elif share < 0.5:
+            self.cfl = min(self.cfl, FACTORED_CFL) * 0.7
+        elif share == 1 and gain > 0.7:
+            self.cfl = min(self.cfl * min(1.5 * gain, 10.0), LARGEST_CFL)
 
     def _advance(self, change: Matrix) -> float:
         """Move by as much of `change` as stays physical and does not blow up; return that share."""
         state, flow = self.state, self.flow
         thermal = [DENSITY, PRESSURE]
-        largest = max(
-            np.abs(change[:, thermal] / state[:, thermal]).max() / F['phys'],
-            np.abs(change[:, VELOCITY]).max() / (F['physu'] * flow.conditions.mach),
+        share = 1 / max(
+            np.abs(change[:, thermal] / state[:, thermal]).max() / MOST_THERMAL_CHANGE,
+            np.abs(change[:, VELOCITY]).max() / (MOST_VELOCITY_CHANGE * flow.conditions.mach),
+            1.0,
         )
-        share = 1 / max(largest, 1.0)
+        # The residual must be let rise while a shock travels, but hardly in Newton's method.
+        allowed = self._norm * (2.0 if self.cfl < 1e3 else 1.2)
+        turbulence = state[:, TURBULENCE:]
+        least_turbulence = np.minimum(0.1 * turbulence, turbulence) - 1e-3
         for _ in range(4):
             trial = state + share * change
-            if flow.is_viscous:
-                trial[:, TURBULENCE] = np.maximum(trial[:, TURBULENCE], np.minimum(F['floor'] * state[:, TURBULENCE], state[:, TURBULENCE]) - F['neg'])
+            trial[:, TURBULENCE:] = np.maximum(trial[:, TURBULENCE:], least_turbulence)
             residual = flow.residual(trial)
-            if (norm := flow.norm(residual)) < (F['rise'] if self.cfl < F['newton'] else F['rise_n']) * self._norm:
+            if (norm := flow.norm(residual)) < allowed:
                 self.state, self.residual, self._norm = trial, residual, norm
                 return float(share)
             share *= 0.4

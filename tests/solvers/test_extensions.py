@@ -1,0 +1,79 @@
+"""Every path through the C, on small meshes. `make sanitize` runs this under the sanitizers."""
+
+import numpy as np
+import pytest
+
+from amf.solvers.airfoil.analysis import analyse
+from amf.solvers.airfoil.field_solver import FieldSolver, converged
+from amf.solvers.airfoil.inputs import checked
+from amf.solvers.airfoil.shape import Shape, load
+from amf.solvers.flow.channel import channel_mesh
+from amf.solvers.flow.core import Conditions, Flow
+from amf.solvers.flow.mesh import Boundary
+from amf.solvers.tsd import _tsd
+
+
+def channel():
+    mesh = channel_mesh(7, 5, np.zeros(6, dtype=int), Boundary.SLIP_WALL)
+    points = np.stack(np.meshgrid(np.arange(7.0), np.arange(5.0), indexing="ij"), axis=-1).reshape(-1, 2)
+    inside = np.setdiff1d(np.arange(35), mesh.boundary)
+    points[inside] += np.random.default_rng(0).uniform(-0.2, 0.2, (len(inside), 2))
+    return mesh.geometry(points, np.ones(35), (0, 0))
+
+
+def test_a_uniform_stream_is_kept_on_a_crooked_mesh():
+    flow = Flow(channel(), Conditions(0.5))
+    assert np.abs(flow.residual(flow.free_stream())).max() < 1e-14
+
+
+@pytest.mark.parametrize("reynolds", [None, 1e6])
+def test_the_transposed_product_is_that_of_the_residuals_derivative(reynolds):
+    solver = FieldSolver(Shape(load("naca2412")), Conditions(0.6, 0.03, reynolds, True))
+    case = solver.case(solver.grid(42, 19))
+    flow, state = case.flow, converged(case, case.flow.first_guess(), 5, 4, 200).march.state
+    assert np.isfinite(case.gradients(state, ["cd"])["cd"]).all()
+    weights, change = np.random.default_rng(0).normal(size=(2, *flow.shape))
+    change *= state
+    difference = (flow.residual(state + 1e-8 * change) - flow.residual(state - 1e-8 * change)) / 2e-8
+    assert np.vdot(flow.pull_back(weights), change) == pytest.approx(np.vdot(weights, difference), rel=1e-5)
+
+
+def test_tsd_has_no_lift_on_a_symmetric_airfoil():
+    given = {"airfoil": "naca0012", "model": "tsd", "mesh": "coarse", "mach": 0.78, "reynolds": 6e6}
+    assert analyse(checked(given)).outputs["cl"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil"),
+    [
+        ("ends", lambda ends: ends + 1),
+        ("ends", lambda ends: ends - 1),
+        ("ends", lambda ends: 0 * ends),
+        ("ends", lambda ends: ends.astype(np.int64)),
+        ("face_kinds", lambda kinds: kinds + 9),
+        ("normals", lambda normals: normals[:-1]),
+        ("normals", np.asfortranarray),
+        ("volumes", lambda volumes: volumes.astype(np.float32)),
+    ],
+)
+def test_the_core_checks_its_geometry(name, spoil):
+    geometry = channel()
+    with pytest.raises((TypeError, ValueError), match=f"{name}|loop"):
+        Flow(geometry._replace(**{name: spoil(getattr(geometry, name))}), Conditions(0.5))
+
+
+def test_the_core_checks_its_states_and_survives_bad_numbers():
+    flow = Flow(channel(), Conditions(0.5))
+    with pytest.raises(ValueError, match="state has 136 entries"):
+        flow.residual(flow.free_stream()[:-1])
+    with pytest.raises(RuntimeError, match="differentiate first"):
+        flow.pull_back(flow.free_stream())
+    assert np.isnan(flow.residual(np.full(flow.shape, np.nan))).all()
+    assert not flow.precondition(1.0)
+
+
+@pytest.mark.parametrize(("nose", "tail", "size"), [(0, 5, 81), (3, 8, 81), (5, 3, 81), (3, 5, 80)])
+def test_tsd_checks_its_grid(nose, tail, size):
+    problem = (np.arange(9.0), np.arange(4.0), np.zeros(16), nose, tail, 0.5, 0.0, 1.0)
+    with pytest.raises(ValueError, match=r"surround|entries"):
+        _tsd.residual(problem, np.zeros(size), np.zeros(80))

@@ -1,0 +1,149 @@
+"""The three models against exact solutions, published values and their own differences."""
+
+import numpy as np
+import pytest
+
+from amf import InputError, RunError
+from amf.solvers.airfoil import field_solver
+from amf.solvers.airfoil.analysis import STATE_FILE, analyse
+from amf.solvers.airfoil.inputs import checked
+from amf.solvers.flow.plate import skin_friction
+
+CASE_6 = {"airfoil": "rae2822", "mach": 0.729, "alpha": 2.31, "reynolds": 6.5e6}
+MODELS = ["tsd", "euler", "rans"]
+
+
+def solve(warm=None, gradients=(), **given):
+    return analyse(checked({"mesh": "coarse", **given}), warm, gradients)
+
+
+def stored(analysis, folder):
+    np.save(folder / STATE_FILE, analysis.state)
+    return folder
+
+
+def test_euler_meets_vassberg_and_jameson():
+    outputs = solve(airfoil="naca0012", mach=0.8, alpha=1.25, mesh="fine").outputs
+    assert 0.338 <= outputs["cl"] <= 0.362
+    assert 0.0218 <= outputs["cd"] <= 0.0238
+
+
+def test_subsonic_drag_vanishes_at_second_order_or_better():
+    runs = [solve(airfoil="naca0012", mach=0.5, alpha=2, mesh=m) for m in ("coarse", "medium", "fine")]
+    spacings = [run.effort["nodes"] ** -0.5 for run in runs]
+    drags = [run.outputs["cd"] for run in runs]
+    assert np.polyfit(np.log(spacings), np.log(drags), 1)[0] > 1.9
+    assert drags[-1] < 2e-4
+
+
+def test_slow_euler_flow_has_joukowskis_exact_lift(tmp_path):
+    centre, alpha, mach = -0.1, np.radians(4), 0.1
+    circle = centre + (1 - centre) * np.exp(1j * np.linspace(0, 2 * np.pi, 301))
+    outline = circle + 1 / circle
+    np.savetxt(tmp_path / "joukowski.dat", np.column_stack([outline.real, outline.imag]))
+    exact = 8 * np.pi * (1 - centre) * np.sin(alpha) / np.ptp(outline.real) / np.sqrt(1 - mach**2)
+    lift = solve(airfoil="joukowski.dat", mach=mach, alpha=4, mesh="medium").outputs["cl"]
+    assert lift == pytest.approx(exact, rel=0.01)
+
+
+def test_rans_meets_the_references_on_case_6_and_tsd_follows():
+    rans = solve(**CASE_6, model="rans", mesh="fine").outputs
+    assert 0.70 <= rans["cl"] <= 0.75
+    assert 0.0116 <= rans["cd"] <= 0.0134
+    x, cp = rans["cp_x"][:30], rans["cp"][:30]
+    assert 0.52 <= np.mean(x[np.gradient(cp, x).argmax() + np.array([-1, 0, 1])]) <= 0.57
+    tsd = solve(**CASE_6, model="tsd").outputs
+    assert tsd["cl"] == pytest.approx(rans["cl"], rel=0.2)
+    faster, steeper = (solve(**CASE_6 | change, model="tsd").outputs for change in ({"mach": 0.75}, {"alpha": 3}))
+    assert faster["cd"] > tsd["cd"] < steeper["cd"]
+    assert steeper["cl"] > tsd["cl"]
+
+
+def test_the_flat_plate_has_nasas_skin_friction():
+    assert np.interp(0.97, *skin_friction(64)) == pytest.approx(0.002706, rel=0.015)
+
+
+@pytest.mark.slow
+def test_the_naca_0012_meets_nasas_values():
+    level, raised = (
+        solve(airfoil="naca0012", model="rans", mesh="fine", mach=0.15, alpha=alpha, reynolds=6e6).outputs
+        for alpha in (0, 10)
+    )
+    assert 0.0081 <= level["cd"] <= 0.0083
+    assert 1.09 <= raised["cl"] <= 1.10
+    assert raised["cd"] == pytest.approx(0.0124, rel=0.02)
+
+
+def test_inviscid_tsd_has_thin_airfoil_theorys_lift():
+    lift = solve(airfoil="naca0002", model="tsd", mesh="fine", mach=0.7, alpha=0.2).outputs["cl"]
+    krupp = 0.7**-0.25
+    assert lift == pytest.approx(krupp * 2 * np.pi * np.radians(0.2) / np.sqrt(1 - 0.7**2), rel=0.03)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_answers_are_smooth_and_forget_their_start(model, tmp_path):
+    case = CASE_6 | {"model": model}
+    middle = solve(**case)
+    warm = stored(middle, tmp_path)
+    below, above = (solve(warm, **case | {"alpha": 2.31 + h}).outputs["cd"] for h in (-1e-4, 1e-4))
+    assert abs(above - 2 * middle.outputs["cd"] + below) < 1e-8
+    moved = [solve(start, **case, upper=[0, 0, 1e-3, 0, 0, 0]).outputs for start in (None, warm)]
+    for name in ("cl", "cd", "cm"):
+        assert moved[0][name] == pytest.approx(moved[1][name], abs=1e-8)
+
+
+@pytest.mark.parametrize(("model", "tolerance"), [("euler", 1e-6), ("rans", 1e-4)])
+@pytest.mark.parametrize("mach", [0.5, 0.74])
+def test_the_adjoint_agrees_with_central_differences(model, tolerance, mach, tmp_path, monkeypatch):
+    monkeypatch.setattr(field_solver, "ORDERS", 12.5 if model == "euler" else 11.5)
+    random = np.random.default_rng(0)
+    design, direction = np.r_[2.0, random.uniform(-1e-3, 1e-3, 15)], np.r_[50, random.normal(size=15)]
+    names = ["cl", "cd", "cm", "area", "thickness"]
+
+    def at(point, warm=None, gradients=()):
+        shape = {"alpha": point[0], "upper": point[1:10].tolist(), "lower": point[10:].tolist()}
+        return solve(warm, gradients, **CASE_6 | shape | {"mach": mach, "model": model})
+
+    middle = at(design, gradients=names)
+    ahead, behind = (at(design + h * direction, stored(middle, tmp_path)) for h in (1e-6, -1e-6))
+    for name in names:
+        difference = (ahead.outputs[name] - behind.outputs[name]) / 2e-6
+        size = np.linalg.norm(middle.gradients[name] * direction)
+        assert middle.gradients[name][0] @ direction == pytest.approx(difference, abs=tolerance * size)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("count", [2, pytest.param(200, marks=pytest.mark.slow)])
+def test_random_designs_converge(model, count):
+    random, failures = np.random.default_rng(1), 0
+    for _ in range(count):
+        design = {"alpha": random.uniform(0.5, 3.5), "upper": random.uniform(-0.01, 0.01, 6).tolist()}
+        try:
+            solve(**CASE_6 | design | {"mach": 0.736, "model": model})
+        except RunError:
+            failures += 1
+    assert failures <= 0.02 * count
+
+
+def test_a_flow_that_has_not_converged_gives_no_numbers(monkeypatch):
+    monkeypatch.setattr(field_solver, "COLD_STEPS", 3)
+    with pytest.raises(RunError, match="did not converge"):
+        solve(**CASE_6)
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"mach": 1.2}, "far field must be subsonic"),
+        ({"model": "tsd", "alpha": 9}, "not small"),
+        ({"model": "rans", "reynolds": 100}, "turbulent"),
+        ({"model": "rans", "reynolds": None}, "reynolds is missing"),
+        ({"model": "rnas"}, "Did you mean 'rans'"),
+        ({"upper": [0, 0]}, "6 to 200"),
+        ({"mach": float("nan")}, "finite"),
+        ({"airfoil": "rae282"}, "Did you mean 'rae2822'"),
+    ],
+)
+def test_what_a_model_cannot_do_is_refused(change, said):
+    with pytest.raises(InputError, match=said):
+        solve(**CASE_6 | change)
