@@ -32,6 +32,10 @@ class SolverFunctions:
         self._with_gradients = with_gradients and solver.has_gradients
         self._samples: dict[bytes, Sample | None] = {}
 
+    @property
+    def has_failed(self) -> bool:
+        return None in self._samples.values()
+
     def sample(self, x: Vector) -> Sample | None:
         if x.tobytes() not in self._samples:
             self._samples[x.tobytes()] = self.solver.evaluate([x], gradients=self._with_gradients)[0]

@@ -26,21 +26,21 @@ class Covariance:
     def __init__(self, points: Matrix, sizes: Vector) -> None:
         self.points = points
         self._powers = [points**degree for degree in PURE_DEGREES]
-        self._distances = np.linalg.norm(points, axis=1)
-        self._reach = 2 * self._distances.max()
+        self.distances = np.linalg.norm(points, axis=1)
+        self.reach = 2 * self.distances.max()
         self._rough = self._rough_between(points)
         self._noise = np.eye(len(points)) + 1.0
         self._relative_noise = np.diag(sizes[1:] ** 2) + sizes[0] ** 2
 
-    def _roughness(self, distances: Vector) -> Vector:
+    def roughness(self, distances: Vector) -> Vector:
         """Return one minus Matérn's 3/2 correlation, scaled to a cubic term of unit size."""
-        t = distances / self._reach
-        return np.asarray(self._reach**3 * (-np.expm1(-t) - t * np.exp(-t)))
+        t = distances / self.reach
+        return np.asarray(self.reach**3 * (-np.expm1(-t) - t * np.exp(-t)))
 
     def _rough_between(self, others: Matrix) -> Matrix:
-        own = self._roughness(np.linalg.norm(others, axis=1))
-        apart = self._roughness(cdist(others, self.points))
-        return np.asarray(own[:, None] + self._roughness(self._distances) - apart)
+        own = self.roughness(np.linalg.norm(others, axis=1))
+        apart = self.roughness(cdist(others, self.points))
+        return np.asarray(own[:, None] + self.roughness(self.distances) - apart)
 
     def matrix(self, variances: Vector, weights: Vector) -> Matrix:
         noise = variances[NOISE] * self._noise + variances[RELATIVE_NOISE] * self._relative_noise
@@ -83,20 +83,43 @@ class Covariance:
     def own(self, others: Matrix, variances: Vector, weights: Vector) -> Vector:
         squares = others**2 * weights
         pure = np.array([(squares**degree).sum(axis=1) for degree in PURE_DEGREES])
-        rough = 2 * variances[ROUGH] * self._roughness(np.linalg.norm(others, axis=1))
+        rough = 2 * variances[ROUGH] * self.roughness(np.linalg.norm(others, axis=1))
         return np.asarray(_series(variances[MIXED], squares.sum(axis=1)) + variances[PURE] @ pure + rough)
 
-    def slopes(self, z: Vector, variances: Vector, weights: Vector) -> Matrix:
-        """Differentiate `across` at one point: a row for each of the data."""
-        inner = self.points @ (z * weights)
-        terms = MIXED_DEGREES * variances[MIXED]
-        slopes = (terms[0] + _series(terms[1:], inner))[:, None] * (self.points * weights)
-        for variance, degree, power in zip(variances[PURE], PURE_DEGREES, self._powers, strict=True):
-            slopes += power * (variance * degree * weights**degree * z ** (degree - 1))
-        apart = z - self.points
-        decay = np.exp(-np.linalg.norm(apart, axis=1) / self._reach)
-        rough = z * np.exp(-np.linalg.norm(z) / self._reach) - decay[:, None] * apart
-        return np.asarray(slopes + variances[ROUGH] * self._reach * rough)
+
+class Mean:
+    """`across(z) @ coefficients` and its slope, made quick: subproblems ask for them most."""
+
+    def __init__(self, covariance: Covariance, variances: Vector, weights: Vector, coefficients: Matrix) -> None:
+        self._points, self._coefficients = covariance.points, coefficients
+        self._weighted = covariance.points * weights
+        self._mixed = variances[MIXED]
+        self._reach, self._rough = covariance.reach, variances[ROUGH]
+        self._total = coefficients.sum(axis=0)
+        self._constant = self._rough * covariance.roughness(covariance.distances) @ coefficients
+        self._roughness = covariance.roughness
+        pure = zip(variances[PURE], PURE_DEGREES, strict=True)
+        self._pure = np.stack([v * coefficients.T @ self._weighted**p for v, p in pure], axis=1)
+
+    def _distances(self, z: Vector) -> Vector:
+        """To each of the data, and last to the centre."""
+        apart = z - self._points
+        return np.sqrt(np.append(np.einsum("ki,ki->k", apart, apart), z @ z))
+
+    def value(self, z: Vector) -> Vector:
+        rough = self._rough * self._roughness(self._distances(z))
+        across = _series(self._mixed, self._weighted @ z) - rough[:-1]
+        pure = np.einsum("epi,pi->e", self._pure, z ** PURE_DEGREES[:, None])
+        return np.asarray(across @ self._coefficients + pure + rough[-1] * self._total + self._constant)
+
+    def slope(self, z: Vector) -> Matrix:
+        terms = MIXED_DEGREES * self._mixed
+        mixed = terms[0] + _series(terms[1:], self._weighted @ z)
+        decay = self._rough * self._reach * np.exp(-self._distances(z) / self._reach)
+        across = mixed[:, None] * self._weighted - decay[:-1, None] * (z - self._points)
+        degrees = PURE_DEGREES[:, None]
+        pure = np.einsum("epi,pi->ei", self._pure, degrees * z ** (degrees - 1))
+        return np.asarray(self._coefficients.T @ across + pure + decay[-1] * np.outer(self._total, z))
 
 
 def _series(coefficients: Vector, t: Matrix) -> Matrix:

@@ -7,7 +7,7 @@ output share rho and the covariance.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from amf.arrays import Matrix, Vector
@@ -20,9 +20,13 @@ from amf.models.covariance import (
     RELATIVE_NOISE,
     ROUGH,
     Covariance,
+    Mean,
 )
-from amf.tuning import T
 
+RHO_SPREAD = 0.5  # the prior's, about 1
+WEIGHT_SPREAD = 0.7  # of the logarithm of each variable's weight
+REACH = 0.2
+NOISE_EVIDENCE = 3.0  # the logarithm of the odds that noise must win by
 JITTER = 1e-13
 SILENT = -60.0  # the logarithm of a noise variance that is switched off
 
@@ -64,7 +68,7 @@ class Process:
         self._misses = changes / self._unit - self._low
         # A cheap solver in other units must be able to earn a rho far from 1.
         ratio = np.linalg.norm(changes / self._unit) / (np.linalg.norm(self._low) or 1.0)
-        self._rho_variance = T['rho'] ** 2 * max(1.0, ratio**2 / 10)
+        self._rho_variance = RHO_SPREAD ** 2 * max(1.0, ratio**2 / 10)
         self._prior = _Prior(len(self._centre), self._length)
         self._choose(memory, tunes, seeks_noise)
 
@@ -82,7 +86,7 @@ class Process:
             fits = (self._tuned(start, is_noisy, tunes or former is None) for start in starts)
             found[is_noisy] = min(fits, key=lambda fit: fit[0])
             setattr(memory, "noisy" if is_noisy else "smooth", found[is_noisy][1] + shift)
-        memory.is_noisy = min(found, key=lambda noisy: found[noisy][0] + T['evidence'] * noisy)
+        memory.is_noisy = min(found, key=lambda noisy: found[noisy][0] + NOISE_EVIDENCE * noisy)
         self._condition(found[memory.is_noisy][1])
 
         centre_noise = self._variances[NOISE] + self._variances[RELATIVE_NOISE] * self._sizes[0] ** 2
@@ -90,29 +94,30 @@ class Process:
         self.noise = self._unit * float(np.sqrt(centre_noise))
         # The centre's own noise shifts every difference alike.
         self._offset = centre_noise * self._weights_of_data.sum(axis=0)
+        self._mean = Mean(self._covariance, self._variances, self._weights, self._weights_of_data)
 
     def _tuned(self, start: Vector, is_noisy: bool, tunes: bool) -> tuple[float, Vector]:
         bounds = self._prior.bounds(is_noisy)
         start = np.clip(start, *bounds.T)
         if not tunes:
             return 0.0, start
-        options = {"maxiter": T['iters'], "maxfun": 2 * T['iters'], "ftol": 1e-5, "gtol": 0.03, "maxls": 8}
+        options = {"maxiter": 20, "maxfun": 30, "ftol": 1e-5, "gtol": 0.03, "maxls": 8}
         fit = minimize(self._cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return float(fit.fun), fit.x
 
     def _condition(self, logarithms: Vector) -> float:
         """Solve for these hyperparameters, and return minus the logarithm of the likelihood."""
-        self._variances, self._weights = np.split(np.exp(logarithms), [PARTS])
+        self._variances, self._weights = np.exp(logarithms[:PARTS]), np.exp(logarithms[PARTS:])
         matrix = self._covariance.matrix(self._variances, self._weights) + self._rounding[0]
-        diagonal = np.diag_indices_from(matrix)
-        matrix[diagonal] += self._rounding[1:]
-        jitter, failed = JITTER * matrix[diagonal] + 1e-15 * self._variances[ROUGH], True
+        diagonal = np.einsum("ii->i", matrix)
+        diagonal += self._rounding[1:]
+        jitter, failed = JITTER * diagonal + 1e-15 * self._variances[ROUGH], True
         while failed:
-            matrix[diagonal] += jitter
+            diagonal += jitter
             self._factor, failed = lapack.dpotrf(matrix, lower=True)
             jitter *= 100
         misses, low = (
-            solve_triangular(self._factor, part, lower=True, check_finite=False)
+            lapack.dtrtrs(self._factor, part, lower=True)[0]
             for part in (self._misses, self._low)
         )
         self._rho_doubt = 1 / (1 / self._rho_variance + np.vdot(low, low))
@@ -120,7 +125,7 @@ class Process:
         self.rho = 1 + float(excess)
         residuals = misses - excess * low
         self._weights_of_data, self._weights_of_low = (
-            solve_triangular(self._factor, part, lower=True, trans=1, check_finite=False)
+            lapack.dtrtrs(self._factor, part, lower=True, trans=1)[0]
             for part in (residuals, low)
         )
         misfit = np.vdot(residuals, residuals) + excess**2 / self._rho_variance
@@ -132,7 +137,8 @@ class Process:
         entries = self._misses.shape[1]
         share = entries**-0.5
         cost = self._condition(logarithms)
-        against = entries * cho_solve((self._factor, True), np.eye(len(self._factor)), check_finite=False)
+        inverse_factor = lapack.dtrtri(self._factor, lower=True)[0]
+        against = entries * (inverse_factor.T @ inverse_factor)
         against -= self._weights_of_data @ self._weights_of_data.T
         against -= self._rho_doubt * self._weights_of_low @ self._weights_of_low.T
         slopes = self._covariance.sensitivities(against, self._variances, self._weights) / 2
@@ -141,18 +147,16 @@ class Process:
 
     def change(self, x: Vector) -> Vector:
         """Return d(x), measured from the centre's run."""
-        across = self._covariance.across(self._offsets(x[None]), self._variances, self._weights)
-        return np.asarray(self._unit * (across[0] @ self._weights_of_data - self._offset))
+        return np.asarray(self._unit * (self._mean.value(self._offsets(x)) - self._offset))
 
     def slope(self, x: Vector) -> Matrix:
-        slopes = self._covariance.slopes(self._offsets(x), self._variances, self._weights)
-        return np.asarray(self._unit / self._length * (self._weights_of_data.T @ slopes))
+        return np.asarray(self._unit / self._length * self._mean.slope(self._offsets(x)))
 
     def doubt(self, points: Matrix) -> Vector:
         """Return the standard deviation of each entry of d at each point, given the centre's."""
         offsets = self._offsets(points)
         across = self._covariance.across(offsets, self._variances, self._weights)
-        explained = solve_triangular(self._factor, across.T, lower=True, check_finite=False)
+        explained = lapack.dtrtrs(self._factor, across.T, lower=True)[0]
         variance = self._covariance.own(offsets, self._variances, self._weights)
         return np.asarray(self._unit * np.sqrt(np.maximum(variance - (explained**2).sum(axis=0), 0)))
 
@@ -165,17 +169,17 @@ class _Prior:
 
     def __init__(self, dimension: int, length: float) -> None:
         degrees = DEGREES[:NOISE]
-        # Each degree is as large as the one before at a distance of `REACH`.
-        decay = 2 * np.log(min(length / (T['reach'] * dimension**0.5), 1.0))
+        # Each degree is as large as the one before at a distance of REACH along every axis.
+        decay = 2 * np.log(min(length / (REACH * dimension**0.5), 1.0))
         self._mean = np.zeros(PARTS + dimension)
-        self._mean[:NOISE] = T['amp'] + decay * (degrees - 1) - T['fact'] * np.maximum(degrees - 2, 0)
-        self._mean[PURE] += T['pure'] * (degrees[PURE] - 1) * np.log(dimension)
-        self._mean[ROUGH] = T['amp'] + 2 * decay + T['rough']
+        self._mean[:NOISE] = -1 + decay * (degrees - 1) - np.maximum(degrees - 2, 0)
+        self._mean[PURE] += 0.5 * (degrees[PURE] - 1) * np.log(dimension)
+        self._mean[ROUGH] = 2 * decay - 5
         self._mean[NOISE:PARTS] = SILENT
+        # The parts share a level, a slope over the degrees and a random walk, and each strays.
         steps = np.r_[degrees[:ROUGH], 3.0] - 1
-        spread = T['s_amp'] ** 2 + T['s_slope'] ** 2 * np.outer(steps, steps)
-        spread += T['s_walk'] ** 2 * np.minimum.outer(steps, steps)
-        spread += np.diag(np.r_[np.full(MIXED.stop, T['s_own']), np.full(3, T['s_pure']), T['s_rough']] ** 2)
+        spread = 3.0**2 + 1.5**2 * (np.outer(steps, steps) + np.minimum.outer(steps, steps))
+        spread += np.diag(np.r_[np.full(MIXED.stop, 1.5), np.full(3, 3.0), 5.0] ** 2)
         self._precision = np.linalg.inv(spread)
 
     def start(self, is_noisy: bool) -> Vector:
@@ -194,5 +198,5 @@ class _Prior:
         offsets = logarithms - self._mean
         pull = np.zeros_like(offsets)
         pull[:NOISE] = self._precision @ offsets[:NOISE]
-        pull[PARTS:] = offsets[PARTS:] / T['s_weight'] ** 2
+        pull[PARTS:] = offsets[PARTS:] / WEIGHT_SPREAD ** 2
         return float(pull @ offsets) / 2, pull

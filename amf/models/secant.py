@@ -1,13 +1,14 @@
 """One output as `rho * low + d(x)` where gradients are supplied: d is a quadratic.
 
-Its slope is exact at the centre, and its curvature comes from symmetric rank-one updates along
-the path of the runs. That costs little at hundreds of variables, where a process would not do.
+Its slope is exact at the centre, and its curvature comes from quasi-Newton updates along the
+path of the runs. That costs little at hundreds of variables, where a process would not do.
 """
 
 import numpy as np
 
 from amf.arrays import Matrix, Vector
 
+_FEW_VARIABLES = 12
 _SKIPPED_COSINE = 1e-4  # an update whose miss is this near to normal to its step is unsafe
 
 
@@ -31,19 +32,30 @@ class Secant:
 
         entries, dimension = self._slope.shape
         self._diagonal = np.zeros(entries)
-        if entries == 1 and len(steps):
-            # Directions not yet tried curve as the latest ones do, if those agree in sign.
-            recent = np.einsum("kj,kj->k", bends[-3:, 0], steps[-3:])
-            if abs(np.sign(recent).sum()) == len(recent):
-                self._diagonal[0] = 1.1 * recent[np.abs(recent).argmax()]
-        self._axes = np.zeros((entries, len(steps), dimension))
-        self._strengths = np.zeros((entries, len(steps)))
+        self._axes = np.zeros((entries, 2 * len(steps), dimension))
+        self._strengths = np.zeros((entries, 2 * len(steps)))
+        along = np.einsum("kj,kj->k", bends[:, 0], steps)
+        is_definite = entries == 1 and len(steps) > 0 and abs(np.sign(along[-3:]).sum()) == len(along[-3:])
+        if is_definite and dimension > _FEW_VARIABLES:
+            self._update_by_bfgs(steps, bends[:, 0], along)
+            return
+        if is_definite:
+            # Directions not yet tried curve as the latest ones do.
+            self._diagonal[0] = 1.1 * along[-3:][np.abs(along[-3:]).argmax()]
         for k, (step, bend) in enumerate(zip(steps, bends, strict=True)):
             miss = bend - self._curvature(step)
-            along = miss @ step
-            is_safe = np.abs(along) > _SKIPPED_COSINE * np.linalg.norm(miss, axis=1)
+            is_safe = np.abs(miss @ step) > _SKIPPED_COSINE * np.linalg.norm(miss, axis=1)
             self._axes[:, k] = miss
-            self._strengths[is_safe, k] = 1 / along[is_safe]
+            self._strengths[is_safe, k] = 1 / (miss @ step)[is_safe]
+
+    def _update_by_bfgs(self, steps: Matrix, bends: Matrix, along: Vector) -> None:
+        """With many directions untried, rank-one updates would invent curvature of either sign."""
+        self._diagonal[0] = np.sign(along[-1]) * np.linalg.norm(bends[-1])
+        for k, (step, bend) in enumerate(zip(steps, bends, strict=True)):
+            if np.sign(along[-1]) * along[k] > _SKIPPED_COSINE * np.linalg.norm(bend):
+                former = self._curvature(step)[0]
+                self._axes[0, 2 * k : 2 * k + 2] = bend, former
+                self._strengths[0, 2 * k : 2 * k + 2] = 1 / along[k], -1 / (former @ step)
 
     def _curvature(self, step: Vector) -> Matrix:
         shares = self._strengths * (self._axes @ step)

@@ -20,7 +20,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_a_failed_run_with_its_reason(project, fault):
-    before = f"if os.getcwd().endswith('2'):\n    print('last words', file=sys.stderr, flush=True); {fault}"
+    before = f"if os.getcwd().endswith('000002'):\n    print('last words', file=sys.stderr, flush=True); {fault}"
     result = project.bowl(before, "fail_if = 'Convergence failed'").run()
     assert (result.status, result.failed_runs) == ("converged", {"high": 1})
     assert 0 <= result.objective < 1e-8
@@ -113,7 +113,7 @@ def test_a_nomad_blackbox_runs_unchanged(project):
 
 
 def test_check_shows_each_step_and_diagnoses(project):
-    project.solver("noisy", "import math\nanswer(f=3 * x - 9 * y + 1e-3 * math.sin(1e9 * x))")
+    project.solver("noisy", "import random\nanswer(f=3 * x - 9 * y + 1e-3 * random.Random(x).random())")
     project.bowl().write("high.py", "from amf import wrap\nwrap.serve(lambda x, y: ({'f': x * x + y}, {'f': {'x': 2 * x, 'y': 2}}))")
     low = "{ name = 'low', command = 'python3 {{ here }}/noisy.py' }"
     high = "{ name = 'high', command = 'python3 {{ here }}/high.py', gradients = true }"

@@ -8,7 +8,7 @@ distributed = pytest.importorskip("distributed")
 
 # The third run tells which worker has it, and then waits to be cut off.
 STALLS_ONCE = """
-if os.getcwd().endswith("3"):
+if os.getcwd().endswith("000003"):
     open(folder + "/pids.tmp", "w").write(f"{os.getppid()} {os.getpid()}")
     os.rename(folder + "/pids.tmp", folder + "/pids")
     time.sleep(600)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from amf.models.covariance import PARTS, Covariance
+from amf.models.covariance import PARTS, Covariance, Mean
 from amf.models.process import Memory, Observations, Process
 from amf.models.rounding import Rounding
 
@@ -32,7 +32,9 @@ def test_the_covariances_derivatives_agree_with_differences(seed):
     expected = differences(lambda at: np.vdot(against, covariance.matrix(*parts(at))), logarithms)
     assert covariance.sensitivities(against, *parts(logarithms)) == pytest.approx(expected, abs=1e-6 * abs(expected).max())
     expected = differences(lambda at: covariance.across(at[None], *parts(logarithms))[0], z).T
-    assert covariance.slopes(z, *parts(logarithms)) == pytest.approx(expected, abs=1e-6 * abs(expected).max())
+    mean = Mean(covariance, *parts(logarithms), np.eye(6))
+    assert mean.value(z) == pytest.approx(covariance.across(z[None], *parts(logarithms))[0])
+    assert mean.slope(z) == pytest.approx(expected, abs=1e-6 * abs(expected).max())
 
 
 @pytest.mark.parametrize("rho", [0, 0.8, -2, 500])

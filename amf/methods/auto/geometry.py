@@ -4,7 +4,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from amf.arrays import Matrix, Vector
-from amf.tuning import T
+
+NEAR = 3.0  # radii within which a run counts
+LEAST_PIVOT = 0.05  # radii that it must lie from the span of the others
 
 
 def missing_directions(offsets: Matrix, radius: float) -> Matrix:
@@ -14,11 +16,11 @@ def missing_directions(offsets: Matrix, radius: float) -> Matrix:
     the near runs hold a well-conditioned basis.
     """
     dimension = offsets.shape[1]
-    near = offsets[np.abs(offsets).max(axis=1) <= T['ball'] * radius] / radius
+    near = offsets[np.abs(offsets).max(axis=1) <= NEAR * radius] / radius
     missing = np.eye(dimension)
     for _ in range(dimension):
         lengths = np.linalg.norm(near, axis=1)
-        if lengths.max(initial=0.0) < T['span']:
+        if lengths.max(initial=0.0) < LEAST_PIVOT:
             return missing
         direction = near[lengths.argmax()] / lengths.max()
         near -= np.outer(near @ direction, direction)

@@ -6,11 +6,13 @@ import numpy as np
 
 from amf.arrays import Vector
 from amf.methods.auto.level import Level
-from amf.methods.auto.search import Search
+from amf.methods.auto.search import POOR_RATIO, Search
 from amf.methods.interface import Problem, Sample, Stop
 from amf.methods.trust_region import Region, Step, Trial
-from amf.tuning import T
 
+RUNS_PER_HIGHER_RUN = 11  # on average; the fit adds one at each run of the level above
+SMALL_GAIN = 0.02  # as a share of this search's gain so far
+DOUBT_SHARE = 0.1  # of that gain: more doubt than this is worth a run
 _DONE = Stop("converged", "")
 
 
@@ -22,7 +24,7 @@ class InnerSearch(Search):
         (origin,) = self.solver.evaluate([problem.start])
         self._origin = origin
         dimension = len(problem.start)
-        earned = int(T['budget'] * outer.level.runs) - level.runs
+        earned = RUNS_PER_HIGHER_RUN * outer.level.runs - level.runs
         # The first search must learn a slope, whatever that costs; later ones repay it.
         least = dimension + 4 - len(level.samples) if not level.solver.has_gradients else 0
         self._last_run = level.runs + max(min(earned, 2 * dimension + 20), least, 2)
@@ -39,7 +41,7 @@ class InnerSearch(Search):
         if self._origin is None:
             return Step(centre.x, centre.values, centre.values)
         self._centre = self._origin
-        radius = min(self._outer_region.radius, 4 * self.level.radius)
+        radius = np.clip(4 * self.level.radius, self._outer_region.radius / 4, self._outer_region.radius)
         self.run(Region(self._origin, radius), lambda iteration: None)
         return Step(self._centre.x, self._origin.values, self._centre.values, self._multipliers)
 
@@ -48,7 +50,9 @@ class InnerSearch(Search):
         return self.merit(self._origin.values) - self.merit(centre.values)
 
     def fit(self, region: Region) -> Stop | None:
-        self.refit(region, is_thorough=self._iterations == 0)
+        # Looking for noise costs several fits, and a solver does not turn noisy from run to run.
+        is_due = self._iterations == 0 and self._outer.level.runs % 3 == 0
+        self.refit(region, is_thorough=is_due)
         self._iterations += 1
         return None
 
@@ -63,21 +67,20 @@ class InnerSearch(Search):
         return min(region.radius, max(0.3 * travelled, 0.1 * region.radius))
 
     def is_worth_running(self, region: Region, step: Step, predicted: float) -> bool:
-        if len(self.level.samples) <= len(step.x) and not self.level.solver.has_gradients and not self.level.lower:
-            if self.gaps(region.centre.x, region.radius, 1)[0]:
-                return False
+        if self.is_blind(region):
+            return False
         return predicted > 1e-14 * abs(step.before[0]) and not self.level.has_run(step.x)
 
     def repairs(self, region: Region, trial: Trial) -> Sequence[Vector]:
         gain = self._gain(region.centre) + max(trial.actual, 0.0)
-        is_small = trial.predicted <= T['inner_gain'] * gain
+        is_small = trial.predicted <= SMALL_GAIN * gain
         self._needs_geometry = False
-        if (trial.ratio >= T['poor'] and not is_small) or self._runs_left < 2:
+        if (trial.ratio >= POOR_RATIO and not is_small) or self._runs_left < 2:
             return ()
         scale = self._scale(region, trial.length)
         points, doubt = self.gaps(region.centre.x, scale, self._runs_left - 1)
-        is_first = len(self.level.samples) <= len(trial.step.x) and not self.level.lower
-        if not is_first and doubt <= T['inner_doubt'] * max(gain if is_small else 0.0, trial.predicted):
+        is_first = self.is_blind(region)
+        if not is_first and doubt <= DOUBT_SHARE * max(gain if is_small else 0.0, trial.predicted):
             return ()
         self._needs_geometry = bool(points)
         return points if is_first else points[: max(1 + len(trial.step.x) // 3, self.solver.batch_size)]
@@ -91,7 +94,7 @@ class InnerSearch(Search):
             return _DONE
         if self._needs_geometry:
             return None
-        is_small = trial.predicted <= max(T['inner_gain'] * self._gain(region.centre), self.merit.noise())
+        is_small = trial.predicted <= max(SMALL_GAIN * self._gain(region.centre), self.merit.noise())
         is_inside = trial.length < 0.45 * region.radius
         if not trial.was_run or (is_small and is_inside) or region.radius < 1e-4 * self._outer_region.radius:
             return _DONE

@@ -10,7 +10,6 @@ from amf.models.discrepancy import Discrepancy, Part, Unknown
 from amf.models.process import Memory, Observations, Process
 from amf.models.rounding import Rounding
 from amf.models.secant import Secant
-from amf.tuning import T
 
 MOST_POINTS = 240
 MOST_SECANTS = 60
@@ -65,9 +64,15 @@ class Level:
     def is_noisy(self) -> bool:
         return any(memory.is_noisy for memory in self._memories.values())
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether the latest model found noise or rounding beyond that of floating point."""
+        outputs = np.abs(self.samples[-1].outputs) if self.samples else 0.0
+        return self.discrepancy is not None and bool(np.any(self.discrepancy.noise > 1e-12 * outputs))
+
     def _nearest(self, x: Vector) -> list[Sample]:
         dimension = len(x)
-        count = min(int(T['keep'] * dimension + T['keep0']), max(MOST_POINTS, 2 * dimension))
+        count = min(4 * dimension + 10, max(MOST_POINTS, 2 * dimension))
         if self.solver.has_gradients:
             count = min(2 * dimension + 1, MOST_SECANTS)
         elif self.is_noisy:

@@ -7,7 +7,8 @@ from amf.methods.standings import Standings
 from amf.methods.trust_region import Merit, Region, Step
 
 SAFETY = 1.5  # weights exceed the multipliers by this factor
-LEAST_WEIGHT = 1e-2  # in units of variation
+LEAST_WEIGHT, MOST_WEIGHT = 1e-2, 1e3  # in units of variation
+RESTORATION_SHARE = 0.7  # of a step's gain in feasibility that its loss in objective may take
 
 
 class ExactPenalty(Merit):
@@ -18,11 +19,8 @@ class ExactPenalty(Merit):
         self.units = np.ones(1 + len(weights))
         self.value_noise = np.zeros(1 + len(weights))
 
-    def _violations(self, values: Vector) -> Vector:
-        return self._standings.violations(values)
-
     def __call__(self, values: Vector) -> float:
-        return float(values[0] + self.weights @ self._violations(values))
+        return float(values[0] + self.weights @ self._standings.violations(values))
 
     @property
     def sensitivity(self) -> Vector:
@@ -35,13 +33,13 @@ class ExactPenalty(Merit):
     def prepare(self, region: Region, step: Step) -> None:
         if step.multipliers is None:
             return
-        exchange = self.units[0] / self.units[1:]
-        is_unmet = np.isnan(step.multipliers)
-        self.multipliers = np.where(is_unmet, exchange, np.abs(step.multipliers))
+        standings, exchange = self._standings, self.units[0] / self.units[1:]
+        self.multipliers = np.where(np.isnan(step.multipliers), exchange, np.abs(step.multipliers))
         wanted = np.maximum(SAFETY * self.multipliers, LEAST_WEIGHT * exchange)
         # Weights fall slowly, so that the merit function cannot cycle.
-        self.weights = np.maximum(wanted, (self.weights + wanted) / 2)
-        restored = self._violations(step.before) - self._violations(step.after)
-        loss = step.after[0] - step.before[0]
-        if restored @ exchange > 0 and loss > 0.7 * self.weights @ restored:
-            self.weights = self.weights + exchange * (loss / 0.7 - self.weights @ restored) / (restored @ exchange)
+        weights = np.maximum(wanted, np.minimum((self.weights + wanted) / 2, 10 * wanted))
+        restored = standings.violations(step.before) - standings.violations(step.after)
+        lacking = (step.after[0] - step.before[0]) / RESTORATION_SHARE - weights @ restored
+        if lacking > 0 and restored @ exchange > 0 and not standings.is_feasible(step.before):
+            weights = weights + exchange * min(lacking / (restored @ exchange), MOST_WEIGHT)
+        self.weights = weights

@@ -6,23 +6,28 @@ import numpy as np
 
 from amf.arrays import Vector
 from amf.methods.auto.level import Level
-from amf.methods.auto.search import Search
+from amf.methods.auto.search import POOR_RATIO, Search
 from amf.methods.interface import Stop, Task
 from amf.methods.settings import MethodSettings
 from amf.methods.trust_region import Region, Step, Trial
-from amf.tuning import T
+
+FINAL_RADIUS = 1e-4
+NEGLIGIBLE_GAIN = 1e-7  # as a share of the gain so far; unused when the final radius is given
+DOUBT_SHARE = 0.3  # of a failed step's promise: less doubt than this blames the radius
+CLEAR_OF_NOISE = 10  # standard deviations that the region must span
+BLOCKED_STEPS = 3  # a cheap solver whose failures bar this many steps in a row is given up
+RESTART_RADIUS = 0.01
 
 
 class OuterSearch(Search):
     def __init__(self, task: Task, level: Level, settings: MethodSettings) -> None:
-        super().__init__(task.problem, level, task.standings, np.zeros(len(task.problem.is_equality)))
-        self._final_radius = settings.final_radius or T['final']
-        self._negligible = 0.0 if settings.final_radius else T['negligible']
+        weights = np.zeros(len(task.problem.is_equality))
+        super().__init__(task.problem, level, task.standings, weights)
+        self._final_radius = settings.final_radius or FINAL_RADIUS
+        self._negligible = 0.0 if settings.final_radius else NEGLIGIBLE_GAIN
         self._start = task.standings.samples[0]
-        self._is_repairing = False
-        self._idle_runs = 0
-        self._record = np.inf
-        self._runs_at_record = 0
+        self._is_repairing = self._was_final = self._restarts = False
+        self._record, self._idle, self._blocked = np.inf, 0, 0
 
     def fit(self, region: Region) -> Stop | None:
         self.refit(region, is_thorough=True)
@@ -34,51 +39,93 @@ class OuterSearch(Search):
         return step
 
     def _least_gain(self, region: Region) -> float:
-        values = region.centre.values
-        gain = abs(self._start.values[0] - values[0]) or self.taylor.variation(0.1)[0]
-        return max(self._negligible * gain, 1e-14 * abs(values[0]))
+        cost = region.centre.values[0]
+        gain = abs(self._start.values[0] - cost) or self.taylor.variation(0.1)[0]
+        return float(max(self._negligible * gain, 1e-14 * abs(cost)))
 
-    def _is_blind(self) -> bool:
-        level = self.level
-        return not (level.lower or level.solver.has_gradients) and len(level.samples) <= len(self.problem.start)
+    def _is_noisy(self, region: Region) -> bool:
+        return self.merit.noise() > self._least_gain(region)
+
+    def _is_lost_in_noise(self, region: Region, trial: Trial) -> bool:
+        return self._is_noisy(region) and trial.predicted < 2 * self.merit.noise()
 
     def is_worth_running(self, region: Region, step: Step, predicted: float) -> bool:
-        if self.level.has_run(step.x) or (self._is_blind() and self.gaps(region.centre.x, region.radius, 1)[0]):
+        if self.level.has_run(step.x) or self.is_blind(region):
             return False
-        if not self.standings.is_feasible(region.centre.values):
-            return predicted > 0
-        return predicted > self._least_gain(region)
+        is_feasible = self.standings.is_feasible(region.centre.values)
+        return predicted > (self._least_gain(region) if is_feasible else 0.0)
 
     def repairs(self, region: Region, trial: Trial) -> Sequence[Vector]:
-        self._is_repairing = False
-        if trial.ratio >= T['poor'] or (trial.was_run and trial.sample is None):
-            return ()
-        count = len(trial.step.x) if self._is_blind() else self.solver.batch_size
-        radius = region.radius if not trial.was_run else max(trial.length, 0.2 * region.radius)
-        points, doubt = self.gaps(region.centre.x, radius, count)
-        is_last = region.radius <= self._final_radius
-        if not (self._is_blind() or is_last):
-            if not trial.was_run and self.level.runs > len(trial.step.x) and doubt < 1e3 * self._least_gain(region):
-                return ()
-            if trial.was_run and doubt < T['doubt'] * trial.predicted:
-                return ()
+        points = self._repairs(region, trial)
         self._is_repairing = bool(points)
         return points
 
+    def _repairs(self, region: Region, trial: Trial) -> Sequence[Vector]:
+        x, count = region.centre.x, self.solver.batch_size
+        if self.is_blind(region):
+            return self.gaps(x, region.radius, len(x))[0]
+        if self._is_lost_in_noise(region, trial) and not self.level.solver.has_gradients:
+            # Only runs farther out can still sharpen the slopes.
+            probes, doubts = self.probes(x, max(region.radius, self._noise_radius(region)))
+            return [probes[k] for k in np.argsort(-doubts)[:count] if doubts[k] >= 0]
+        if trial.ratio >= POOR_RATIO or (trial.was_run and trial.sample is None):
+            return ()
+        radius = max(trial.length, 0.2 * region.radius) if trial.was_run else region.radius
+        points, doubt = self.gaps(x, radius, count)
+        if trial.was_run:
+            is_needed = doubt >= DOUBT_SHARE * trial.predicted
+        else:
+            is_needed = self.level.runs <= len(x) or doubt >= 1e3 * self._least_gain(region)
+        return points if is_needed or region.radius <= self._final_radius else ()
+
+    def _noise_radius(self, region: Region) -> float:
+        """Return the distance to the nearest run that stands clear of the centre's noise."""
+        changes = [self.merit(s.values) - self.merit(region.centre.values) for s in self.level.samples]
+        distances = np.abs(self.level.points - region.centre.x).max(axis=1)
+        clear = distances[np.abs(changes) > CLEAR_OF_NOISE * self.merit.noise()]
+        return float(clear.min(initial=max(distances.max(), region.radius)))
+
     def resize(self, region: Region, trial: Trial) -> float:
-        self._was_last = region.radius <= self._final_radius
         radius = super().resize(region, trial)
-        return radius if self._was_last and trial.was_run else max(radius, self._final_radius)
+        self._was_final = region.radius <= self._final_radius
+        if self._restarts:
+            self._restarts = self._was_final = False
+            return max(radius, RESTART_RADIUS)
+        if self._is_noisy(region) and trial.predicted < CLEAR_OF_NOISE * self.merit.noise():
+            radius = max(radius, min(self._noise_radius(region), 2 * region.radius))
+        return radius if self._was_final and trial.was_run else max(radius, self._final_radius)
 
     def stop(self, region: Region, trial: Trial) -> Stop | None:
-        noise = self.merit.noise()
-        level = self.merit(region.centre.values)
-        if level < self._record - 2 * noise or trial.predicted > 5 * noise:
-            self._record, self._runs_at_record = min(level, self._record), self.level.runs
-        if noise > self._least_gain(region) and self.level.runs - self._runs_at_record > 2 * len(trial.step.x) + 8:
-            return Stop("noise", f"No more gain can be told from the noise of about {noise:.1e}.")
-        if self._is_repairing or not self._was_last:
+        stop, lower = self._verdict(region, trial), self.level.lower
+        is_barred = self.is_fenced and self.fence(region) is None
+        self._blocked = (self._blocked + 1) * is_barred
+        if lower is None:
+            return stop
+        # Where the cheap solver fails or is noisy, it may be all that stands in the way.
+        fails_here = np.any(np.abs(lower.failures - region.centre.x).max(axis=1) < RESTART_RADIUS)
+        is_suspect = stop and (fails_here or (stop.status == "noise" and lower.is_rough))
+        if is_suspect or self._blocked >= BLOCKED_STEPS:
+            self.give_up_lower()
+            self._restarts, self._idle, self._blocked = True, 0, 0
             return None
-        if not trial.was_run or region.radius < 1e-3 * self._final_radius:
-            return Stop("converged", "The model, checked in every direction, promises no further gain.")
+        return stop
+
+    def _verdict(self, region: Region, trial: Trial) -> Stop | None:
+        noise, merit = self.merit.noise(), self.merit(region.centre.values)
+        self._idle += 1
+        if merit < self._record - 2 * noise or not self._is_noisy(region):
+            self._record, self._idle = merit, 0
+        by_noise = f"No more gain can be told from the solver's noise of about {noise:.1e}."
+        if self._idle > len(region.centre.x) + 8:
+            return Stop("noise", by_noise)
+        if self._is_repairing or not self._was_final:
+            return None
+        if self.is_fenced and (not trial.was_run or region.radius < 1e-3 * self._final_radius):
+            return Stop("converged", "The best design lies against a region where the runs fail.")
+        if not trial.was_run:
+            if self._is_noisy(region):
+                return Stop("noise", by_noise)
+            return Stop("converged", "The model, checked in every direction, promises no more gain.")
+        if region.radius < 1e-3 * self._final_radius:
+            return Stop("noise", "Even the shortest steps fail: the solver is noisy or kinked here.")
         return None

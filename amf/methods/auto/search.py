@@ -16,7 +16,10 @@ from amf.methods.interface import Iteration, Problem, Sample, Stop
 from amf.methods.standings import Standings
 from amf.methods.trust_region import Model, Region, Rules, Step, Trial, TrustRegion
 from amf.models.discrepancy import Discrepancy
-from amf.tuning import T
+
+POOR_RATIO, GOOD_RATIO = 0.1, 0.6
+PROBE_SHARE = 0.5  # of the radius, for a run that is made for the geometry's sake
+LARGEST_RADIUS = 1e6  # only unbounded variables get so far
 
 
 @dataclass(frozen=True)
@@ -100,13 +103,14 @@ class Search(Model, Rules):
     def fence(self, region: Region) -> Linear | None:
         """Return a linear constraint that keeps steps out of a region where runs fail."""
         x, reach = region.centre.x, 8 * region.radius
-        levels, level = [], self.level
+        levels: list[Level] = []
+        level: Level | None = self.level
         while level:
             levels.append(level)
             level = level.upper
         failures = np.vstack([level.failures for level in levels]) - x
         failures = failures[np.abs(failures).max(axis=1) <= reach]
-        if len(failures) < 2:
+        if len(failures) < 2:  # one failure alone may be a stray
             return None
         failing = next(level for level in reversed(levels) if len(level.failures))
         successes = np.vstack([x, failing.points]) - x
@@ -129,33 +133,36 @@ class Search(Model, Rules):
         return self.discrepancy.doubt(points, weights)
 
     def probes(self, x: Vector, distance: float) -> tuple[Matrix, Vector]:
-        """Return a design along each axis, on the side that is less known, and its doubt."""
+        """Return a design along each axis, on the less known side, and its doubt: -1 if unusable."""
         lower, upper = self.level.bounds
         distance = min(distance, 0.5)
         sides = [np.clip(x + sign * distance * np.eye(len(x)), lower, upper) for sign in (1, -1)]
-        doubts = [self.doubt(side) for side in sides]
-        slope = self.taylor.slope[0]
-        scores = [
-            np.where(np.abs(np.diag(side) - x) < 0.99 * distance, -2, np.minimum(doubt, 1e100) * (1 - 0.2 * sign * np.sign(slope)))
-            for side, doubt, sign in zip(sides, doubts, (1, -1), strict=True)
-        ]
-        for side, score in zip(sides, scores, strict=True):
-            score[[self.level.has_run(point) for point in side]] = -1
-        is_ahead = scores[0] >= scores[1]
-        return np.where(is_ahead[:, None], *sides), np.where(np.maximum(*scores) < 0, -1, np.where(is_ahead, *doubts))
+        doubts = [np.minimum(self.doubt(side), 1e100) for side in sides]
+        for side, doubt in zip(sides, doubts, strict=True):
+            is_cut_short = np.abs(np.diag(side) - x) < 0.99 * distance
+            doubt[is_cut_short | [self.level.has_run(point) for point in side]] = -1
+        downhill = 1 - 0.4 * np.sign(self.taylor.slope[0])
+        is_ahead = (doubts[1] < 0) | (downhill * doubts[0] >= doubts[1])
+        return np.where(is_ahead[:, None], *sides), np.where(is_ahead, *doubts)
 
-    def gaps(self, x: Vector, radius: float, count: int, others: Sequence[Vector] = ()) -> tuple[list[Vector], float]:
+    def gaps(self, x: Vector, radius: float, count: int) -> tuple[list[Vector], float]:
         """Return up to `count` designs that make the near runs span, and the largest doubt."""
         if self.level.solver.has_gradients or not len(self._by_outputs.T):
             return [], 0.0
-        offsets = np.vstack([self.level.points, *others]) - x
-        missing = geometry.missing_directions(offsets, radius)
+        missing = geometry.missing_directions(self.level.points - x, radius)
         if not missing.any():
             return [], 0.0
-        probes, doubts = self.probes(x, T['geo'] * radius)
-        axes = geometry.best_axes(missing, np.clip(doubts, 1e-100, 1e100), len(x))
+        probes, doubts = self.probes(x, PROBE_SHARE * radius)
+        axes = geometry.best_axes(missing, np.maximum(doubts, 1e-100), len(x))
         axes = [axis for axis in axes if doubts[axis] >= 0][:count]
         return list(probes[axes]), float(doubts[axes].max(initial=0.0))
+
+    def is_blind(self, region: Region) -> bool:
+        """Whether there is nothing yet to take a slope from, in some direction."""
+        level, x = self.level, region.centre.x
+        if level.lower or len(level.samples) > len(x):
+            return False
+        return bool(self.gaps(x, region.radius, 1)[0])
 
     def companions(self, region: Region, step: Step, count: int) -> Sequence[Vector]:
         """Learn the slopes round the step's end, where the next step will begin."""
@@ -170,14 +177,15 @@ class Search(Model, Rules):
         return [*chosen, *shorter, *mirrored][:count]
 
     def accepts(self, trial: Trial) -> bool:
-        return trial.actual > 0 or (trial.ratio > 0.5 and self.merit.noise() > 0)
+        # Within the noise, the model's word counts for more than one run's.
+        return trial.actual > 0 or trial.ratio > 0.5
 
     def resize(self, region: Region, trial: Trial) -> float:
         radius, length = region.radius, trial.length
         if not trial.was_run:
             return 0.2 * radius
-        if trial.ratio < T['poor']:
-            return T['shrink'] * max(length, 0.2 * radius)
-        if trial.ratio > T['good'] and length > 0.5 * radius:
-            return min(T['grow'] * length, 1e6)
-        return min(radius, max(T['follow'] * length, 0.3 * radius))
+        if trial.ratio < POOR_RATIO:
+            return 0.5 * max(length, 0.2 * radius)
+        if trial.ratio > GOOD_RATIO and length > 0.5 * radius:
+            return min((4 if abs(trial.ratio - 1) < 0.05 else 2) * length, LARGEST_RADIUS)
+        return min(radius, max(4 * length, 0.3 * radius))

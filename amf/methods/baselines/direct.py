@@ -10,6 +10,7 @@ from amf.methods import optimizers
 from amf.methods.functions import Linear, Scaled, SolverFunctions
 from amf.methods.interface import Abilities, Iteration, Sample, Solver, Stop, Task
 from amf.methods.settings import MethodSettings
+from amf.methods.walls import PROBE_DISTANCE, walled_bounds
 
 FIRST_STEP = 0.1
 PRECISION = 1e-10  # as a share of the objective's change over the first step
@@ -42,9 +43,10 @@ def descend(
         standings.estimate_tolerance(slope[1:], derivatives.noise[1:])
 
     best, note = start, "" if solver is task.truth else solver.name
+    bounds = problem.lower, problem.upper
     for _ in range(1 + RESTARTS):
         taylor = Linear(best.x, best.values, slope)
-        scaled = Scaled(functions, taylor, radius, problem.lower, problem.upper)
+        scaled = Scaled(functions, taylor, radius, *bounds)
         noise = derivatives.noise[0] / scaled.units[0]
         program = scaled.program(
             problem.is_equality,
@@ -58,9 +60,13 @@ def descend(
         former, best = best, functions.sample(scaled.to_x(solution.x)) or best
         has_moved = np.abs(best.x - former.x).max() > radius * program.resolution
         is_done = solution.converged and standings.is_feasible(best.values)
+        if functions.has_failed:
+            walls, bounds = bounds, walled_bounds(problem, [solver], best.x)
+            if not np.allclose(walls, bounds, rtol=0, atol=PROBE_DISTANCE):
+                continue
         if not derivatives.sharpen(best) and (is_done or not has_moved):
             break
-    if noise > 1e4 * PRECISION:
+    if noise > 100 * PRECISION:
         why = f"No more gain can be told from the noise of about {derivatives.noise[0]:.1e}."
         return Stop("noise", why), best
     if is_done or not has_moved:

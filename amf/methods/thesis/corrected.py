@@ -8,6 +8,7 @@ from amf.methods.functions import Functions, Linear, SolverFunctions
 from amf.methods.interface import Sample, Stop, Task
 from amf.methods.settings import MethodSettings
 from amf.methods.trust_region import Model, Region
+from amf.methods.walls import PROBE_DISTANCE, walled_bounds
 from amf.models.correction import Correction, memory
 
 BETA_CONSTANT = 1000.0
@@ -26,9 +27,27 @@ class CorrectedModel(Model):
         self.wants_gradients = task.truth.has_gradients and self._order > 0
         self.truth = Derivatives(task.problem, task.truth)
         self._low = self._cheap and SolverFunctions(task.problem, self._cheap)
+        self._walls = task.problem.lower, task.problem.upper
+        self._truth_has_failed = False
         self._base: Functions | None = None
         self._centre: Sample | None = None
         self._pairs: list[tuple[Linear, Linear]] = []
+
+    def bounds(self, region: Region) -> tuple[Vector, Vector]:
+        lower, upper = region.bounds(self._task.problem)
+        return np.maximum(lower, self._walls[0]), np.minimum(upper, self._walls[1])
+
+    def learn(self, x: Vector, sample: Sample | None) -> None:
+        self._truth_has_failed |= sample is None
+
+    def find_walls(self, centre: Sample) -> bool:
+        """After failures, bar the axes that lead to them, or free them; False if nothing changes."""
+        failing = [self._task.truth] if self._truth_has_failed else []
+        failing += [self._low.solver] if self._low and self._low.has_failed else []
+        if not failing:
+            return False
+        former, self._walls = self._walls, walled_bounds(self._task.problem, failing, centre.x)
+        return not np.allclose(former, self._walls, rtol=0, atol=PROBE_DISTANCE)
 
     @property
     def noise(self) -> Vector:

@@ -77,13 +77,13 @@ class AugmentedLagrangian(SmoothMerit):
         return self.penalty < _LARGEST_PENALTY and self._former_miss > 0
 
     def conclude(self, region: Region, trial: Trial) -> None:
-        """Update the multipliers once a step ends inside the region, near this merit's minimum."""
-        if trial.was_run and (trial.actual <= 0 or trial.length > 0.49 * region.radius):
-            return
+        """Update the multipliers once a step promises little beside the penalty that is left."""
         residuals = self._residuals(region.centre.values)
+        if trial.was_run and trial.predicted > self.penalty * residuals @ residuals / 20:
+            return
         self._multipliers = self._multipliers - self.penalty * residuals
         excess = np.abs(residuals) - self._standings.tolerance / self.units[1:]
         miss = float(excess.max(initial=0.0))
-        if miss > self._former_miss / 4:
-            self.penalty *= 10
+        if miss > self._former_miss / 2:
+            self.penalty = min((2 if trial.was_run else 10) * self.penalty, _LARGEST_PENALTY)
         self._former_miss = miss

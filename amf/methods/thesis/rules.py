@@ -12,6 +12,7 @@ FINAL_RADIUS = 1e-7
 NEGLIGIBLE_GAIN = 1e-8  # as a share of the gain so far; unused when the final radius is given
 LARGEST_RADIUS = 1e6  # only unbounded variables get so far
 MOST_ITERATIONS = 1000
+RESTART_RADIUS = 0.01
 
 
 class ClassicRules(Rules):
@@ -22,7 +23,7 @@ class ClassicRules(Rules):
         self._settings = settings
         self._final_radius = settings.final_radius or FINAL_RADIUS
         self._iterations = 0
-        self._is_within_noise = False
+        self._is_within_noise = self._restarts = False
 
     def is_worth_running(self, region: Region, step: Step, predicted: float) -> bool:
         standings, unit = self._standings, self._merit.units[0]
@@ -41,6 +42,9 @@ class ClassicRules(Rules):
 
     def resize(self, region: Region, trial: Trial) -> float:
         settings = self._settings
+        if self._restarts:
+            self._restarts = False
+            return max(region.radius, RESTART_RADIUS)
         if not trial.was_run:
             return region.radius
         if trial.ratio < max(settings.poor_ratio, settings.accept_ratio):
@@ -63,7 +67,8 @@ class ClassicRules(Rules):
             return None
         if self._model.sharpen() or (trial.was_run and not has_collapsed):
             return None
-        return self._verdict(region, trial)
+        self._restarts = self._restarts or self._model.find_walls(region.centre)
+        return None if self._restarts else self._verdict(region, trial)
 
     def _verdict(self, region: Region, trial: Trial) -> Stop:
         noise = self._model.noise[0]

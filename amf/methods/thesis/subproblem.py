@@ -83,7 +83,7 @@ class Subproblem:
         return step
 
     def _solve(self, functions: Functions, taylor: Linear, region: Region) -> Vector:
-        scaled = Scaled(functions, taylor, region.radius, *region.bounds(self._task.problem))
+        scaled = Scaled(functions, taylor, region.radius, *self._model.bounds(region))
         constraints = slice(len(taylor.value) - 1)
         unit = scaled.units[0] / (1.0 if self._strategy == "lagrangian" else self._merit.units[0])
         noise = self._model.noise[0] / self._merit.units[0]
@@ -142,7 +142,7 @@ class Subproblem:
             return step
         direction = -region.radius * gradient / np.abs(gradient).max()
         for trial in range(CAUCHY_TRIALS):
-            x = np.clip(origin + direction / 4**trial, *region.bounds(self._task.problem))
+            x = np.clip(origin + direction / 4**trial, *self._model.bounds(region))
             expected = gradient @ (origin - x)
             if CAUCHY_SHARE * expected <= gain:
                 break
