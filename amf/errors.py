@@ -12,7 +12,7 @@ class RunError(Exception):
 
 
 class StorageError(OSError):
-    """The campaign's folder cannot be written. No run is to blame, so none is recorded as failed."""
+    """The campaign's folder cannot be written. No run is recorded as failed for it."""
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:

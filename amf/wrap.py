@@ -16,18 +16,11 @@ from typing import Any, NamedTuple, NoReturn
 
 from amf.errors import InputError, RunError
 
-__all__ = ["Effort", "Rebuild", "Request", "fail", "read", "serve", "write"]
+__all__ = ["Rebuild", "Request", "fail", "read", "serve", "write"]
 
 INPUT_FILE = "amf_in.json"
 OUTPUT_FILE = "amf_out.json"
 PROTOCOL = 1
-
-
-class Effort(NamedTuple):
-    """How far a partial run should advance."""
-
-    state_steps: int
-    adjoint_steps: int
 
 
 class Rebuild(NamedTuple):
@@ -46,7 +39,6 @@ class Request(NamedTuple):
     wants_gradients: bool = False
     gradients_of: list[str] | None = None  # None: every scalar output
     warm_start: Path | None = None
-    effort: Effort | None = None
     rebuild: Rebuild | None = None
 
 
@@ -56,14 +48,13 @@ def read() -> Request:
         asked = json.loads(Path(INPUT_FILE).read_bytes())
         if asked.get("protocol", PROTOCOL) != PROTOCOL:
             fail(f"{INPUT_FILE} has protocol {asked['protocol']}; this wrapper reads {PROTOCOL}")
-        effort, rebuild = asked.get("effort"), asked.get("rebuild")
+        rebuild = asked.get("rebuild")
         return Request(
             variables=dict(asked.get("variables", {})),
             parameters=dict(asked.get("parameters", {})),
             wants_gradients="gradients" in asked.get("want", []),
             gradients_of=asked.get("gradients_of"),
             warm_start=_folder(asked.get("warm_start")),
-            effort=effort and Effort(effort["state_steps"], effort["adjoint_steps"]),
             rebuild=rebuild
             and Rebuild(
                 Path(rebuild["centre"]),

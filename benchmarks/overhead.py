@@ -30,7 +30,8 @@ DAKOTA_INPUT = """
 method sampling samples {runs} seed 1 output silent
 variables uniform_uncertain 7 lower_bounds 7*0 upper_bounds 7*1
 interface fork analysis_drivers 'cp {folder}/answer.txt results.out' verbatim
-  parameters_file 'params.in' results_file 'results.out' work_directory named 'run' directory_tag directory_save
+  parameters_file 'params.in' results_file 'results.out'
+  work_directory named 'run' directory_tag directory_save
 responses response_functions 1 no_gradients no_hessians
 """
 
@@ -45,7 +46,8 @@ def bare(folder: Path, runs: int) -> float:
 def dakota(folder: Path, runs: int) -> float:
     (folder / "answer.txt").write_text("1.0\n")
     program = (
-        "import sys, time, dakota.environment as d; s = d.study(callbacks={}, input_string=sys.argv[1]); "
+        "import sys, time, dakota.environment as d; "
+        "s = d.study(callbacks={}, input_string=sys.argv[1]); "
         "t = time.perf_counter(); s.execute(); print(time.perf_counter() - t, file=sys.stderr)"
     )
     words = [sys.executable, "-c", program, DAKOTA_INPUT.format(runs=runs, folder=folder)]
@@ -70,13 +72,20 @@ def campaign(folder: Path, runs: int) -> tuple[float, float]:
         return record
 
     began = time.perf_counter()
-    with mock.patch.object(strategies, "optimize", sample), mock.patch.object(Ledger, "add", timed_add):
+    with (
+        mock.patch.object(strategies, "optimize", sample),
+        mock.patch.object(Ledger, "add", timed_add),
+    ):
         amf.run(folder / "campaign.toml")
     return time.perf_counter() - began, committing
 
 
 def main() -> None:
-    print("| Runs | Bare loop | Dakota | AMF | AMF adds | Ledger commit | Memory | Resume |\n|--:" + "|--:" * 7 + "|")
+    print(
+        "| Runs | Bare loop | Dakota | AMF | AMF adds | Ledger commit | Memory | Resume |\n|--:"
+        + "|--:" * 7
+        + "|"
+    )
     for runs in map(int, sys.argv[1:] or ("2000", "20000")):
         with tempfile.TemporaryDirectory(dir=os.curdir) as name:
             folder = Path(name).resolve()
@@ -86,7 +95,10 @@ def main() -> None:
             whole, commit = (seconds / runs for seconds in campaign(folder, runs))
             memory = psutil.Process().memory_info().rss / 1e6
             resume = campaign(folder, runs)[0]
-        times = " | ".join(f"{1e3 * t:.2f} ms" for t in (loop, theirs, whole - commit, whole - commit - loop, commit))
+        times = " | ".join(
+            f"{1e3 * t:.2f} ms"
+            for t in (loop, theirs, whole - commit, whole - commit - loop, commit)
+        )
         print(f"| {runs:,} | {times} | {memory:.0f} MB | {resume:.1f} s |")
 
 

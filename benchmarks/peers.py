@@ -2,8 +2,8 @@
 
 import contextlib
 import json
-import subprocess
-import sys
+import multiprocessing
+import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +16,7 @@ from amf.arrays import Vector
 from amf.studies.analytic import AnalyticProblem, runs_to_solve
 
 MOST_RUNS = 1500
-DAKOTA_SECONDS = 20
+DAKOTA_SECONDS = 5
 
 
 class Finished(Exception):
@@ -26,7 +26,9 @@ class Finished(Exception):
 class Truth:
     """The problem in the unit box, with its cost scaled to the starting gap. Repeats are free."""
 
-    def __init__(self, problem: AnalyticProblem, on_run: Callable[[Vector], Any] = lambda x: None) -> None:
+    def __init__(
+        self, problem: AnalyticProblem, on_run: Callable[[Vector], Any] = lambda x: None
+    ) -> None:
         self.problem, self._on_run = problem, on_run
         self._lower, upper = np.array(problem.bounds, dtype=float).T
         self._span = upper - self._lower
@@ -36,7 +38,9 @@ class Truth:
         self.is_finished = False
 
     def _scaled(self, values: Vector) -> Vector:
-        return np.r_[(values[0] - self.problem.minimum) / self.problem.starting_gap, values[1:]]
+        return np.asarray(
+            np.r_[(values[0] - self.problem.minimum) / self.problem.starting_gap, values[1:]]
+        )
 
     def low(self, u: Vector) -> Vector:
         return self._scaled(self.problem.low(self._lower + self._span * u))
@@ -56,7 +60,10 @@ class Truth:
 
 def scipy_method(problem: AnalyticProblem, method: str) -> list[Vector]:
     truth = Truth(problem)
-    kinds = ((slice(1, 1 + problem.inequalities), np.inf), (slice(1 + problem.inequalities, None), 0))
+    kinds = (
+        (slice(1, 1 + problem.inequalities), np.inf),
+        (slice(1 + problem.inequalities, None), 0),
+    )
     constraints = [
         NonlinearConstraint(lambda u, rows=rows: truth(u)[rows], 0, highest)
         for rows, highest in kinds
@@ -68,7 +75,14 @@ def scipy_method(problem: AnalyticProblem, method: str) -> list[Vector]:
     }[method]
     box = [(0, 1)] * len(truth.start)
     with contextlib.suppress(Finished):
-        minimize(lambda u: truth(u)[0], truth.start, bounds=box, constraints=constraints, method=method, options=options)
+        minimize(
+            lambda u: truth(u)[0],
+            truth.start,
+            bounds=box,
+            constraints=constraints,
+            method=method,
+            options=options,
+        )
     return truth.designs
 
 
@@ -87,7 +101,12 @@ def nomad(problem: AnalyticProblem, most_runs: int = 400) -> list[Vector]:
         return 1
 
     count, constraints = len(truth.start), problem.inequalities + problem.equalities
-    settings = [f"BB_OUTPUT_TYPE OBJ{' PB' * constraints}", f"MAX_BB_EVAL {most_runs}", "DISPLAY_DEGREE 0", "MAX_TIME 30"]
+    settings = [
+        f"BB_OUTPUT_TYPE OBJ{' PB' * constraints}",
+        f"MAX_BB_EVAL {most_runs}",
+        "DISPLAY_DEGREE 0",
+        "MAX_TIME 15",
+    ]
     PyNomad.optimize(blackbox, truth.start.tolist(), [0.0] * count, [1.0] * count, settings)
     return truth.designs
 
@@ -108,30 +127,34 @@ model id_model 'low' single interface_pointer 'low'
 model id_model 'high' single interface_pointer 'high'
 interface id_interface 'low' python analysis_drivers 'low'
 interface id_interface 'high' python analysis_drivers 'high'
-variables continuous_design {count} initial_point {start} lower_bounds {count}*0 upper_bounds {count}*1
+variables continuous_design {count} initial_point {start}
+  lower_bounds {count}*0 upper_bounds {count}*1
 responses objective_functions 1 {constraints}
-  numerical_gradients method_source dakota interval_type forward fd_step_size 1e-7 absolute {hessians}
+  numerical_gradients method_source dakota interval_type forward fd_step_size 1e-7 absolute
+  {hessians}
 """
 
 
 def dakota(problem: AnalyticProblem, setup: str) -> list[Vector]:
     """Run `surrogate_based_local` in a process of its own, since Dakota may abort."""
     with tempfile.TemporaryDirectory() as folder:
-        words = [sys.executable, str(Path(__file__).resolve()), problem.name, setup]
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            subprocess.run(words, cwd=folder, capture_output=True, timeout=DAKOTA_SECONDS)
+        forking = multiprocessing.get_context("fork")
+        process = forking.Process(target=_run_dakota, args=(problem, setup, folder))
+        process.start()
+        process.join(DAKOTA_SECONDS)
+        process.kill()
+        process.join()
         log = Path(folder, "designs")
         lines = log.read_text().split("\n")[:-1] if log.exists() else []
     return [np.array(json.loads(line)) for line in lines]
 
 
-def _run_dakota(name: str, setup: str) -> None:
-    import os
+def _run_dakota(problem: AnalyticProblem, setup: str, folder: str) -> None:
+    from dakota import environment
 
-    import dakota.environment
-    from suite import suite
-
-    problem = suite()[name]
+    os.chdir(folder)
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     with Path("designs").open("w", buffering=1) as log:
         truth = Truth(problem, lambda x: log.write(json.dumps(x.tolist()) + "\n"))
 
@@ -147,16 +170,16 @@ def _run_dakota(name: str, setup: str) -> None:
 
         counts = {"inequality": problem.inequalities, "equality": problem.equalities}
         text = _DAKOTA_INPUT.format(
-            inner="optpp_q_newton" if problem.equalities or not problem.inequalities else "conmin_mfd",
+            inner="optpp_q_newton"
+            if problem.equalities or not problem.inequalities
+            else "conmin_mfd",
             setup=setup,
             count=len(truth.start),
             start=" ".join(map(repr, truth.start.tolist())),
-            constraints=" ".join(f"nonlinear_{kind}_constraints {n}" for kind, n in counts.items() if n),
+            constraints=" ".join(
+                f"nonlinear_{kind}_constraints {n}" for kind, n in counts.items() if n
+            ),
             hessians="quasi_hessians sr1" if "second" in setup else "no_hessians",
         )
         callbacks = {"low": callback(truth.low), "high": callback(truth)}
-        dakota.environment.study(callbacks=callbacks, input_string=text).execute()
-
-
-if __name__ == "__main__":
-    _run_dakota(*sys.argv[1:])
+        environment.study(callbacks=callbacks, input_string=text).execute()

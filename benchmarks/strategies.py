@@ -57,7 +57,9 @@ def count_runs(name: str, method: str) -> int | None:
     elif method == "Dakota":
         attempts = [peers.dakota(problem, setup) for setup in peers.DAKOTA_SETUPS]
     else:
-        attempts = [peers.nomad(problem) if method == "NOMAD" else peers.scipy_method(problem, method)]
+        attempts = [
+            peers.nomad(problem) if method == "NOMAD" else peers.scipy_method(problem, method)
+        ]
     counts = (runs_to_solve(problem, [{"x": x} for x in designs]) for designs in attempts)
     return min(filter(None, counts), default=None)
 
@@ -78,7 +80,8 @@ def table(counts: Counts) -> str:
     ]
     if savings:
         lines.append(
-            f"\nauto needs {np.exp(np.mean(np.log(savings))):.1f} times fewer runs than the best direct "
+            f"\nauto needs {np.exp(np.mean(np.log(savings))):.1f} times fewer runs "
+            "than the best direct "
             f"optimiser, in the geometric mean of the {len(savings)} problems that both solve."
         )
     return "\n".join(lines)
@@ -89,9 +92,18 @@ def draw_profiles(counts: Counts, path: Path) -> None:
     figure, (axes,) = new_figure(width=7.5)
     budgets = np.geomspace(0.5, 200, 400)
     for method in next(iter(counts.values())):
-        costs = [(row[method] or np.inf) / (len(problems()[name].start) + 1) for name, row in counts.items()]
+        costs = [
+            (row[method] or np.inf) / (len(problems()[name].start) + 1)
+            for name, row in counts.items()
+        ]
         shares = np.mean(np.array(costs) <= budgets[:, None], axis=1)
-        axes.step(budgets, shares, "-" if method in OURS else "--", label=method, lw=1 + 1.5 * (method == "auto"))
+        axes.step(
+            budgets,
+            shares,
+            "-" if method in OURS else "--",
+            label=method,
+            lw=1 + 1.5 * (method == "auto"),
+        )
     axes.set(xscale="log", xlabel="high runs / (n + 1)", ylabel="share of problems solved")
     figure.legend(loc="outside right center", frameon=False)
     figure.savefig(path, dpi=100)
@@ -100,16 +112,24 @@ def draw_profiles(counts: Counts, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*")
-    parser.add_argument("--only", action="append", choices=METHODS, help="keep the others' stored counts")
+    parser.add_argument(
+        "--only", action="append", choices=METHODS, help="keep the others' stored counts"
+    )
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     stored = options.out / "counts.json"
     counts: Counts = json.loads(stored.read_text()) if options.only and stored.exists() else {}
-    cases = [(name, method) for name in options.problems or problems() for method in options.only or METHODS]
+    cases = [
+        (name, method)
+        for name in options.problems or problems()
+        for method in options.only or METHODS
+    ]
     with ProcessPoolExecutor(options.workers) as pool:
-        for (name, method), count in zip(cases, pool.map(count_runs, *zip(*cases, strict=True)), strict=True):
+        for (name, method), count in zip(
+            cases, pool.map(count_runs, *zip(*cases, strict=True)), strict=True
+        ):
             counts.setdefault(name, dict.fromkeys(METHODS))[method] = count
             stored.write_text(json.dumps(counts, indent=1))
             print(name, method, count, flush=True)

@@ -57,7 +57,11 @@ def problem(
         jac=lambda x: jacobian(high, x)[0] / size[0],
         bounds=box,
         constraints=[
-            {"type": kind, "fun": lambda x, r=r: high(x)[r], "jac": lambda x, r=r: jacobian(high, x)[r]}
+            {
+                "type": kind,
+                "fun": lambda x, r=r: high(x)[r],
+                "jac": lambda x, r=r: jacobian(high, x)[r],
+            }
             for kind, r in rows.items()
         ],
         method="SLSQP",
@@ -154,17 +158,63 @@ def hock_schittkowski() -> list[AnalyticProblem]:
     wide = [(-5.0, 5.0)]
     return [
         problem("hs6", lambda x: [(1 - x[0]) ** 2, 10 * (x[1] - x[0] ** 2)], (-1.2, 1), wide, 0, 1),
-        problem("hs7", lambda x: [np.log(1 + x[0] ** 2) - x[1], (1 + x[0] ** 2) ** 2 + x[1] ** 2 - 4], (2, 2), wide, 0, 1),
-        problem("hs14", lambda x: [(x[0] - 2) ** 2 + (x[1] - 1) ** 2, 1 - x[0] ** 2 / 4 - x[1] ** 2, x[0] - 2 * x[1] + 1], (2, 2), wide, 1, 1),
+        problem(
+            "hs7",
+            lambda x: [np.log(1 + x[0] ** 2) - x[1], (1 + x[0] ** 2) ** 2 + x[1] ** 2 - 4],
+            (2, 2),
+            wide,
+            0,
+            1,
+        ),
+        problem(
+            "hs14",
+            lambda x: [
+                (x[0] - 2) ** 2 + (x[1] - 1) ** 2,
+                1 - x[0] ** 2 / 4 - x[1] ** 2,
+                x[0] - 2 * x[1] + 1,
+            ],
+            (2, 2),
+            wide,
+            1,
+            1,
+        ),
         problem("hs29", lambda x: [-x.prod(), 48 - x**2 @ [1, 2, 4]], (1, 1, 1), [(0, 6)], 1),
         problem("hs38", _wood, (-3, -1, -3, -1), wide),
-        problem("hs39", lambda x: [-x[0], x[1] - x[0] ** 3 - x[2] ** 2, x[0] ** 2 - x[1] - x[3] ** 2], (2,) * 4, wide, 0, 2),
+        problem(
+            "hs39",
+            lambda x: [-x[0], x[1] - x[0] ** 3 - x[2] ** 2, x[0] ** 2 - x[1] - x[3] ** 2],
+            (2,) * 4,
+            wide,
+            0,
+            2,
+        ),
         problem("hs43", _hs43, (0,) * 4, wide, 3),
-        problem("hs65", lambda x: [(x[0] - x[1]) ** 2 + (x[0] + x[1] - 10) ** 2 / 9 + (x[2] - 5) ** 2, 48 - x @ x], (-4.5, 4.5, 0), [(-4.5, 4.5), (-4.5, 4.5), (-5, 5)], 1),
-        problem("hs71", lambda x: [x[0] * x[3] * x[:3].sum() + x[2], x.prod() - 25, x @ x - 40], (1, 5, 5, 1), [(1, 5)], 1, 1),
+        problem(
+            "hs65",
+            lambda x: [
+                (x[0] - x[1]) ** 2 + (x[0] + x[1] - 10) ** 2 / 9 + (x[2] - 5) ** 2,
+                48 - x @ x,
+            ],
+            (-4.5, 4.5, 0),
+            [(-4.5, 4.5), (-4.5, 4.5), (-5, 5)],
+            1,
+        ),
+        problem(
+            "hs71",
+            lambda x: [x[0] * x[3] * x[:3].sum() + x[2], x.prod() - 25, x @ x - 40],
+            (1, 5, 5, 1),
+            [(1, 5)],
+            1,
+            1,
+        ),
         problem("hs77", _hs77, (2,) * 5, [(0, 4)], 0, 2),
         problem("hs78", _hs78, (-2, 1.5, 2, -1, -1), [(-3, 3)], 0, 3),
-        problem("hs110", lambda x: [np.sum(np.log(x - 2) ** 2 + np.log(10 - x) ** 2) - x.prod() ** 0.2], (9,) * 10, [(7, 9.8)]),
+        problem(
+            "hs110",
+            lambda x: [np.sum(np.log(x - 2) ** 2 + np.log(10 - x) ** 2) - x.prod() ** 0.2],
+            (9,) * 10,
+            [(7, 9.8)],
+        ),
         problem("hs113", _hs113, (2, 3, 5, 5, 1, 2, 7, 3, 6, 10), [(-2, 12)], 8),
     ]
 
@@ -199,9 +249,13 @@ def from_mf2() -> list[AnalyticProblem]:
         high, lower, upper = wrapped(pair.high, sign), pair.l_bound, pair.u_bound
         start, box = lower + 0.4 * (upper - lower), tuple(zip(lower, upper, strict=True))
         options = {"initial_tr_radius": 0.05, "final_tr_radius": 1e-10, "scale": True}
-        best = minimize(lambda x, f=high: f(x)[0], start, bounds=box, method="COBYQA", options=options)
+        best = minimize(
+            lambda x, f=high: f(x)[0], start, bounds=box, method="COBYQA", options=options
+        )
         low = wrapped(pair.low, sign)
-        problems.append(AnalyticProblem(name, high, low, tuple(start), box, best.fun, tuple(best.x)))
+        problems.append(
+            AnalyticProblem(name, high, low, tuple(start), box, best.fun, tuple(best.x))
+        )
     return problems
 
 

@@ -39,10 +39,10 @@ def _answer(request: wrap.Request) -> None:
             raise InputError(f"the variable '{name}' would do nothing. Did you mean '{meant}'?")
     wanted = list(request.gradients_of or _SCALARS) if request.wants_gradients else []
     if wanted and request.variables.keys() & _FLOW:
-        raise InputError("there are gradients by alpha, upper and lower, but not by mach or reynolds")
+        raise InputError(
+            "there are gradients by alpha, upper and lower, but not by mach or reynolds"
+        )
     inputs = checked({**request.parameters, **request.variables})
-    if inputs.mesh == "adapted" and inputs.adapt_alpha is None and "alpha" in request.variables:
-        raise InputError("the mesh is adapted once: give the parameter adapt_alpha, such as the starting alpha")
     analysis = analyse(inputs, request.warm_start, wanted)
     np.save(STATE_FILE, analysis.state)
     write_selig(Path(SHAPE_FILE), inputs.shape)

@@ -29,7 +29,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--reynolds", type=float, help="rans needs it; tsd is inviscid without it")
     add("--upper", type=float, nargs="+", metavar="DY", help="offsets of the control points")
     add("--lower", type=float, nargs="+", metavar="DY")
-    add("--nodes", type=int, help="of an adapted mesh")
     add("--json", action="store_true", help="print the standard output file")
     add("--plot", type=Path, metavar="FILE.png", help="draw Cp and the Mach field")
     add("--vtk", type=Path, metavar="FILE.vtk", help="write the field for ParaView")
@@ -40,7 +39,9 @@ def _parser() -> argparse.ArgumentParser:
 def by_hand(words: list[str]) -> int:
     """Return the exit code."""
     # argparse would take -1e-3 for a flag.
-    options = _parser().parse_args([f" {w}" if w[:1] == "-" and w[1:2] in set("0123456789.") else w for w in words])
+    options = _parser().parse_args(
+        [f" {w}" if w[:1] == "-" and w[1:2] in set("0123456789.") else w for w in words]
+    )
     try:
         _analyse(options)
     except (InputError, RunError, OSError, ValueError) as error:
@@ -59,7 +60,9 @@ def _analyse(options: argparse.Namespace) -> None:
     began = time.perf_counter()
     analysis = analyse(inputs)
     seconds = time.perf_counter() - began
-    title = f"{inputs.shape.outline.name}, {inputs.model}, Mach {inputs.mach:g}, alpha {inputs.alpha:g}"
+    title = (
+        f"{inputs.shape.outline.name}, {inputs.model}, Mach {inputs.mach:g}, alpha {inputs.alpha:g}"
+    )
     title += f", Re {inputs.reynolds:g}" if inputs.reynolds else ""
     if options.json:
         answer = {"outputs": analysis.outputs, "progress": analysis.effort}

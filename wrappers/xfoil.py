@@ -51,9 +51,11 @@ def _commands(given: dict[str, Any]) -> str:
 
 
 def _command() -> list[str]:
-    """Debian's build dies of SIGFPE with its graphics off, so it gets a display that nobody sees."""
+    """Debian's build dies of SIGFPE with its graphics off, so it gets a hidden display."""
     if not shutil.which("xfoil"):
-        raise InputError("xfoil is not on PATH. On Debian: apt install xfoil xvfb xauth xfonts-base")
+        raise InputError(
+            "xfoil is not on PATH. On Debian: apt install xfoil xvfb xauth xfonts-base"
+        )
     if not shutil.which("xvfb-run"):
         return ["xfoil"]
     # Runs that start together would race for the same free display.

@@ -64,7 +64,9 @@ class FunctionRunner:
         slopes = None
         if self._jac is True:
             returned, slopes = returned
-        outputs = returned if isinstance(returned, Mapping) else {PLAIN_OUTPUT: np.squeeze(returned)}
+        outputs = (
+            returned if isinstance(returned, Mapping) else {PLAIN_OUTPUT: np.squeeze(returned)}
+        )
         answer = checked_answer(request._replace(wants_gradients=False), self._name, outputs)
         if not request.wants_gradients:
             return answer

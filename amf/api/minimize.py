@@ -61,7 +61,9 @@ def minimize(
         raise InputError(f"workers must be at least 1, not {workers}")
 
     formulation = _formulation(x0, bounds, constraints, objective, subject_to, tolerance)
-    runners = _runners(fun, jac, low, low_jac, args if isinstance(args, tuple) else (args,), workers)
+    runners = _runners(
+        fun, jac, low, low_jac, args if isinstance(args, tuple) else (args,), workers
+    )
     policies = [
         Policy(name, runner.has_gradients, step, run_limit=limit if name == "high" else None)
         for name, runner in runners.items()
@@ -98,7 +100,11 @@ def _formulation(
     x0: Any, bounds: Any, constraints: Any, objective: str, subject_to: Any, tolerance: Any
 ) -> Formulation:
     texts = [subject_to] if isinstance(subject_to, str) else list(subject_to)
-    written = {"minimize": objective, "subject_to": texts, "tolerance": np.array(tolerance).tolist()}
+    written = {
+        "minimize": objective,
+        "subject_to": texts,
+        "tolerance": np.array(tolerance).tolist(),
+    }
     problem = validate(ProblemTable, written)
     space = design_space(x0, bounds)
     tightest = None if problem.tolerance is None else float(np.min(problem.tolerance))

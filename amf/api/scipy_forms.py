@@ -32,8 +32,13 @@ def design_space(x0: Any, bounds: Any) -> DesignSpace:
             pairs = np.array([(None, None)] if bounds is None else list(bounds), dtype=float)
         lower, upper = np.broadcast_to(pairs, (len(start), 2)).T
     except (TypeError, ValueError):
-        raise InputError(f"bounds must be Bounds, or {len(start)} pairs (lowest, highest)") from None
-    lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+        raise InputError(
+            f"bounds must be Bounds, or {len(start)} pairs (lowest, highest)"
+        ) from None
+    lower, upper = (
+        np.where(np.isnan(lower), -np.inf, lower),
+        np.where(np.isnan(upper), np.inf, upper),
+    )
     return DesignSpace([Variable(VARIABLE, np.clip(start, lower, upper), lower, upper, False)])
 
 

@@ -69,7 +69,10 @@ class Driver:
         starts = {g: self._run_start(g) for g in gateways if not g.policy.is_rebuilt}
         outputs = starts[gateways[-1]][-1][1].answer.outputs
         problem = self._formulation.bind({n: np.atleast_1d(v) for n, v in outputs.items()})
-        self.labels, self._standings = problem.labels, Standings(problem.is_equality, problem.tolerance)
+        self.labels, self._standings = (
+            problem.labels,
+            Standings(problem.is_equality, problem.tolerance),
+        )
         is_equality = problem.is_equality.tolist()
         self._emit({"event": "problem", "labels": problem.labels, "is_equality": is_equality})
 
@@ -83,7 +86,9 @@ class Driver:
         for solver in reversed(solvers.values()):
             if source := solver.gateway.policy.rebuilt_from:
                 solver.source = solvers[source]
-            answers = solver.rebuild(problem.start) if source else solver.evaluate([problem.start])[0]
+            answers = (
+                solver.rebuild(problem.start) if source else solver.evaluate([problem.start])[0]
+            )
             if not answers:
                 raise SolverBroken(f"'{solver.name}' failed at the start: {solver.last_failure}")
         return Task(problem, list(solvers.values()), self._standings, self._report)
@@ -98,7 +103,9 @@ class Driver:
         if why := record.answer.error:
             for _, attempt in attempts:
                 self._hear(gateway, attempt, attempt.answer.error or why)
-            raise SolverBroken(f"'{name}' failed at the start: {describe_failure(gateway, record, why)}")
+            raise SolverBroken(
+                f"'{name}' failed at the start: {describe_failure(gateway, record, why)}"
+            )
         try:
             is_truth = gateway is self._gateways[-1]
             formulation.check_names(name, record.answer.outputs, is_truth=is_truth)
@@ -182,7 +189,11 @@ class Driver:
             **(self._describe(best) if best else nothing),
             "feasible": best is not None and standings.is_feasible(best.values),
             "constraints": [
-                {"constraint": label, "margin": best.values[1 + k], "tolerance": standings.tolerance[k]}
+                {
+                    "constraint": label,
+                    "margin": best.values[1 + k],
+                    "tolerance": standings.tolerance[k],
+                }
                 for k, label in enumerate(self.labels[1:])
                 if best
             ],

@@ -31,7 +31,9 @@ def copy_example(name: str, target: Path) -> Path:
         for source in sources:
             copy = target / source.name
             if copy.exists() and copy.read_bytes() != source.read_bytes():
-                raise InputError(f"{copy} exists and differs from the example's; choose another folder")
+                raise InputError(
+                    f"{copy} exists and differs from the example's; choose another folder"
+                )
         target.mkdir(parents=True, exist_ok=True)
         for source in sources:
             shutil.copyfile(source, target / source.name)

@@ -165,7 +165,6 @@ def _policies(tables: CampaignFile) -> list[Policy]:
             has_gradients=solver.gradients,
             difference_step=solver.difference_step,
             rebuilt_from=solver.rebuilt_from,
-            can_advance=solver.partial_runs,
             retries=solver.retries,
             is_cheap=solver is not truth and solver.name not in sources,
             prunes=solver.prune,

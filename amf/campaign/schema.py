@@ -66,12 +66,12 @@ class ProblemTable(Table):
 class DataTable(Table):
     file: str
     column: str | int | None = None
-    path: str | None = Field(None, alias="json")
+    path: str | None = Field(default=None, alias="json")
 
 
 class Limits(Table):
-    runs: int | None = Field(None, ge=1)
-    hours: float | None = Field(None, gt=0)
+    runs: int | None = Field(default=None, ge=1)
+    hours: float | None = Field(default=None, gt=0)
 
 
 class Plot(Table):

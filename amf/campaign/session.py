@@ -38,7 +38,9 @@ def run_campaign(
     root = root.resolve()
     with (
         interrupts.handled(),
-        open_gateways(campaign, root, workers=workers, stale=stale, retry_failed=retry_failed) as gateways,
+        open_gateways(
+            campaign, root, workers=workers, stale=stale, retry_failed=retry_failed
+        ) as gateways,
         _Journal(root / layout.EVENTS, listener) as journal,
     ):
         journal.emit(_description(campaign))

@@ -62,7 +62,9 @@ def _locked(root: Path) -> Iterator[None]:
     lock = filelock.FileLock(root / layout.LOCK, timeout=0)
     try:
         root.mkdir(parents=True, exist_ok=True)
-        if not (root / layout.LEDGER).exists() and (found := [n for n in ours if (root / n).exists()]):
+        if not (root / layout.LEDGER).exists() and (
+            found := [n for n in ours if (root / n).exists()]
+        ):
             raise InputError(
                 f"{root} has a {found[0]} but no {layout.LEDGER}, so it is not a campaign's "
                 "folder. Choose another with --out"
@@ -103,7 +105,9 @@ def _leased(root: Path) -> Iterator[Path]:
 
 def _executor(table: SolverTable, workers: int) -> Executor:
     if cluster := table.cluster:
-        return DaskExecutor(cluster.jobs or workers, cluster.scheduler, cluster.queue, cluster.options)
+        return DaskExecutor(
+            cluster.jobs or workers, cluster.scheduler, cluster.queue, cluster.options
+        )
     return LocalExecutor(workers)
 
 

@@ -49,7 +49,8 @@ def checked_answer(
     if not isinstance(outputs, Mapping) or not outputs:
         raise RunError(f'{source} has no "outputs" table of named numbers')
     values = {
-        str(name): as_value(value, f"output '{name}' in {source}") for name, value in outputs.items()
+        str(name): as_value(value, f"output '{name}' in {source}")
+        for name, value in outputs.items()
     }
     slopes = {
         name: _gradient(gradients, name, np.size(values[name]), request.variables, source)

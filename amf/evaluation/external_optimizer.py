@@ -31,7 +31,9 @@ def solve(command: Sequence[str], program: Program) -> Solution:
         except (_ProtocolError, FileNotFoundError, json.JSONDecodeError) as error:
             why = f"it wrote no {SOLUTION_FILE}" if isinstance(error, OSError) else error
             said = tail_of(folder / STDERR)[-400:]
-            raise InputError(f"method.optimizer: {command[-1]} failed: {why}\n{said}".strip()) from None
+            raise InputError(
+                f"method.optimizer: {command[-1]} failed: {why}\n{said}".strip()
+            ) from None
     if program.values(x) is None:
         return Solution(program.start, converged=False)
     program.on_iterate(x)
@@ -92,5 +94,5 @@ def _point(written: Any, program: Program) -> Vector:
     with contextlib.suppress(KeyError, TypeError, ValueError):
         x = np.array(written["x"], dtype=float)
         if x.shape == program.start.shape and np.isfinite(x).all():
-            return np.clip(x, program.lower, program.upper)
+            return np.asarray(np.clip(x, program.lower, program.upper))
     raise _ProtocolError(f'"x" must be a list of {len(program.start)} finite numbers')

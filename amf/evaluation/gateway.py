@@ -18,7 +18,7 @@ from amf.evaluation.answer import Answer, Runner
 from amf.evaluation.ledger import Ledger, Record
 from amf.evaluation.warm_starts import WarmStarts
 from amf.problem.variables import DesignSpace
-from amf.wrap import Effort, Rebuild, Request
+from amf.wrap import Rebuild, Request
 
 KEPT_FOLDERS = 200
 
@@ -35,7 +35,6 @@ class Policy:
     has_gradients: bool = False
     difference_step: float | None = None
     rebuilt_from: str | None = None
-    can_advance: bool = False
     retries: int = 0
     is_cheap: bool = False  # only its latest folders serve as warm starts
     prunes: bool = False  # and the others are removed
@@ -76,14 +75,10 @@ class Basis:
 class Question:
     design: Vector
     gradients_of: Sequence[str] = ()
-    effort: Effort | None = None
-    after: Record | None = None  # the run that a partial run continues
     basis: Basis | None = None
 
     @property
     def kind(self) -> str:
-        if self.effort:
-            return "partial"
         return "rebuild" if self.basis and not self.basis.model else "full"
 
 
@@ -98,7 +93,7 @@ class Gateway:
         self._runner, self._lineage = runner, lineage
         self._seen: set[int] = set()
         self._unlisted: list[tuple[Vector, str]] = []
-        window = KEPT_FOLDERS if policy.is_cheap and not policy.can_advance else None
+        window = KEPT_FOLDERS if policy.is_cheap else None
         self._warm_starts = WarmStarts(len(context.space.free), window)
         self._widths = context.ledger.widths(context.setup, lineage)
 
@@ -127,13 +122,11 @@ class Gateway:
 
     def _key(self, question: Question) -> bytes:
         basis = question.basis
-        asked = [
-            self.context.space.named(question.design),
-            question.effort,
-            question.after and question.after.id,
-            basis and [basis.centre.id, [run.id for run in basis.earlier]],
-            basis and basis.model and basis.model.id,
-        ]
+        # Stored ledgers depend on this form: a new part of a question must be left out when unused.
+        asked: dict[str, object] = {"variables": self.context.space.named(question.design)}
+        if basis:
+            asked["rebuild"] = [run.id for run in (basis.centre, *basis.earlier)]
+            asked["model"] = basis.model.id if basis.model else None
         return hashlib.blake2b(json.dumps(asked, sort_keys=True).encode(), digest_size=16).digest()
 
     def _attempts(self, key: bytes, question: Question, insist: bool) -> list[Record]:
@@ -226,27 +219,19 @@ class Gateway:
         return question.design[space.free] / space.scale
 
     def _request(self, question: Question, *, is_warm: bool) -> Request:
-        if question.effort:
-            warm_start = question.after and self._folder(question.after)
-        elif is_warm:
-            warm_start = self._warm_starts.nearest(self._point(question), self.context.root)
-        else:
-            warm_start = None
-        basis = question.basis
+        nearest = self._warm_starts.nearest(self._point(question), self.context.root)
         return Request(
             variables=self.context.space.named(question.design),
             parameters={},
             wants_gradients=bool(question.gradients_of),
             gradients_of=list(question.gradients_of) or None,
-            warm_start=warm_start,
-            effort=question.effort,
-            rebuild=basis
-            and Rebuild(
-                self._folder(basis.centre),
-                [self._folder(run) for run in basis.earlier],
-                basis.model and self._folder(basis.model),
-            ),
+            warm_start=nearest if is_warm else None,
+            rebuild=self._rebuild(question.basis) if question.basis else None,
         )
+
+    def _rebuild(self, basis: Basis) -> Rebuild:
+        model = self._folder(basis.model) if basis.model else None
+        return Rebuild(self._folder(basis.centre), list(map(self._folder, basis.earlier)), model)
 
     def _folder(self, record: Record) -> Path:
         return self.context.root / (record.answer.folder or "")

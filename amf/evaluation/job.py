@@ -1,4 +1,4 @@
-"""Run one command to its end, on this machine or on a cluster's worker, and leave nothing behind."""
+"""Run one command to its end, here or on a cluster's worker, and leave nothing behind."""
 
 import contextlib
 import os
@@ -87,7 +87,10 @@ def _launch(job: Job) -> subprocess.Popen[bytes]:
     ):
         try:
             return subprocess.Popen(
-                [find_program(program) or program if os.sep not in program else program, *arguments],
+                [
+                    find_program(program) or program if os.sep not in program else program,
+                    *arguments,
+                ],
                 cwd=job.folder,
                 stdin=stdin,
                 stdout=stdout,

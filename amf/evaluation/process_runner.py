@@ -99,7 +99,9 @@ class ProcessRunner:
             why = str(error).encode(errors="replace").decode()
             answer = Answer(error=why, log=tail_of(launch.folder / STDERR))
         folder = str(launch.folder.relative_to(self._root))
-        return replace(answer, folder=folder, seconds=outcome.seconds, cpu_seconds=outcome.cpu_seconds)
+        return replace(
+            answer, folder=folder, seconds=outcome.seconds, cpu_seconds=outcome.cpu_seconds
+        )
 
     def _check_for_room(self, folder: Path) -> None:
         probe = self._parent / ".probe"

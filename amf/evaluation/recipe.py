@@ -132,7 +132,9 @@ class Recipe:
         if outcome.end != "exited":
             raise RunError(f"it could not be started: {outcome.detail}")
         if outcome.code < 0:
-            raise RunError(f"it was ended by signal {-outcome.code}, {signal.strsignal(-outcome.code)}")
+            raise RunError(
+                f"it was ended by signal {-outcome.code}, {signal.strsignal(-outcome.code)}"
+            )
         if outcome.code > 0:
             raise RunError(self._protocol.excuse(folder) or f"it exited with code {outcome.code}")
         if self.table.fail_if:

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from amf import wrap
 from amf.arrays import Matrix, Vector
 from amf.evaluation.gateway import Basis, Gateway, Question
 from amf.evaluation.ledger import Record
-from amf.methods.interface import Effort, Sample
+from amf.methods.interface import Sample
 from amf.problem.scaled import ScaledProblem
 
 # One batch of finite differences may fail whole without the solver being broken.
@@ -40,7 +39,7 @@ class ScaledSolver:
     ) -> None:
         policy = gateway.policy
         self.name, self.has_gradients = policy.name, policy.has_gradients
-        self.difference_step, self.can_advance = policy.difference_step, policy.can_advance
+        self.difference_step = policy.difference_step
         self.is_rebuilt = policy.is_rebuilt
         self.source: ScaledSolver | None = None  # the solver that this one is rebuilt from
         self.gateway, self._problem, self._on_run = gateway, problem, on_run
@@ -60,14 +59,6 @@ class ScaledSolver:
         self, points: Sequence[Vector] | Matrix, *, gradients: bool = False
     ) -> list[Sample | None]:
         return self._ask({self._question(x, gradients): np.array(x) for x in points})
-
-    def advance(self, x: Vector, effort: Effort, after: Sample | None) -> Sample | None:
-        question = replace(
-            self._question(x, gradients=True),
-            effort=wrap.Effort(effort.state_steps, effort.adjoint_steps),
-            after=after and self.gateway.context.ledger.record(after.run),
-        )
-        return self._ask({question: x.copy()})[0]
 
     def rebuild(self, centre: Vector) -> bool:
         assert self.source is not None

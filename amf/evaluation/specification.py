@@ -37,7 +37,6 @@ class SolverTable(Table):
     retries: int = Field(0, ge=0, le=100)
     gradients: bool = False
     difference_step: float | None = Field(None, gt=0, le=0.5)
-    partial_runs: bool = False
     rebuilt_from: str | None = None
     prune: bool = True
     cluster: Cluster | None = None
@@ -99,8 +98,8 @@ class SolverTable(Table):
             raise ValueError('aprepro needs protocol = "dakota"')
         if self.gradients and (self.outputs or self.protocol == "nomad"):
             raise ValueError("gradients come only through the standard files or Dakota's")
-        if (self.partial_runs or self.rebuilt_from) and is_foreign:
-            raise ValueError("partial_runs and rebuilt_from need the standard files")
+        if self.rebuilt_from and is_foreign:
+            raise ValueError("rebuilt_from needs the standard files")
         return self
 
     @property

@@ -34,7 +34,7 @@ class WarmStarts:
         """Return the nearest folder that still exists; of equally near ones, the latest."""
         offsets = self._points[: len(self._folders)] - point
         distances = np.einsum("ij,ij->i", offsets, offsets)[::-1]
-        while len(distances) and np.isfinite(distances[nearest := distances.argmin()]):
+        while len(distances) and np.isfinite(distances[nearest := int(distances.argmin())]):
             if (folder := root / self._folders[-1 - nearest]).is_dir():
                 return folder
             distances[nearest] = np.inf

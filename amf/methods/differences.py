@@ -75,7 +75,9 @@ class Derivatives:
             self.step = self._solver.difference_step
             return
         self._roughness = measure_roughness(self._problem, self._solver, sample) or self._roughness
-        self.step = self._roughness.step(central=self._is_central) if self._roughness else BLIND_STEP
+        self.step = (
+            self._roughness.step(central=self._is_central) if self._roughness else BLIND_STEP
+        )
 
     def _neighbours(self, sample: Sample) -> list[list[Sample]]:
         """Run one neighbour along each variable, or two for central differences."""
@@ -106,7 +108,9 @@ class Derivatives:
 def _slope(sample: Sample, i: int, neighbours: list[Sample]) -> Vector:
     """Differentiate the line or parabola through a sample and its neighbours along variable i."""
     offsets = [float(run.x[i] - sample.x[i]) for run in neighbours]
-    chords = [(run.outputs - sample.outputs) / h for run, h in zip(neighbours, offsets, strict=True)]
+    chords = [
+        (run.outputs - sample.outputs) / h for run, h in zip(neighbours, offsets, strict=True)
+    ]
     if len(chords) == 2:
         return (offsets[1] * chords[0] - offsets[0] * chords[1]) / (offsets[1] - offsets[0])
     return chords[0] if chords else np.zeros_like(sample.outputs)

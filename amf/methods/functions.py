@@ -38,7 +38,9 @@ class SolverFunctions:
 
     def sample(self, x: Vector) -> Sample | None:
         if x.tobytes() not in self._samples:
-            self._samples[x.tobytes()] = self.solver.evaluate([x], gradients=self._with_gradients)[0]
+            self._samples[x.tobytes()] = self.solver.evaluate([x], gradients=self._with_gradients)[
+                0
+            ]
         return self._samples[x.tobytes()]
 
     def values(self, x: Vector) -> Vector | None:

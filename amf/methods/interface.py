@@ -28,14 +28,6 @@ class Sample:
     run: int = 0  # the ledger's number for the run
 
 
-@dataclass(frozen=True)
-class Effort:
-    """How far a partial run advances the state and the adjoint."""
-
-    state_steps: int
-    adjoint_steps: int
-
-
 class Problem(Protocol):
     """Minimise values[0], subject to values[1:] >= 0 (== 0 where `is_equality`) and the bounds.
 
@@ -74,10 +66,6 @@ class Abilities(Protocol):
     def is_rebuilt(self) -> bool:
         """Whether it is built from a higher solver's runs: see `Solver.rebuild`."""
 
-    @property
-    def can_advance(self) -> bool:
-        """Whether it accepts partial runs: see `Solver.advance`."""
-
 
 class Evaluator(Protocol):
     """Asking the same question twice costs nothing."""
@@ -100,9 +88,6 @@ class Solver(Abilities, Evaluator, Protocol):
 
         Answers given before the rebuild describe another model.
         """
-
-    def advance(self, x: Vector, effort: Effort, after: Sample | None) -> Sample | None:
-        """Advance the state and adjoint left by `after`; the answer is not a converged one."""
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class Roughness:
         """Return the step that balances truncation against noise, for the roughest value."""
         varies = self.curvature > 0
         ratio = (self.noise[varies] / self.curvature[varies]).max(initial=0.0)
-        # The third derivative is not measured: assume that curvature changes over a tenth of a range.
+        # No third derivative is measured: assume curvature changes over a tenth of a range.
         best = (0.3 * ratio) ** (1 / 3) if central else 2 * ratio**0.5
         return float(np.clip(best, SMALLEST_STEP, LARGEST_STEP))
 
@@ -55,7 +55,7 @@ class _Line:
         self.from_solver = self._weights.any(axis=1)
         self.rounding = np.finfo(float).eps * (np.abs(self._weights) @ np.abs(origin.outputs))
 
-    def table(self, distances: Vector) -> tuple[Vector, Matrix]:
+    def table(self, distances: np.ndarray) -> tuple[Vector, Matrix]:
         """Return 0 and the distances whose runs succeeded, with a row of changes for each."""
         samples = self._solver.evaluate(self._origin.x + np.outer(distances, self._direction))
         runs = [(t, s) for t, s in zip(distances, samples, strict=True) if s is not None]
@@ -100,5 +100,5 @@ def _scatter(t: Vector, changes: Matrix, degree: int) -> Vector:
     return np.asarray(np.sqrt((residuals**2).sum(axis=0) / (len(t) - degree - 1)))
 
 
-def _curvature(parabola: Matrix) -> Vector:
+def _curvature(parabola: np.ndarray) -> Vector:
     return np.asarray(np.maximum(2 * np.abs(parabola[2]), np.abs(parabola[1])))

@@ -13,25 +13,23 @@ OPTIMIZERS = ("slsqp", "cobyqa", "nomad")
 class MethodSettings(Table):
     """A strategy ignores the keys of the others, so `--set method.strategy=...` is enough."""
 
-    strategy: Literal[
-        "auto", "amf", "sqp", "lagrangian", "direct", "sequential", "multilevel", "one-shot"
-    ] = "auto"
+    strategy: Literal["auto", "amf", "sqp", "lagrangian", "direct", "sequential"] = "auto"
 
     # Radii are shares of each variable's range. None leaves the choice to the strategy.
-    radius: float | None = Field(None, gt=0)
-    final_radius: float | None = Field(None, gt=0)
-    iterations: int | None = Field(None, ge=1)
+    radius: float | None = Field(default=None, gt=0)
+    final_radius: float | None = Field(default=None, gt=0)
+    iterations: int | None = Field(default=None, ge=1)
 
     correction: Literal["beta", "delta"] = "delta"
     order: Literal[0, 1, 2, 3] | None = None  # 1, or 0 for a rebuilt solver
     constant: float | None = None
     optimizer: str | list[str] = "slsqp"  # a list is a command
 
-    accept_ratio: float = Field(0.0, ge=0, lt=1)
-    poor_ratio: float = Field(0.25, gt=0, lt=1)
-    good_ratio: float = Field(0.75, gt=0, lt=1)
-    shrink: float = Field(0.25, gt=0, lt=1)
-    grow: float = Field(2.0, ge=1)
+    accept_ratio: float = Field(default=0.0, ge=0, lt=1)
+    poor_ratio: float = Field(default=0.25, gt=0, lt=1)
+    good_ratio: float = Field(default=0.75, gt=0, lt=1)
+    shrink: float = Field(default=0.25, gt=0, lt=1)
+    grow: float = Field(default=2.0, ge=1)
 
     @field_validator("optimizer")
     @classmethod

@@ -15,14 +15,11 @@ _MODULES = {
     "lagrangian": "amf.methods.thesis",
     "direct": "amf.methods.baselines.direct",
     "sequential": "amf.methods.baselines.sequential",
-    "multilevel": "amf.methods.multilevel",
-    "one-shot": "amf.methods.one_shot",
 }
-_TRUTH_ONLY = ("direct", "multilevel", "one-shot")
 
 
 def uses_cheaper_solvers(settings: MethodSettings) -> bool:
-    return settings.strategy not in _TRUTH_ONLY
+    return settings.strategy != "direct"
 
 
 def refusal(

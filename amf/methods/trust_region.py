@@ -70,6 +70,10 @@ class Model(ABC):
         """Take note of a run of the truth, accepted, rejected or failed."""
         return
 
+    def allows_centre(self, x: Vector) -> bool:
+        """Whether a companion or a repair that turns out best may become the centre."""
+        return True
+
     def companions(self, region: Region, step: Step, count: int) -> Sequence[Vector]:
         """Return up to `count` designs worth running beside the step, on idle workers."""
         return ()
@@ -176,7 +180,7 @@ class TrustRegion:
         return samples
 
     def _best(self, centre: Sample, others: Sequence[Sample | None]) -> Sample:
-        candidates = [centre, *(sample for sample in others if sample is not None)]
+        candidates = [centre, *(run for run in others if run and self.model.allows_centre(run.x))]
         return min(candidates, key=lambda sample: self.merit(sample.values))
 
     def _report(self, region: Region, trial: Trial, accepted: bool, note: str) -> None:

@@ -15,6 +15,8 @@ def walled_bounds(problem: Problem, solvers: Sequence[Solver], x: Vector) -> tup
     bounds = []
     for sign, bound in ((-1, problem.lower), (1, problem.upper)):
         probes = np.clip(x + sign * PROBE_DISTANCE * np.eye(len(x)), problem.lower, problem.upper)
-        fails = np.any([[run is None for run in solver.evaluate(probes)] for solver in solvers], axis=0)
+        fails = np.any(
+            [[run is None for run in solver.evaluate(probes)] for solver in solvers], axis=0
+        )
         bounds.append(np.where(fails, x, bound))
     return bounds[0], bounds[1]

@@ -15,7 +15,7 @@ from amf.methods.functions import Linear
 
 MOST_TERMS = 1500  # beyond it, the terms that mix variables are left out
 WORST_CONDITION = 1e8
-_SMALLEST_DENOMINATOR = 1e-12  # relative to the numerator
+_SMALLEST_DENOMINATOR = 1e-3  # relative to the numerator
 
 
 def memory(dimension: int, order: int) -> int:
@@ -63,7 +63,9 @@ class Correction:
         factor = self._linear.values(x) + self._terms.values(x)
         slope = self._linear.slope + self._terms.jacobian(x)
         weight = np.where(self._is_beta, low + self._constant, 1.0)
-        return (1 + self._is_beta * factor)[:, None] * low_jacobian + weight[:, None] * slope
+        return np.asarray(
+            (1 + self._is_beta * factor)[:, None] * low_jacobian + weight[:, None] * slope
+        )
 
 
 class _Terms:
@@ -73,7 +75,7 @@ class _Terms:
         self._origin = linear.origin
         self._length = min((self._distance(point) for point in earlier), default=1.0)
         self._factors = np.zeros((0, 3), dtype=int)
-        self._coefficients = np.zeros((0, len(linear.value)))
+        self._coefficients: np.ndarray = np.zeros((0, len(linear.value)))
         for degree in range(order if earlier else 0, 1, -1):
             self._factors = _monomials(len(self._origin), degree)
             system, misses = self._equations(linear, earlier, degree)
@@ -109,10 +111,10 @@ class _Terms:
         return factors.prod(axis=1), slopes[:, :-1] / self._length
 
     def values(self, x: Vector) -> Vector:
-        return self._basis(x)[0] @ self._coefficients
+        return np.asarray(self._basis(x)[0] @ self._coefficients)
 
     def jacobian(self, x: Vector) -> Matrix:
-        return self._coefficients.T @ self._basis(x)[1]
+        return np.asarray(self._coefficients.T @ self._basis(x)[1])
 
 
 def _monomials(dimension: int, degree: int) -> np.ndarray:
@@ -121,5 +123,7 @@ def _monomials(dimension: int, degree: int) -> np.ndarray:
         terms = [(i,) * power for power in range(2, degree + 1) for i in range(dimension)]
     else:
         powers = range(2, degree + 1)
-        terms = [t for power in powers for t in combinations_with_replacement(range(dimension), power)]
+        terms = [
+            t for power in powers for t in combinations_with_replacement(range(dimension), power)
+        ]
     return np.array([(*term, dimension)[:3] for term in terms])

@@ -56,7 +56,9 @@ class Covariance:
             term = term * inner
             by_variance[k] = term.sum()
         by_weight = weights * np.einsum("ki,ki->i", slope @ self.points, self.points)
-        for k, (degree, power) in enumerate(zip(PURE_DEGREES, self._powers, strict=True), PURE.start):
+        for k, (degree, power) in enumerate(
+            zip(PURE_DEGREES, self._powers, strict=True), PURE.start
+        ):
             each = weights**degree * np.einsum("ki,ki->i", against @ power, power)
             by_variance[k] = each.sum()
             by_weight += degree * variances[k] * each
@@ -77,20 +79,26 @@ class Covariance:
 
     def across(self, others: Matrix, variances: Vector, weights: Vector) -> Matrix:
         """Return the covariance of the noiseless function at `others` with the data."""
-        smooth = self._smooth(others, [others**degree for degree in PURE_DEGREES], variances, weights)
+        smooth = self._smooth(
+            others, [others**degree for degree in PURE_DEGREES], variances, weights
+        )
         return np.asarray(smooth + variances[ROUGH] * self._rough_between(others))
 
     def own(self, others: Matrix, variances: Vector, weights: Vector) -> Vector:
         squares = others**2 * weights
         pure = np.array([(squares**degree).sum(axis=1) for degree in PURE_DEGREES])
         rough = 2 * variances[ROUGH] * self.roughness(np.linalg.norm(others, axis=1))
-        return np.asarray(_series(variances[MIXED], squares.sum(axis=1)) + variances[PURE] @ pure + rough)
+        return np.asarray(
+            _series(variances[MIXED], squares.sum(axis=1)) + variances[PURE] @ pure + rough
+        )
 
 
 class Mean:
     """`across(z) @ coefficients` and its slope, made quick: subproblems ask for them most."""
 
-    def __init__(self, covariance: Covariance, variances: Vector, weights: Vector, coefficients: Matrix) -> None:
+    def __init__(
+        self, covariance: Covariance, variances: Vector, weights: Vector, coefficients: Matrix
+    ) -> None:
         self._points, self._coefficients = covariance.points, coefficients
         self._weighted = covariance.points * weights
         self._mixed = variances[MIXED]
@@ -110,7 +118,9 @@ class Mean:
         rough = self._rough * self._roughness(self._distances(z))
         across = _series(self._mixed, self._weighted @ z) - rough[:-1]
         pure = np.einsum("epi,pi->e", self._pure, z ** PURE_DEGREES[:, None])
-        return np.asarray(across @ self._coefficients + pure + rough[-1] * self._total + self._constant)
+        return np.asarray(
+            across @ self._coefficients + pure + rough[-1] * self._total + self._constant
+        )
 
     def slope(self, z: Vector) -> Matrix:
         terms = MIXED_DEGREES * self._mixed
@@ -119,7 +129,9 @@ class Mean:
         across = mixed[:, None] * self._weighted - decay[:-1, None] * (z - self._points)
         degrees = PURE_DEGREES[:, None]
         pure = np.einsum("epi,pi->ei", self._pure, degrees * z ** (degrees - 1))
-        return np.asarray(self._coefficients.T @ across + pure + decay[-1] * np.outer(self._total, z))
+        return np.asarray(
+            self._coefficients.T @ across + pure + decay[-1] * np.outer(self._total, z)
+        )
 
 
 def _series(coefficients: Vector, t: Matrix) -> Matrix:

@@ -54,7 +54,7 @@ class Discrepancy:
 
     def outputs(self, x: Vector, low: Vector | None = None) -> Vector:
         outputs = self._base + np.concatenate([[], *(part.change(x) for part in self._parts)])
-        return outputs if low is None else outputs + self.rho * low
+        return np.asarray(outputs if low is None else outputs + self.rho * low)
 
     def slope(self, x: Vector) -> Matrix:
         """Return the derivative at fixed low outputs."""

@@ -53,22 +53,30 @@ class Memory:
 class Process:
     """With `tunes` off, the last fit's variances are kept; with `seeks_noise`, noise is tried."""
 
-    def __init__(self, data: Observations, memory: Memory, *, tunes: bool, seeks_noise: bool) -> None:
+    def __init__(
+        self, data: Observations, memory: Memory, *, tunes: bool, seeks_noise: bool
+    ) -> None:
         self._centre = data.points[0]
         offsets, changes = data.points[1:] - self._centre, data.high[1:] - data.high[0]
         self._length = float(np.median(np.linalg.norm(offsets, axis=1)))
-        self._unit = float(np.median(np.linalg.norm(changes, axis=1))) or np.abs(changes).max() or 1.0
+        self._unit = (
+            float(np.median(np.linalg.norm(changes, axis=1))) or np.abs(changes).max() or 1.0
+        )
         self._unit /= np.sqrt(changes.shape[1])
         sizes = np.sqrt(np.mean(data.high**2, axis=1))
         self._size = float(np.median(sizes)) or 1.0
         self._sizes = sizes / self._size
         self._covariance = Covariance(offsets / self._length, self._sizes)
         self._rounding = data.rounding / self._unit**2
-        self._low = np.zeros_like(changes) if data.low is None else (data.low[1:] - data.low[0]) / self._unit
+        self._low = (
+            np.zeros_like(changes)
+            if data.low is None
+            else (data.low[1:] - data.low[0]) / self._unit
+        )
         self._misses = changes / self._unit - self._low
         # A cheap solver in other units must be able to earn a rho far from 1.
         ratio = np.linalg.norm(changes / self._unit) / (np.linalg.norm(self._low) or 1.0)
-        self._rho_variance = RHO_SPREAD ** 2 * max(1.0, ratio**2 / 10)
+        self._rho_variance = RHO_SPREAD**2 * max(1.0, ratio**2 / 10)
         self._prior = _Prior(len(self._centre), self._length)
         self._choose(memory, tunes, seeks_noise)
 
@@ -89,7 +97,9 @@ class Process:
         memory.is_noisy = min(found, key=lambda noisy: found[noisy][0] + NOISE_EVIDENCE * noisy)
         self._condition(found[memory.is_noisy][1])
 
-        centre_noise = self._variances[NOISE] + self._variances[RELATIVE_NOISE] * self._sizes[0] ** 2
+        centre_noise = (
+            self._variances[NOISE] + self._variances[RELATIVE_NOISE] * self._sizes[0] ** 2
+        )
         centre_noise = centre_noise * memory.is_noisy + self._rounding[0]
         self.noise = self._unit * float(np.sqrt(centre_noise))
         # The centre's own noise shifts every difference alike.
@@ -102,7 +112,9 @@ class Process:
         if not tunes:
             return 0.0, start
         options = {"maxiter": 20, "maxfun": 30, "ftol": 1e-5, "gtol": 0.03, "maxls": 8}
-        fit = minimize(self._cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        fit = minimize(
+            self._cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
         return float(fit.fun), fit.x
 
     def _condition(self, logarithms: Vector) -> float:
@@ -117,16 +129,14 @@ class Process:
             self._factor, failed = lapack.dpotrf(matrix, lower=True)
             jitter *= 100
         misses, low = (
-            lapack.dtrtrs(self._factor, part, lower=True)[0]
-            for part in (self._misses, self._low)
+            lapack.dtrtrs(self._factor, part, lower=True)[0] for part in (self._misses, self._low)
         )
         self._rho_doubt = 1 / (1 / self._rho_variance + np.vdot(low, low))
         excess = self._rho_doubt * np.vdot(low, misses)
         self.rho = 1 + float(excess)
         residuals = misses - excess * low
         self._weights_of_data, self._weights_of_low = (
-            lapack.dtrtrs(self._factor, part, lower=True, trans=1)[0]
-            for part in (residuals, low)
+            lapack.dtrtrs(self._factor, part, lower=True, trans=1)[0] for part in (residuals, low)
         )
         misfit = np.vdot(residuals, residuals) + excess**2 / self._rho_variance
         volume = 2 * misses.shape[1] * np.log(np.diag(self._factor)).sum() - np.log(self._rho_doubt)
@@ -158,10 +168,12 @@ class Process:
         across = self._covariance.across(offsets, self._variances, self._weights)
         explained = lapack.dtrtrs(self._factor, across.T, lower=True)[0]
         variance = self._covariance.own(offsets, self._variances, self._weights)
-        return np.asarray(self._unit * np.sqrt(np.maximum(variance - (explained**2).sum(axis=0), 0)))
+        return np.asarray(
+            self._unit * np.sqrt(np.maximum(variance - (explained**2).sum(axis=0), 0))
+        )
 
     def _offsets(self, points: Matrix) -> Matrix:
-        return (points - self._centre) / self._length
+        return np.asarray((points - self._centre) / self._length)
 
 
 class _Prior:
@@ -198,5 +210,5 @@ class _Prior:
         offsets = logarithms - self._mean
         pull = np.zeros_like(offsets)
         pull[:NOISE] = self._precision @ offsets[:NOISE]
-        pull[PARTS:] = offsets[PARTS:] / WEIGHT_SPREAD ** 2
+        pull[PARTS:] = offsets[PARTS:] / WEIGHT_SPREAD**2
         return float(pull @ offsets) / 2, pull

@@ -17,7 +17,9 @@ class Secant:
 
     noise = 0.0
 
-    def __init__(self, points: Matrix, high: np.ndarray, low: np.ndarray | None, centre: int) -> None:
+    def __init__(
+        self, points: Matrix, high: np.ndarray, low: np.ndarray | None, centre: int
+    ) -> None:
         self._centre = points[centre]
         order = [k for k in range(len(points)) if k != centre] + [centre]
         steps = np.diff(points[order], axis=0)
@@ -25,7 +27,9 @@ class Secant:
         steps /= lengths[:, None]
         self.rho = 1.0
         if low is not None:
-            self.rho = _rho(*(np.diff(part[order], axis=0) / lengths[:, None, None] for part in (high, low)))
+            self.rho = _rho(
+                *(np.diff(part[order], axis=0) / lengths[:, None, None] for part in (high, low))
+            )
             high = high - self.rho * low
         self._slope = high[centre]
         bends = np.diff(high[order], axis=0) / lengths[:, None, None]
@@ -35,7 +39,9 @@ class Secant:
         self._axes = np.zeros((entries, 2 * len(steps), dimension))
         self._strengths = np.zeros((entries, 2 * len(steps)))
         along = np.einsum("kj,kj->k", bends[:, 0], steps)
-        is_definite = entries == 1 and len(steps) > 0 and abs(np.sign(along[-3:]).sum()) == len(along[-3:])
+        is_definite = (
+            entries == 1 and len(steps) > 0 and abs(np.sign(along[-3:]).sum()) == len(along[-3:])
+        )
         if is_definite and dimension > _FEW_VARIABLES:
             self._update_by_bfgs(steps, bends[:, 0], along)
             return
@@ -59,14 +65,16 @@ class Secant:
 
     def _curvature(self, step: Vector) -> Matrix:
         shares = self._strengths * (self._axes @ step)
-        return np.asarray(np.outer(self._diagonal, step) + np.einsum("ek,ekj->ej", shares, self._axes))
+        return np.asarray(
+            np.outer(self._diagonal, step) + np.einsum("ek,ekj->ej", shares, self._axes)
+        )
 
     def change(self, x: Vector) -> Vector:
         step = x - self._centre
-        return (self._slope + self._curvature(step) / 2) @ step
+        return np.asarray((self._slope + self._curvature(step) / 2) @ step)
 
     def slope(self, x: Vector) -> Matrix:
-        return self._slope + self._curvature(x - self._centre)
+        return np.asarray(self._slope + self._curvature(x - self._centre))
 
     def doubt(self, points: Matrix) -> Vector:
         return np.zeros(len(points))

@@ -34,17 +34,17 @@ def _reduction(reduce: Callable[..., Any], *slopes: Callable[..., Any]) -> Opera
 
 
 def _unit(length: int, index: np.intp) -> Vector:
-    return (np.arange(length) == index).astype(float)
+    return np.asarray((np.arange(length) == index).astype(float))
 
 
 def _neighbour_mean(between: Vector) -> Vector:
     """Share each interval's value between its two ends."""
-    return (np.append(between, 0.0) + np.append(0.0, between)) / 2
+    return np.asarray((np.append(between, 0.0) + np.append(0.0, between)) / 2)
 
 
 def _trapezoid_by_abscissa(_result: Vector, y: Vector, _x: Vector) -> Vector:
     heights = (y[1:] + y[:-1]) / 2
-    return np.append(0.0, heights) - np.append(heights, 0.0)
+    return np.asarray(np.append(0.0, heights) - np.append(heights, 0.0))
 
 
 def selection(index: slice) -> Operation:

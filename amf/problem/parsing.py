@@ -177,7 +177,7 @@ class _Parser:
                 return number
             case ast.UnaryOp(ast.USub(), ast.Constant(int() as number)):
                 return -number
-        self._refuse(node, "is not a whole number, as an index must be")
+        return self._refuse(node, "is not a whole number, as an index must be")
 
 
 def _depth(tree: ast.AST) -> int:

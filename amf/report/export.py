@@ -48,7 +48,7 @@ def _status(record: Record) -> str:
 
 
 def _flat(values: Mapping[str, Any]) -> dict[str, float]:
-    flat = {}
+    flat: dict[str, float] = {}
     for name, value in values.items():
         if isinstance(value, list):
             flat |= {f"{name}[{index}]": entry for index, entry in enumerate(value)}

@@ -91,7 +91,9 @@ class History:
     @property
     def run_numbers(self) -> Vector:
         """Return how many runs of the truth had been made at each of its answers."""
-        return np.flatnonzero(["values" in run for run in self.truth_runs]) + 1.0
+        return np.asarray(
+            np.flatnonzero(["values" in run for run in self.truth_runs]).astype(float) + 1
+        )
 
     def best_so_far(self) -> Vector:
         """Return the best feasible objective after each answer; NaN before there is one."""

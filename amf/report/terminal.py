@@ -111,7 +111,9 @@ class LiveProgress:
 
 def show_summary(history: History, console: Console) -> None:
     status, message = history.state()
-    parts: list[RenderableType] = [Text.assemble((status, f"bold {_STYLES.get(status, 'red')}"), f": {message}")]
+    parts: list[RenderableType] = [
+        Text.assemble((status, f"bold {_STYLES.get(status, 'red')}"), f": {message}")
+    ]
     if history.best:
         parts += ["", _start_against_best(history)]
     costs = [

@@ -15,15 +15,14 @@ class Study(NamedTuple):
 
 STUDIES: dict[str, Study] = {
     # Marduel 2002, chapters 2 and 4: analytic problems
-    "2.1": Study("thesis_analytic:counts", "HS5: the beta correction with and without its constant"),
+    "2.1": Study(
+        "thesis_analytic:counts", "HS5: the beta correction with and without its constant"
+    ),
     "2.2": Study("thesis_analytic:counts", "The quartic: corrections of order 1 to 3"),
     "2.3": Study("thesis_analytic:counts", "Rosenbrock: corrections of order 1 to 3"),
     "2.4": Study("thesis_analytic:counts", "HS100: corrections of order 1 to 3, with constraints"),
     "4.1": Study("thesis_analytic:noise", "Rosenbrock with noise"),
     # Marduel 2002, chapter 3: the airfoil
-    # Bergmann, chapter 7: the rotating cylinder
-    # Courty 2003 and Beux: many variables
-    # Courty 2003, part 3: adapted meshes
 }
 
 

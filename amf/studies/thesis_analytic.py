@@ -13,7 +13,9 @@ MOST_RUNS = 1000  # where his own longest run was cut off
 COUNTS = ("low values", "low gradients", "high values", "high gradients")
 DIFFERENCE_STEP = 0.01  # his, in the variables' own units
 
-_OURS = "Bounds and starts are ours, but for the quartic's start; our optimiser is SLSQP, not DONLP2."
+_OURS = (
+    "Bounds and starts are ours, but for the quartic's start; our optimiser is SLSQP, not DONLP2."
+)
 _COUNTED = (
     "Counts run to each method's own stop, with exact gradients; auto is given values only. "
     "Our runs that give a gradient also give the value, and count in both rows."
@@ -21,7 +23,10 @@ _COUNTED = (
 
 # Each method's published counts, in the order of COUNTS.
 PUBLISHED: dict[str, tuple[str, dict[str, tuple[int, int, int, int]]]] = {
-    "2.1": ("hs5", {"direct": (0, 0, 12, 9), "beta0 1": (11578, 6325, 1000, 710), "beta 1": (95, 73, 14, 14)}),
+    "2.1": (
+        "hs5",
+        {"direct": (0, 0, 12, 9), "beta0 1": (11578, 6325, 1000, 710), "beta 1": (95, 73, 14, 14)},
+    ),
     "2.2": (
         "quartic",
         {
@@ -106,10 +111,16 @@ def counts(job: Job) -> Findings:
         job.progress(method)
         ours[method] = _solve(PROBLEMS[name], method, gradients=True)
     rows = [
-        Row(label, [run.counts[k] for run in ours.values()], [*(c[k] for c in published.values()), None])
+        Row(
+            label,
+            [run.counts[k] for run in ours.values()],
+            [*(c[k] for c in published.values()), None],
+        )
         for k, label in enumerate(COUNTS)
     ]
-    rows.append(Row("distance from the least cost", [run.gap for run in ours.values()], digits=".1e"))
+    rows.append(
+        Row("distance from the least cost", [run.gap for run in ours.values()], digits=".1e")
+    )
     rows.append(Row("stop", [run.reason for run in ours.values()]))
     notes = [_OURS, _COUNTED, "beta has the constant 1000, and beta0 has none."]
     if job.name == "2.4":
@@ -118,13 +129,17 @@ def counts(job: Job) -> Findings:
             "the sequential high counts: they are probably a copying slip."
         )
     table = Table(f"Calls to each model on {name}", list(ours), rows)
-    return Findings(f"{SOURCE}, table {job.name}", [table], _conclusions(job.name, ours), notes=notes)
+    return Findings(
+        f"{SOURCE}, table {job.name}", [table], _conclusions(job.name, ours), notes=notes
+    )
 
 
 def _conclusions(table: str, ours: Mapping[str, Outcome]) -> list[Conclusion]:
     def fewer(claim: str, *pairs: tuple[str, str]) -> Conclusion:
         evidence = "; ".join(f"{a} {ours[a].high}, {b} {ours[b].high}" for a, b in pairs)
-        return Conclusion(claim, all(ours[a].high < ours[b].high for a, b in pairs), f"High runs: {evidence}.")
+        return Conclusion(
+            claim, all(ours[a].high < ours[b].high for a, b in pairs), f"High runs: {evidence}."
+        )
 
     if table == "2.1":
         return [
@@ -145,8 +160,16 @@ def _conclusions(table: str, ours: Mapping[str, Outcome]) -> list[Conclusion]:
     return [
         *found,
         Conclusion("Order 3 brings no further gain.", not third.borne_out, third.evidence),
-        fewer("From order 2 on, AMF beats direct optimisation.", ("beta 2", "direct"), ("delta 2", "direct")),
-        fewer("It also beats optimising one model after the other.", ("beta 2", "sequential"), ("delta 2", "sequential")),
+        fewer(
+            "From order 2 on, AMF beats direct optimisation.",
+            ("beta 2", "direct"),
+            ("delta 2", "direct"),
+        ),
+        fewer(
+            "It also beats optimising one model after the other.",
+            ("beta 2", "sequential"),
+            ("delta 2", "sequential"),
+        ),
     ]
 
 
@@ -154,26 +177,43 @@ def noise(job: Job) -> Findings:
     clean, methods = PROBLEMS["rosenbrock"], (*NOISE_METHODS, "auto")
     lowest, highest = clean.bounds[0]
     problems = {"exact gradients": clean, "no noise": clean}
-    problems |= {"high": clean.with_noise("high"), "low": clean.with_noise("low"), "both": clean.with_noise("both")}
+    problems |= {
+        "high": clean.with_noise("high"),
+        "low": clean.with_noise("low"),
+        "both": clean.with_noise("both"),
+    }
     ours: dict[str, dict[str, Outcome]] = {}
     for case, problem in problems.items():
         job.progress(case)
-        options = {"gradients": case == "exact gradients", "difference_step": DIFFERENCE_STEP / (highest - lowest)}
+        options = {
+            "gradients": case == "exact gradients",
+            "difference_step": DIFFERENCE_STEP / (highest - lowest),
+        }
         ours[case] = {method: _solve(problem, method, **options) for method in methods}  # type: ignore[arg-type]
 
     def table(caption: str, value: Any, published: int | None, digits: str = ".1e") -> Table:
         def theirs(case: str) -> Sequence[Value] | None:
             return None if published is None else [*PUBLISHED_NOISE[case][published], None]
 
-        labels = {case: case if case in ("exact gradients", "no noise") else f"noise on {case}" for case in ours}
-        rows = [Row(labels[case], [value(m, run) for m, run in runs.items()], theirs(case), digits) for case, runs in ours.items()]
+        labels = {
+            case: case if case in ("exact gradients", "no noise") else f"noise on {case}"
+            for case in ours
+        }
+        rows = [
+            Row(labels[case], [value(m, run) for m, run in runs.items()], theirs(case), digits)
+            for case, runs in ours.items()
+        ]
         return Table(caption, methods, rows)
 
     return Findings(
         f"{SOURCE}, table 4.1",
         [
             table("Final cost, without the noise", lambda _, run: run.gap, 0),
-            table("High gradients, one per accepted design", lambda m, run: 0 if m == "auto" else run.centres, 1),
+            table(
+                "High gradients, one per accepted design",
+                lambda m, run: 0 if m == "auto" else run.centres,
+                1,
+            ),
             table("High runs, finite differences included", lambda _, run: run.high, None),
         ],
         _noise_conclusions(ours),
@@ -195,9 +235,25 @@ def _noise_conclusions(ours: Mapping[str, Mapping[str, Outcome]]) -> list[Conclu
 
     orders = (worst("high", ("beta 2", "delta 2")), worst("high", ("beta 1", "delta 1")))
     return [
-        worse("Finite differences alone spoil the final cost.", ("differences", "exact"), (worst("no noise"), worst("exact gradients"))),
-        worse("Noise on the high model spoils the AMF's final cost.", ("noisy", "clean"), (worst("high"), worst("no noise"))),
-        worse("Noise on the low model stops the AMF early.", ("noisy", "clean"), (worst("low"), worst("no noise"))),
-        worse("With noise on both, the AMF ends worse than direct optimisation.", ("AMF", "direct"), (worst("both"), worst("both", ("direct",)))),
+        worse(
+            "Finite differences alone spoil the final cost.",
+            ("differences", "exact"),
+            (worst("no noise"), worst("exact gradients")),
+        ),
+        worse(
+            "Noise on the high model spoils the AMF's final cost.",
+            ("noisy", "clean"),
+            (worst("high"), worst("no noise")),
+        ),
+        worse(
+            "Noise on the low model stops the AMF early.",
+            ("noisy", "clean"),
+            (worst("low"), worst("no noise")),
+        ),
+        worse(
+            "With noise on both, the AMF ends worse than direct optimisation.",
+            ("AMF", "direct"),
+            (worst("both"), worst("both", ("direct",))),
+        ),
         worse("Under noise, order 2 does worse than order 1.", ("order 2", "order 1"), orders),
     ]

@@ -29,7 +29,9 @@ class Analysis(NamedTuple):
     field: Callable[[], Field]
 
 
-def analyse(inputs: Inputs, warm_start: Path | None = None, gradients_of: Sequence[str] = ()) -> Analysis:
+def analyse(
+    inputs: Inputs, warm_start: Path | None = None, gradients_of: Sequence[str] = ()
+) -> Analysis:
     geometric, slopes = measures(inputs.shape, with_gradients=bool(gradients_of))
     from_flow = [name for name in gradients_of if name in ("cl", "cd", "cm", "cp")]
     if inputs.model == "tsd" and from_flow:
@@ -37,7 +39,9 @@ def analyse(inputs: Inputs, warm_start: Path | None = None, gradients_of: Sequen
     solve = _potential if inputs.model == "tsd" else _field
     analysis = solve(inputs, warm_start, from_flow)
     analysis.outputs.update(geometric)
-    analysis.gradients.update({name: np.insert(rows, 0, 0.0, axis=1) for name, rows in slopes.items()})
+    analysis.gradients.update(
+        {name: np.insert(rows, 0, 0.0, axis=1) for name, rows in slopes.items()}
+    )
     return analysis
 
 
@@ -55,12 +59,7 @@ def _field(inputs: Inputs, warm_start: Path | None, gradients_of: list[str]) -> 
 
     conditions = Conditions(inputs.mach, math.radians(inputs.alpha), inputs.reynolds, True)
     solver, warm = FieldSolver(inputs.shape, conditions), _stored_state(warm_start)
-    if inputs.mesh == "adapted":
-        from amf.solvers.airfoil.adapted import solve_adapted
-
-        case, march = solve_adapted(solver, inputs, warm_start, warm)
-    else:
-        case, march = solver.solve((RANS_SIZES if inputs.reynolds else EULER_SIZES)[inputs.mesh], warm)
+    case, march = solver.solve((RANS_SIZES if inputs.reynolds else EULER_SIZES)[inputs.mesh], warm)
     gradients = case.gradients(march.state, gradients_of) if gradients_of else {}
     for rows in gradients.values():
         rows[:, 0] *= math.pi / 180

@@ -25,9 +25,16 @@ class Case:
     def __init__(self, grid: Grid, shape: Shape, conditions: Conditions) -> None:
         self.grid, self._shape, self._conditions = grid, shape, conditions
         self._nodes = grid.wall[:-1]
-        self._centre = (0.25, float(0.75 * shape.outline.points(np.zeros(1))[0, 1] + 0.25 * grid.points[grid.wall[0], 1]))
+        self._centre = (
+            0.25,
+            float(
+                0.75 * shape.outline.points(np.zeros(1))[0, 1] + 0.25 * grid.points[grid.wall[0], 1]
+            ),
+        )
         self._dynamic_pressure = conditions.mach**2 / 2
-        self._rise = self._basis @ shape.offsets if shape.offsets.any() else np.zeros(len(grid.wall))
+        self._rise = (
+            self._basis @ shape.offsets if shape.offsets.any() else np.zeros(len(grid.wall))
+        )
         self.points = grid.points.copy()
         self.points[:, 1] += grid.follow(self._rise)
         distances = grid.distances * (1 + grid.follow(self._leaning(self._rise)))
@@ -45,7 +52,9 @@ class Case:
     def _leaning(self, rise: Any) -> Any:
         """Lines keep their direction as the wall turns, so their nodes come nearer by a cosine."""
         before, after = self._wall(0 * rise.real)[1], self._wall(rise)[1]
-        cosines = (before * after).sum(axis=1) / np.sqrt((before**2).sum(axis=1) * (after**2).sum(axis=1))
+        cosines = (before * after).sum(axis=1) / np.sqrt(
+            (before**2).sum(axis=1) * (after**2).sum(axis=1)
+        )
         return np.r_[0, cosines[1:] - 1, 0]
 
     def _levers(self, points: Any, alpha: Any) -> Any:
@@ -69,7 +78,7 @@ class Case:
         return np.array(shares).T
 
     def wall_cp(self, state: Matrix) -> Vector:
-        return (state[self.grid.wall, PRESSURE] - 1 / GAMMA) / self._dynamic_pressure
+        return np.asarray((state[self.grid.wall, PRESSURE] - 1 / GAMMA) / self._dynamic_pressure)
 
     def loads(self, state: Matrix, residual: Matrix) -> dict[str, Any]:
         forces = self._forces(state, residual, self._conditions.alpha, self._rise)
@@ -94,8 +103,13 @@ class Case:
         """Solve one adjoint for each force, and one for each entry of `cp`."""
         adjoint, residual = Adjoint(self.flow, state), self.flow.residual(state)
         nudges = 1j * _COMPLEX_STEP * np.eye(1 + len(self._shape.offsets))
-        designs = [(self._conditions.alpha + row[0], self._rise + self._basis @ row[1:]) for row in nudges]
-        direct = np.array([self._forces(state, residual, *design) for design in designs]).imag / _COMPLEX_STEP
+        designs = [
+            (self._conditions.alpha + row[0], self._rise + self._basis @ row[1:]) for row in nudges
+        ]
+        direct = (
+            np.array([self._forces(state, residual, *design) for design in designs]).imag
+            / _COMPLEX_STEP
+        )
         leanings = np.array([self._leaning(rise) for _, rise in designs[1:]]).imag / _COMPLEX_STEP
 
         def total(output: Output) -> Vector:
@@ -105,7 +119,9 @@ class Case:
             by_leaning = self.grid.gather(by.distances * self.grid.distances)
             return np.asarray(np.r_[by_alpha, by_rise @ self._basis + leanings @ by_leaning])
 
-        found = {name: np.array([total(output) for output in self._outputs(name)]) for name in names}
+        found = {
+            name: np.array([total(output) for output in self._outputs(name)]) for name in names
+        }
         return {
             name: rows + direct[:, FORCES.index(name)] if name in FORCES else rows
             for name, rows in found.items()

@@ -93,7 +93,9 @@ class _Outline:
         before, after = order[: jump + 1], order[jump + 1 :]
         if abs(steps[jump]) > 0.9 * self.chord and min(len(before), len(after)) > 1:
             # Each surface is listed by itself, and both run the same way.
-            return np.concatenate([before[::-1], after] if steps[jump] < 0 else [before, after[::-1]])
+            return np.concatenate(
+                [before[::-1], after] if steps[jump] < 0 else [before, after[::-1]]
+            )
         if min(self.x[0], self.x[-1]) > self.x.min() + 0.9 * self.chord:
             return order
         if max(self.x[0], self.x[-1]) > self.x.min() + 0.1 * self.chord:
@@ -114,7 +116,7 @@ class _Outline:
         kept = indices[is_new]
         while len(kept) > MIN_POINTS and self._is_base(kept[-2], kept[-1]):
             kept = kept[:-1]
-        return kept
+        return np.asarray(kept)
 
     def _check_repeats(self, indices: Indices, repeats: Indices) -> None:
         from_ends = np.minimum(self.x - self.x.min(), self.x.max() - self.x) / self.chord

@@ -1,4 +1,4 @@
-"""Converge the Euler or RANS equations round a shape: from a warm start, or up from coarse grids."""
+"""Converge the flow round a shape: from a warm start, or up from coarse grids."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -18,7 +18,7 @@ ORDERS = 10.5  # leaves warm and cold starts within 1e-9 of each other
 SEQUENCE_ORDERS = 3
 WARM_STEPS = 60
 COLD_STEPS = 250
-_SMALLEST_AROUND = {'euler': 25, 'rans': 50}
+_SMALLEST_AROUND = {"euler": 25, "rans": 50}
 
 
 class Solution(NamedTuple):
@@ -48,7 +48,9 @@ class FieldSolver:
             # A coarse grid may fold or fail where a finer one does not.
             with suppress(RunError):
                 smaller = (2 * round(size[0] / 4), (size[1] + 1) // 2)
-                coarse = self._from_coarser(self.case(self.grid(*smaller)), smaller, SEQUENCE_ORDERS)
+                coarse = self._from_coarser(
+                    self.case(self.grid(*smaller)), smaller, SEQUENCE_ORDERS
+                )
                 state = case.grid.interpolated(coarse.case.grid, coarse.march.state)
                 return converged(case, state, INTERPOLATED_CFL, orders, COLD_STEPS // 2)
         return converged(case, case.flow.first_guess(), COLD_CFL, orders, COLD_STEPS)

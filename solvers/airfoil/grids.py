@@ -29,8 +29,8 @@ class Grid:
     places: Vector  # the outline's t at those nodes
     anchors: Indices  # for each node, the entries of `wall` that it moves with
     pulls: Matrix  # and by what share of their motion
-    table: Indices | None = None  # the node at each place of the tensor grid
-    lines: Vector | None = None  # where its lines stand, on a scale that all sizes share
+    table: Indices  # the node at each place of the tensor grid
+    lines: Vector  # where its lines stand, on a scale that all sizes share
 
     def follow(self, at_wall: Vector) -> Vector:
         """Spread a quantity, such as a rise, from the wall to the nodes that move with it."""
@@ -39,14 +39,12 @@ class Grid:
     def gather(self, at_nodes: Vector) -> Vector:
         """The transpose of `follow`."""
         shares = self.pulls * at_nodes[:, None]
-        return np.bincount(self.anchors.ravel(), shares.ravel(), len(self.wall))
+        return np.bincount(self.anchors.ravel(), shares.ravel(), len(self.wall)).astype(float)
 
     def interpolated(self, other: "Grid", state: Matrix) -> Matrix:
         """Carry a state over from another size of the same tensor grid."""
-        assert self.table is not None and other.table is not None
-        assert self.lines is not None and other.lines is not None
         values = state[other.table]
-        levels = [np.linspace(0, 1, grid.table.shape[1]) for grid in (self, other) if grid.table is not None]
+        levels = [np.linspace(0, 1, grid.table.shape[1]) for grid in (self, other)]
         for new, old in ((self.lines, other.lines), levels):
             at = np.interp(new, old, np.arange(len(old)))
             below = np.minimum(at.astype(int), len(old) - 2)
@@ -69,14 +67,16 @@ def o_grid(outline: Outline, mapping: ConformalMap, around: int, outward: int) -
     levels = np.linspace(0, 1, outward)
     # Cells are near square at the wall, and grow longer than wide far from it.
     first = 0.6 * 2 * np.pi / around * (outward - 1)
-    log_radii = first * levels + (np.log(4 * FAR_CHORDS) - first) * levels ** 3
+    log_radii = first * levels + (np.log(4 * FAR_CHORDS) - first) * levels**3
     nodes = mapping(np.exp(log_radii + 1j * angles[:, None]))
     table = _numbered(around + 1, outward)
     table[-1] = table[0]
     return _assembled(outline, nodes, table, lines, mapping.places(angles), 0, Boundary.SLIP_WALL)
 
 
-def c_grid(outline: Outline, mapping: ConformalMap, around: int, outward: int, reynolds: float) -> Grid:
+def c_grid(
+    outline: Outline, mapping: ConformalMap, around: int, outward: int, reynolds: float
+) -> Grid:
     """Lay the grid in the plane of sqrt(sigma) + 1 / sqrt(sigma), where the wall is -2 to 2."""
     wake, far = round(around / 7), 2 * np.sqrt(FAR_CHORDS)
     along, behind = np.linspace(1, -1, around + 1), np.linspace(0, 1, wake + 1)[1:]
@@ -122,7 +122,9 @@ def _smoothed(values: Vector, width: float) -> Vector:
     """Smooth over about `width` entries, and keep both ends."""
     reach = int(3 * width)
     bell = np.exp(-((np.arange(-reach, reach + 1) / width) ** 2) / 2)
-    return np.convolve(np.pad(values, reach, "reflect", reflect_type="odd"), bell / bell.sum(), "valid")
+    return np.convolve(
+        np.pad(values, reach, "reflect", reflect_type="odd"), bell / bell.sum(), "valid"
+    )
 
 
 def _numbered(lines: int, outward: int) -> Indices:
@@ -134,7 +136,13 @@ def _numbered(lines: int, outward: int) -> Indices:
 
 
 def _assembled(
-    outline: Outline, nodes: Complex, table: Indices, lines: Vector, places: Vector, wake: int, wall_kind: Boundary
+    outline: Outline,
+    nodes: Complex,
+    table: Indices,
+    lines: Vector,
+    places: Vector,
+    wake: int,
+    wall_kind: Boundary,
 ) -> Grid:
     table = np.unique(table, return_inverse=True)[1].reshape(table.shape)
     places[[0, -1]] = 1.0, -1.0
@@ -153,7 +161,10 @@ def _assembled(
     is_wall = np.zeros(table.max() + 1, dtype=bool)
     is_wall[table[on_wall, 0]] = True
     cells = np.stack([table[:-1, :-1], table[:-1, 1:], table[1:, 1:], table[1:, :-1]], axis=-1)
-    mesh = Mesh(cells.reshape(-1, 4), lambda a, b: np.where(is_wall[a] & is_wall[b], wall_kind, Boundary.FAR_FIELD))
+    mesh = Mesh(
+        cells.reshape(-1, 4),
+        lambda a, b: np.where(is_wall[a] & is_wall[b], wall_kind, Boundary.FAR_FIELD),
+    )
     positions = by_node(nodes)
     distances = by_node(_wall_distances(nodes, wall, anchors)) if wake else np.ones(mesh.nodes)
     return Grid(

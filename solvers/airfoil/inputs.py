@@ -10,7 +10,7 @@ from amf.arrays import Vector
 from amf.errors import InputError, suggestion
 from amf.solvers.airfoil.shape import LEAST_OFFSETS, MOST_OFFSETS, Shape, load
 
-MESHES = ("coarse", "medium", "fine", "adapted")
+MESHES = ("coarse", "medium", "fine")
 REYNOLDS_RANGE = (1e5, 1e9)
 _TSD_THICKEST = 0.22
 
@@ -23,7 +23,9 @@ class Range(NamedTuple):
 
 
 RANGES = {
-    "tsd": Range((0.05, 0.85), 6, "potential flow has no unique answer", "the disturbance is not small"),
+    "tsd": Range(
+        (0.05, 0.85), 6, "potential flow has no unique answer", "the disturbance is not small"
+    ),
     "euler": Range((0.05, 0.95), 15, "the far field must be subsonic", "real flow has separated"),
     "rans": Range((0.05, 0.95), 20, "the far field must be subsonic", "the flow is not steady"),
 }
@@ -36,19 +38,22 @@ class Inputs(NamedTuple):
     mach: float
     alpha: float  # degrees
     reynolds: float | None
-    adapt_alpha: float | None = None
-    nodes: int | None = None
 
 
 def checked(given: Mapping[str, Any]) -> Inputs:
     """Other names are ignored: a campaign's parameters go to every solver."""
     model = _choice(given, "model", tuple(RANGES), "euler")
     mesh = _choice(given, "mesh", MESHES, "medium")
-    mach, alpha, limits = checked_number(given, "mach"), checked_number(given, "alpha", 0.0), RANGES[model]
+    mach, alpha, limits = (
+        checked_number(given, "mach"),
+        checked_number(given, "alpha", 0.0),
+        RANGES[model],
+    )
     if not limits.mach[0] <= mach <= limits.mach[1]:
         why = limits.beyond_mach if mach > limits.mach[1] else "the equations are too stiff"
         raise InputError(
-            f"mach = {mach:g} is outside the range of {model}, {limits.mach[0]} to {limits.mach[1]}: {why}"
+            f"mach = {mach:g} is outside the range of {model}, "
+            f"{limits.mach[0]} to {limits.mach[1]}: {why}"
         )
     if abs(alpha) > limits.alpha:
         raise InputError(
@@ -58,24 +63,16 @@ def checked(given: Mapping[str, Any]) -> Inputs:
     shape = checked_shape(given)
     if model == "tsd" and np.ptp(shape.outline.heights) > _TSD_THICKEST:
         raise InputError(f"the airfoil is too thick for tsd, whose limit is {_TSD_THICKEST} chord")
-    inputs = Inputs(shape, model, mesh, mach, alpha, _reynolds(given, model))
-    return _with_adaptation(inputs, given) if mesh == "adapted" else inputs
+    return Inputs(shape, model, mesh, mach, alpha, _reynolds(given, model))
 
 
 def checked_shape(given: Mapping[str, Any]) -> Shape:
-    shape = Shape(load(str(given.get("airfoil", "rae2822"))), *(_offsets(given, side) for side in ("upper", "lower")))
+    shape = Shape(
+        load(str(given.get("airfoil", "rae2822"))),
+        *(_offsets(given, side) for side in ("upper", "lower")),
+    )
     shape.check()
     return shape
-
-
-def _with_adaptation(inputs: Inputs, given: Mapping[str, Any]) -> Inputs:
-    if inputs.model != "euler":
-        raise InputError("only the euler model has an adapted mesh")
-    nodes = checked_number(given, "nodes", 5000)
-    if not 500 <= nodes <= 200_000:
-        raise InputError(f"nodes = {nodes:g} must be from 500 to 200,000")
-    at = None if given.get("adapt_alpha") is None else checked_number(given, "adapt_alpha")
-    return inputs._replace(adapt_alpha=at, nodes=round(nodes))
 
 
 def _reynolds(given: Mapping[str, Any], model: str) -> float | None:

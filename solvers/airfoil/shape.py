@@ -44,12 +44,16 @@ def load(name: str) -> Outline:
     key = re.sub(r"[\s_-]", "", name.lower())
     if key == "rae2822":
         u = np.linspace(0, 1, _SAMPLES)
-        return _tabulated("RAE 2822", np.vstack([rae2822.LOWER.points(u)[:0:-1], rae2822.UPPER.points(u)]))
+        return _tabulated(
+            "RAE 2822", np.vstack([rae2822.LOWER.points(u)[:0:-1], rae2822.UPPER.points(u)])
+        )
     if re.fullmatch(r"naca[0-9]{4}", key):
         return _tabulated(f"NACA {key[4:]}", _naca(key[4:]))
     if not re.search(r"[./]", name) and not Path(name[:200]).exists():
         meant = " Did you mean 'rae2822'?" if closest(key, ["rae2822"]) else ""
-        raise InputError(f"the airfoil '{name}' is not a file, rae2822 or naca with four digits.{meant}")
+        raise InputError(
+            f"the airfoil '{name}' is not a file, rae2822 or naca with four digits.{meant}"
+        )
     return _from_file(Path(name))
 
 
@@ -127,7 +131,9 @@ class Shape(NamedTuple):
     def check(self) -> None:
         upper, lower = np.split(self.closed().points(np.r_[_CHECKED, -_CHECKED]), 2)
         if (gaps := upper[:, 1] - lower[:, 1]).min() <= 0:
-            raise RunError(f"the shape is crossed: its surfaces meet near x = {upper[gaps.argmin(), 0]:.3f}")
+            raise RunError(
+                f"the shape is crossed: its surfaces meet near x = {upper[gaps.argmin(), 0]:.3f}"
+            )
 
 
 def write_selig(path: Path, shape: Shape, count: int = 241) -> None:

@@ -27,7 +27,11 @@ def measures(shape: Shape, *, with_gradients: bool) -> tuple[dict[str, Any], dic
     before, middle, after = gaps[widest - 1 : widest + 2]
     shift = np.clip((before - after) / (2 * min(before - 2 * middle + after, -1e-300)), -1, 1)
     shares = {"thickness": np.zeros(len(gaps)), "area": np.gradient(upper[:, 0])}
-    shares["thickness"][widest - 1 : widest + 2] = shift * (shift - 1) / 2, 1 - shift**2, shift * (shift + 1) / 2
+    shares["thickness"][widest - 1 : widest + 2] = (
+        shift * (shift - 1) / 2,
+        1 - shift**2,
+        shift * (shift + 1) / 2,
+    )
     shares["area"][[0, -1]] /= 2
 
     outputs = {name: float(share @ gaps) for name, share in shares.items()}

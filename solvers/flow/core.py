@@ -38,7 +38,12 @@ class Flow:
         mach, self.is_viscous = conditions.mach, conditions.reynolds is not None
         self.shape = (len(geometry.volumes), 4 + self.is_viscous)
         constants = (
-            *(mach, conditions.alpha, mach / (conditions.reynolds or np.inf), conditions.has_vortex),
+            *(
+                mach,
+                conditions.alpha,
+                mach / (conditions.reynolds or np.inf),
+                conditions.has_vortex,
+            ),
             *(_LIMITER, _ACOUSTIC_FIX, _CONVECTIVE_FIX * mach, _JUMP_SHARE * mach),
         )
         self.model = "rans" if self.is_viscous else "euler"
@@ -55,7 +60,7 @@ class Flow:
         return np.tile(far[: self.shape[1]], (self.shape[0], 1))
 
     def first_guess(self) -> Matrix:
-        """Return the free stream; for RANS, with a turbulent layer in which it slows to the wall."""
+        """Return the free stream; for RANS, slowed at the wall in a turbulent layer."""
         state = self.free_stream()
         if reynolds := self.conditions.reynolds:
             heights = self.geometry.distances / (0.2 * reynolds**-0.2)
@@ -106,7 +111,9 @@ class Flow:
 
     def solve_transpose(self, right_side: Matrix, tolerance: float, limit: int) -> Matrix:
         solution = np.empty(self.shape)
-        iterations, _ = self._core.solve_transpose((self.scales, right_side, solution, tolerance, limit))
+        iterations, _ = self._core.solve_transpose(
+            (self.scales, right_side, solution, tolerance, limit)
+        )
         self.krylov_iterations += iterations
         return solution
 

@@ -112,7 +112,9 @@ class Mesh:
         )
 
     def _to_both_ends(self, rows: Matrix) -> Matrix:
-        return scatter(self.ends[:, 0], rows, self.nodes) + scatter(self.ends[:, 1], rows, self.nodes)
+        return scatter(self.ends[:, 0], rows, self.nodes) + scatter(
+            self.ends[:, 1], rows, self.nodes
+        )
 
     def _inverse_moments(self, spans: Matrix, directions: Matrix) -> Matrix:
         """Invert each node's normal equations of least squares, weighted by inverse distance.
@@ -158,8 +160,10 @@ class Mesh:
                 gradient, multiplier = gradients[end], multipliers[end]
                 miss = jumps - np.einsum("ea,ea->e", spans, gradient)[:, None]
                 along = np.einsum("ea,ea->e", directions, multiplier)[:, None]
-                by_spans += miss * (multiplier / squares - 2 * along * directions) - along * gradient
-        return by_spans
+                by_spans += (
+                    miss * (multiplier / squares - 2 * along * directions) - along * gradient
+                )
+        return np.asarray(by_spans)
 
 
 def _times(symmetric: Matrix, vectors: Matrix) -> Matrix:

@@ -1,4 +1,4 @@
-"""The turbulent flat plate of NASA's Turbulence Modeling Resource, on which the core is verified."""
+"""The turbulent flat plate of NASA's Turbulence Modeling Resource, which verifies the core."""
 
 import numpy as np
 

@@ -31,7 +31,12 @@ class Equations:
     """`heights` gives the lower and upper surfaces at shares of the chord. alpha is in radians."""
 
     def __init__(
-        self, heights: Callable[[Vector], Matrix], cells: int, mach: float, alpha: float, reynolds: float | None
+        self,
+        heights: Callable[[Vector], Matrix],
+        cells: int,
+        mach: float,
+        alpha: float,
+        reynolds: float | None,
     ) -> None:
         shares = np.linspace(0, 1, cells + 1)
         chord = shares - 0.55 * np.sin(2 * np.pi * shares) / (2 * np.pi)
@@ -46,11 +51,21 @@ class Equations:
         self._walls = [rows - 1, rows + _LAYER_SLOTS]
 
         self._slopes = np.zeros((len(self.centres), 2))
-        self._slopes[self.airfoil] = np.diff(heights(chord), axis=0) / np.diff(chord)[:, None] - alpha
+        self._slopes[self.airfoil] = (
+            np.diff(heights(chord), axis=0) / np.diff(chord)[:, None] - alpha
+        )
         self._slopes *= max(mach, _LEAST_KRUPP_MACH) ** -0.25
         self.mach, self._reynolds, self._nonlinearity = mach, reynolds, 2.4 * mach**KRUPP_EXPONENT
         ends = (self.airfoil.start, self.airfoil.stop)
-        self._problem = (self.x, self.y, self._slopes, *ends, mach, reynolds or 0.0, self._nonlinearity)
+        self._problem = (
+            self.x,
+            self.y,
+            self._slopes,
+            *ends,
+            mach,
+            reynolds or 0.0,
+            self._nonlinearity,
+        )
         self.steps = 0
 
     def _table(self, state: Vector) -> Matrix:
@@ -71,9 +86,11 @@ class Equations:
         for old_side, new_side in zip(coarse._sides(old), self._sides(new), strict=True):
             along_x = [np.interp(self.centres, coarse.centres, row) for row in old_side.T]
             new_side[:] = [np.interp(new_y, old_y, column) for column in np.transpose(along_x)]
-        faces = [np.log(grid.x[1:][grid.airfoil]) for grid in (self, coarse)]
+        fine_x, coarse_x = (np.log(grid.x[1:][grid.airfoil]) for grid in (self, coarse))
         layers = old[coarse.airfoil, coarse._layers].T
-        new[self.airfoil, self._layers] = np.transpose([np.interp(*faces, row) for row in layers])
+        new[self.airfoil, self._layers] = np.transpose(
+            [np.interp(fine_x, coarse_x, row) for row in layers]
+        )
         return result
 
     def _sides(self, table: Matrix) -> tuple[Matrix, Matrix]:
@@ -81,7 +98,7 @@ class Equations:
         return table[:, self._walls[0] :: -1], table[:, self._walls[1] :]
 
     def _speeds(self, potential: Matrix) -> Matrix:
-        return np.diff(potential, axis=0) / np.diff(self.centres)[:, None]
+        return np.asarray(np.diff(potential, axis=0) / np.diff(self.centres)[:, None])
 
     def _kutta(self, state: Vector) -> float:
         lower, upper = self._table(state)[self.airfoil.stop - 1, self._walls]
@@ -102,10 +119,14 @@ class Equations:
             self.steps += 1
             # Mix the two solutions so that the step meets the Kutta condition.
             fixed, per_circulation = np.r_[-solutions[0], 0.0], np.r_[-solutions[1], 1.0]
-            step = fixed - per_circulation * self._kutta(state + fixed) / self._kutta(per_circulation)
+            step = fixed - per_circulation * self._kutta(state + fixed) / self._kutta(
+                per_circulation
+            )
             table = self._table(step)
             speed = max(np.abs(self._speeds(side)).max() for side in self._sides(table))
-            excess = max(speed / _MOST_SPEED_CHANGE, np.abs(table[:, self._layers]).max() / _MOST_LOG_CHANGE)
+            excess = max(
+                speed / _MOST_SPEED_CHANGE, np.abs(table[:, self._layers]).max() / _MOST_LOG_CHANGE
+            )
             state = state + step / max(excess, 1.0)
         raise RunError("the small-disturbance flow did not converge; its shock may be too strong")
 
@@ -125,7 +146,11 @@ class Equations:
     def forces(self, state: Vector) -> dict[str, float]:
         jumps = np.diff(self._table(state)[self.airfoil, self._walls], axis=1)[:, 0]
         moment = 2 * jumps @ np.diff(self.x)[self.airfoil] - 1.5 * state[-1]
-        return {"cl": 2 * state[-1], "cd": self._wave_drag(state) + self._profile_drag(state), "cm": moment}
+        return {
+            "cl": 2 * state[-1],
+            "cd": self._wave_drag(state) + self._profile_drag(state),
+            "cm": moment,
+        }
 
     def _wave_drag(self, state: Vector) -> float:
         """Sum the cube of the jump in speed along the shocks (Murman and Cole).
@@ -142,7 +167,7 @@ class Equations:
             excess = np.maximum(speeds - (1 - self.mach**2) / self._nonlinearity, 0) ** 2
             cubes = ramp(excess[:-2] - excess[1:-1], 1e-3) * ramp(speeds[:-2] - speeds[2:], 0.03)
             total += cubes.sum(axis=0) @ np.diff(self.y)
-        return 2 / 3 * self._nonlinearity * total
+        return float(2 / 3 * self._nonlinearity * total)
 
     def _profile_drag(self, state: Vector) -> float:
         """Carry each layer's momentum loss down the wake, by Squire and Young's rule."""

@@ -14,7 +14,9 @@ _FEWEST_CELLS = 14
 _WARM_STEPS, _COLD_STEPS = 25, 150
 
 
-def solve(on_grid: Callable[[int], Equations], cells: int, warm: Vector | None) -> tuple[Equations, Vector]:
+def solve(
+    on_grid: Callable[[int], Equations], cells: int, warm: Vector | None
+) -> tuple[Equations, Vector]:
     equations = on_grid(cells)
     if warm is not None and warm.shape == equations.first_guess().shape:
         with suppress(RunError):
@@ -22,7 +24,9 @@ def solve(on_grid: Callable[[int], Equations], cells: int, warm: Vector | None) 
     return equations, _from_coarser(on_grid, equations, cells, TOLERANCE)
 
 
-def _from_coarser(on_grid: Callable[[int], Equations], equations: Equations, cells: int, tolerance: float) -> Vector:
+def _from_coarser(
+    on_grid: Callable[[int], Equations], equations: Equations, cells: int, tolerance: float
+) -> Vector:
     if cells >= 2 * _FEWEST_CELLS:
         with suppress(RunError):
             coarse = on_grid(cells // 2)

@@ -150,13 +150,15 @@ def test_resuming_ends_what_a_killed_manager_left(project):
 
 
 def test_a_ledger_that_cannot_grow_stops_cleanly_and_resumes(project):
-    project.bowl("def answer(f): json.dump({'outputs': {'f': f, 'pad': [0.1] * 2000}}, open('amf_out.json', 'w'))")
+    project.bowl("answer = lambda f, plain=answer: plain(f=f, pad=[0.1] * 2000)")
     unbroken = project.run(out=project.folder / "unbroken")
 
     def fill_the_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (70_000, 70_000))
 
-    assert "cannot be written" in project.amf("run", "campaign.toml", code=1, preexec_fn=fill_the_disk)
+    assert "cannot be written" in project.amf(
+        "run", "campaign.toml", code=1, preexec_fn=fill_the_disk
+    )
     assert project.run() == unbroken
 
 

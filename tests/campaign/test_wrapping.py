@@ -20,12 +20,16 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_a_failed_run_with_its_reason(project, fault):
-    before = f"if os.getcwd().endswith('000002'):\n    print('last words', file=sys.stderr, flush=True); {fault}"
+    before = "if os.getcwd().endswith('000002'): "
+    before += f"print('last words', file=sys.stderr, flush=True); {fault}"
     result = project.bowl(before, "fail_if = 'Convergence failed'").run()
     assert (result.status, result.failed_runs) == ("converged", {"high": 1})
     assert 0 <= result.objective < 1e-8
     assert FAULTS[fault] in (project.out / "events.jsonl").read_text()
-    assert all(log == "last words" for (log,) in project.ledger("SELECT log FROM runs WHERE error NOT NULL"))
+    assert all(
+        log == "last words"
+        for (log,) in project.ledger("SELECT log FROM runs WHERE error NOT NULL")
+    )
 
 
 def test_the_first_retry_has_no_warm_start(project):
@@ -49,16 +53,23 @@ def test_many_failures_in_a_row_stop(project):
 
 
 def test_no_feasible_design_exits_with_1(project):
-    printed = project.bowl().amf("run", "campaign.toml", "--set", "problem.subject_to=x + y >= 9", code=1)
+    printed = project.bowl().amf(
+        "run", "campaign.toml", "--set", "problem.subject_to=x + y >= 9", code=1
+    )
     assert 'misses "x + y >= 9" by 5' in printed
     assert (project.result()["status"], project.result()["feasible"]) == ("infeasible", False)
 
 
 def test_users_text_stays_text(project):
     text = "=$(touch owned); <script>alert(1)</script>"
-    project.bowl(f"if x > 0: json.dump({{'error': sys.argv[1]}}, open('amf_out.json', 'w')); sys.exit()\nassert sys.argv[1] == {text!r}")
+    project.bowl(
+        f"if x > 0: json.dump({{'error': sys.argv[1]}}, open('amf_out.json', 'w')); sys.exit()\n"
+        f"assert sys.argv[1] == {text!r}"
+    )
     command = "python3 -S {{ here }}/high.py {{ note }}"
-    assert project.run(parameters__note=text, solvers__high__command=command, limits__runs=8).failed_runs["high"]
+    assert project.run(
+        parameters__note=text, solvers__high__command=command, limits__runs=8
+    ).failed_runs["high"]
     assert not list(project.folder.rglob("owned"))
     assert "<script>" not in (project.out / "report.html").read_text()
     rows = list(csv.DictReader(io.StringIO(project.amf("export", project.out))))
@@ -68,7 +79,8 @@ def test_users_text_stays_text(project):
 DAKOTA_DRIVER = """
 import re, sys
 text = open(sys.argv[1]).read()
-pairs = re.findall(r"{ (\\S+) += +(\\S+) }", text) or [line.split()[::-1] for line in text.splitlines()]
+pairs = re.findall(r"{ (\\S+) += +(\\S+) }", text)
+pairs = pairs or [line.split()[::-1] for line in text.splitlines()]
 given = dict(pairs)
 x, y = float(given["x"]), float(given["y"])
 bits = [int(value) for tag, value in pairs if tag.startswith("ASV_")]
@@ -98,14 +110,19 @@ def test_one_driver_runs_under_dakota_and_under_us(project, aprepro):
 
     pytest.importorskip("dakota")
     study = DAKOTA_STUDY.format(python=sys.executable, style="aprepro" * aprepro)
-    launch = "import sys, dakota.environment as d; d.study(callbacks={}, input_string=sys.argv[1]).execute()"
-    printed = subprocess.check_output([sys.executable, "-c", launch, study], cwd=project.folder, text=True)
+    launch = "import sys, dakota.environment as d\n"
+    launch += "d.study(callbacks={}, input_string=sys.argv[1]).execute()"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", launch, study], cwd=project.folder, text=True
+    )
     theirs = re.search(r"Best parameters\s*=\s*(\S+) x\s*(\S+) y", printed).groups()
     assert list(map(float, theirs)) == pytest.approx([0, 1], abs=1e-2)
 
 
 def test_a_nomad_blackbox_runs_unchanged(project):
-    box = project.bowl().write("box", "#!/bin/sh\nawk '{ printf \"%.17g %.17g\\n\", ($1-1)^2 + ($2-2)^2, $1+$2-1 }' $1\n")
+    box = project.bowl().write(
+        "box", "#!/bin/sh\nawk '{ printf \"%.17g %.17g\\n\", ($1-1)^2 + ($2-2)^2, $1+$2-1 }' $1\n"
+    )
     box.chmod(0o755)
     solver = {"name": "n", "command": "./box", "protocol": "nomad", "responses": ["f", "g1"]}
     result = project.run(solvers__0=solver, problem__subject_to=["g1 <= 0"])
@@ -113,11 +130,19 @@ def test_a_nomad_blackbox_runs_unchanged(project):
 
 
 def test_check_shows_each_step_and_diagnoses(project):
-    project.solver("noisy", "import random\nanswer(f=3 * x - 9 * y + 1e-3 * random.Random(x).random())")
-    project.bowl().write("high.py", "from amf import wrap\nwrap.serve(lambda x, y: ({'f': x * x + y}, {'f': {'x': 2 * x, 'y': 2}}))")
+    project.solver(
+        "noisy", "import random\nanswer(f=3 * x - 9 * y + 1e-3 * random.Random(x).random())"
+    )
+    project.bowl().write(
+        "high.py",
+        "from amf import wrap\n"
+        "wrap.serve(lambda x, y: ({'f': x * x + y}, {'f': {'x': 2 * x, 'y': 2}}))",
+    )
     low = "{ name = 'low', command = 'python3 {{ here }}/noisy.py' }"
     high = "{ name = 'high', command = 'python3 {{ here }}/high.py', gradients = true }"
-    printed = project.amf("check", "campaign.toml", "--diagnose", "--set", f"solvers=[{low}, {high}]")
+    printed = project.amf(
+        "check", "campaign.toml", "--diagnose", "--set", f"solvers=[{low}, {high}]"
+    )
     expected = ['"variables": {"x": 0.0, "y": 0.0}', "ran python3 ", "took ", "read f = 0.0"]
     for words in (*expected, ": noisy.", "tracks poorly", "smooth", "by y: it is wrong"):
         assert words in printed

@@ -17,7 +17,9 @@ if os.getcwd().endswith("000003"):
 
 @pytest.fixture
 def scheduler():
-    cluster = distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True)
+    cluster = distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True
+    )
     command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
     options = ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
     workers = [subprocess.Popen(command + options, stderr=subprocess.DEVNULL) for _ in range(2)]
@@ -30,7 +32,9 @@ def scheduler():
 
 def test_a_worker_killed_mid_run_costs_no_result(project, scheduler):
     address, workers = scheduler
-    keys = f'parameters.folder = "{{{{ here }}}}"\ncluster = {{ scheduler = "{address}", jobs = 2 }}'
+    keys = (
+        f'parameters.folder = "{{{{ here }}}}"\ncluster = {{ scheduler = "{address}", jobs = 2 }}'
+    )
     manager = project.bowl(STALLS_ONCE, keys).start("run", "campaign.toml")
     project.wait_for((project.folder / "pids").exists)
     worker, solver = map(int, (project.folder / "pids").read_text().split())
@@ -43,6 +47,7 @@ def test_a_worker_killed_mid_run_costs_no_result(project, scheduler):
 
 
 def test_a_queue_that_is_not_installed_is_named(project):
-    options = "cores = 1, memory = '1GB', scheduler_options = { host = '127.0.0.1', dashboard_address = '127.0.0.1:0' }"
+    options = "cores = 1, memory = '1GB', "
+    options += "scheduler_options = { host = '127.0.0.1', dashboard_address = '127.0.0.1:0' }"
     project.bowl(keys=f"cluster = {{ queue = 'pbs', options = {{ {options} }} }}")
     assert "'qsub' is not on PATH" in project.amf("run", "campaign.toml", code=2)

@@ -22,7 +22,14 @@ def read(folder, content, **how):
 
 @pytest.mark.parametrize(
     ("word", "value"),
-    [("1.5D+03", 1500), ("0.15-102", 0.15e-102), ("-.25", -0.25), ("3.", 3), ("1.234-5.678", 1.234), ("0.5,", 0.5)],
+    [
+        ("1.5D+03", 1500),
+        ("0.15-102", 0.15e-102),
+        ("-.25", -0.25),
+        ("3.", 3),
+        ("1.234-5.678", 1.234),
+        ("0.5,", 0.5),
+    ],
 )
 def test_numbers_as_solvers_print_them(tmp_path, word, value):
     assert read(tmp_path, f"CD = 9\nCD = {word}\n", regex=r"CD =\s*(\S+)") == value
@@ -64,7 +71,11 @@ def test_tables_as_people_have_them(tmp_path, text, encoding):
 
 @pytest.mark.parametrize(
     ("text", "said"),
-    [("it,CD,CL\n1,2,3\n2,0.0", "2 of 3 columns"), ("it,CD\n", "no rows"), ("it,Cd\n1,2", "Did you mean 'Cd'")],
+    [
+        ("it,CD,CL\n1,2,3\n2,0.0", "2 of 3 columns"),
+        ("it,CD\n", "no rows"),
+        ("it,Cd\n1,2", "Did you mean 'Cd'"),
+    ],
 )
 def test_damaged_tables_fail(tmp_path, text, said):
     with pytest.raises(RunError, match=said):
@@ -72,7 +83,9 @@ def test_damaged_tables_fail(tmp_path, text, said):
 
 
 def test_a_log_with_latin_1_and_nul_bytes(tmp_path):
-    assert read(tmp_path, b"\x00\x00angle 3\xb0\r\nCD = 0.25\x00\r\n", regex=r"^CD = (\S+)$") == 0.25
+    assert (
+        read(tmp_path, b"\x00\x00angle 3\xb0\r\nCD = 0.25\x00\r\n", regex=r"^CD = (\S+)$") == 0.25
+    )
 
 
 def test_json_paths(tmp_path):
@@ -143,7 +156,10 @@ def test_our_dakota_file_has_the_layout_of_dakotas_own(shared, style):
     assert tags(ours) == tags(theirs)
 
 
-@given(st.floats(-1e30, 1e30).filter(lambda value: value == 0 or abs(value) > 1e-30), st.integers(10, 24))
+@given(
+    st.floats(-1e30, 1e30).filter(lambda value: value == 0 or abs(value) > 1e-30),
+    st.integers(10, 24),
+)
 def test_a_fixed_field_has_its_width_its_point_and_its_value(value, width):
     field = fixed(value, width)
     assert (len(field), "." in field) == (width, True)

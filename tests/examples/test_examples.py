@@ -55,7 +55,9 @@ def test_the_xfoil_wrapper_gives_what_xfoil_gives_for_its_own_naca_2412(tmp_path
     # XFOIL lays the thickness off vertically, and leaves the tail open.
     t = np.sin(np.linspace(np.pi / 2, -np.pi / 2, 161))
     x = t**2
-    half = 0.6 * np.sign(t) * (0.2969 * abs(t) + np.polyval([-0.1015, 0.2843, -0.3516, -0.126, 0], x))
+    half = (
+        0.6 * np.sign(t) * (0.2969 * abs(t) + np.polyval([-0.1015, 0.2843, -0.3516, -0.126, 0], x))
+    )
     camber = 0.02 * (1 - ((x - 0.4) / np.where(x < 0.4, 0.4, 0.6)) ** 2)
     np.savetxt("naca.dat", np.column_stack([x, camber + half]))
     outputs = xfoil(tmp_path, scripts, airfoil="naca.dat", alpha=4, reynolds=1e6)["outputs"]
@@ -64,4 +66,7 @@ def test_the_xfoil_wrapper_gives_what_xfoil_gives_for_its_own_naca_2412(tmp_path
 
 @needs_xfoil
 def test_xfoils_silent_failure_is_an_error(tmp_path, scripts):
-    assert "XFOIL" in xfoil(tmp_path, scripts, airfoil="naca0006", alpha=40, reynolds=1e4, panels=60)["error"]
+    assert (
+        "XFOIL"
+        in xfoil(tmp_path, scripts, airfoil="naca0006", alpha=40, reynolds=1e4, panels=60)["error"]
+    )

@@ -4,7 +4,15 @@ import pytest
 import amf
 from amf.studies.analytic import PROBLEMS, runs_to_solve
 
-BUDGETS = {"quartic": 7, "rosenbrock": 18, "hs5": 10, "hs100": 34, "warped": 28, "misleading": 50, "chain10": 40}
+BUDGETS = {
+    "quartic": 7,
+    "rosenbrock": 18,
+    "hs5": 10,
+    "hs100": 34,
+    "warped": 28,
+    "misleading": 50,
+    "chain10": 40,
+}
 ROSENBROCK = PROBLEMS["rosenbrock"]
 
 
@@ -33,7 +41,9 @@ def test_it_ends_near_the_optimum_and_says_that_it_is_noise(kind):
         value = problem.high(x)[0]
         return value + 1e-3 * random.normal() if kind == "additive" else float(f"{value:.4g}")
 
-    result = amf.minimize(high, problem.start, low=lambda x: problem.low(x)[0], bounds=problem.bounds)
+    result = amf.minimize(
+        high, problem.start, low=lambda x: problem.low(x)[0], bounds=problem.bounds
+    )
     assert result.reason == "noise"
     assert problem.high(result.x)[0] - problem.minimum < 4e-3
 

@@ -52,7 +52,8 @@ def test_partials_agree_with_differences(text):
     problem, outputs = bound(f"sum({text})")
     point = np.r_[problem.start, outputs]
     differences = [
-        (problem.values(*np.split(point + h, [1])) - problem.values(*np.split(point - h, [1]))) / 2e-6
+        (problem.values(*np.split(point + h, [1])) - problem.values(*np.split(point - h, [1])))
+        / 2e-6
         for h in 1e-6 * np.eye(len(point))
     ]
     exact = np.hstack(problem.partials(problem.start, outputs))

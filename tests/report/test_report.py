@@ -21,7 +21,15 @@ def finished(project):
 
 def test_the_report_gives_the_answer_first_and_needs_no_other_file(finished):
     page = (finished.out / "report.html").read_text()
-    headings = ["at its lower bound", "active", "Start against best", "shape_y", "spectrum", "Trust radius", "Failed runs"]
+    headings = [
+        "at its lower bound",
+        "active",
+        "Start against best",
+        "shape_y",
+        "spectrum",
+        "Trust radius",
+        "Failed runs",
+    ]
     places = [page.index(heading, page.index("<main>")) for heading in headings]
     assert places == sorted(places)
     assert not re.search(r"<script|src=|https?:", page)
@@ -46,12 +54,21 @@ def test_in_a_browser_the_charts_show_and_nothing_spills(finished, tmp_path, wid
         f"""<iframe src="report.html" width="{width}" style="border: 0" onload="
         const page = this.contentDocument, root = page.documentElement;
         const shown = [...page.querySelectorAll('.plot')].filter(plot => plot.clientHeight > 20);
-        document.title = `charts ${{shown.length}} spill ${{root.scrollWidth - root.clientWidth}}`"></iframe>"""
+        const spill = root.scrollWidth - root.clientWidth;
+        document.title = `charts ${{shown.length}} spill ${{spill}}`"></iframe>"""
     )
     flags = "--headless --no-sandbox --allow-file-access-from-files --disable-background-networking"
     offline = "--host-resolver-rules=MAP * ~NOTFOUND"
-    words = ["chromium", *flags.split(), offline, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"]
-    page = subprocess.run([*words, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=120)
+    words = [
+        "chromium",
+        *flags.split(),
+        offline,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+    ]
+    page = subprocess.run(
+        [*words, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=120
+    )
     charts, spill = map(int, re.search(r"<title>charts (\d+) spill (\d+)", page.stdout).groups())
     assert (charts >= 6, spill) == (True, 0)
 

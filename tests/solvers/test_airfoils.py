@@ -37,7 +37,9 @@ FORMS = {
 def test_one_shape_gives_one_outline_in_every_form(tmp_path, form, encoding):
     (tmp_path / "plain.dat").write_text(rows(LOOP))
     (tmp_path / "other.dat").write_bytes(FORMS[form].encode(encoding))
-    assert load("other.dat").points(PLACES) == pytest.approx(load("plain.dat").points(PLACES), abs=1e-9)
+    assert load("other.dat").points(PLACES) == pytest.approx(
+        load("plain.dat").points(PLACES), abs=1e-9
+    )
 
 
 @pytest.mark.parametrize("line", ["0.5 O.07", "0.5", "0.5 0.7", "100 0.07", "0.5 0.07 0.1"])
@@ -57,15 +59,33 @@ def test_the_nurbs_has_15_points_and_fits_the_rae_2822(shared):
 
 @pytest.mark.parametrize(
     ("name", "thickness"),
-    [("rae2822_crlf_notitle", 0.121), ("clarky_lednicer", 0.117), ("n642415_percent", 0.150), ("sc20714", 0.140), ("ag24_trailing_comments", 0.084)],
+    [
+        ("rae2822_crlf_notitle", 0.121),
+        ("clarky_lednicer", 0.117),
+        ("n642415_percent", 0.150),
+        ("sc20714", 0.140),
+        ("ag24_trailing_comments", 0.084),
+    ],
 )
 def test_published_files_keep_their_shape_and_can_be_solved(shared, scripts, name, thickness):
     path = shared / "data" / "airfoils" / f"{name}.dat"
     outline = load(str(path))
     upper = read_surfaces(path)[0][3:]
     x, y = (upper / upper[-1, 0]).T
-    assert outline.points(np.sqrt((x - outline.nose) / (1 - outline.nose)))[:, 1] == pytest.approx(y, abs=2e-5)
-    words = [scripts / "amf-airfoil", path, "--mesh", "coarse", "--mach", "0.3", "--alpha", "1", "--json"]
+    assert outline.points(np.sqrt((x - outline.nose) / (1 - outline.nose)))[:, 1] == pytest.approx(
+        y, abs=2e-5
+    )
+    words = [
+        scripts / "amf-airfoil",
+        path,
+        "--mesh",
+        "coarse",
+        "--mach",
+        "0.3",
+        "--alpha",
+        "1",
+        "--json",
+    ]
     outputs = json.loads(subprocess.check_output(words))["outputs"]
     assert outputs["thickness"] == pytest.approx(thickness, abs=1e-3)
     assert 0.3 < outputs["cl"] < 0.9
@@ -93,12 +113,16 @@ def test_the_wrapper_imports_nothing_heavy(tmp_path):
     program = "import sys, amf.wrappers.airfoil as w; w.main(); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"scipy", "pydantic", "matplotlib", "jinja2"} & set(modules)
-    assert load("airfoil.dat").points(PLACES) == pytest.approx(load("rae2822").points(PLACES), abs=1e-5)
+    assert load("airfoil.dat").points(PLACES) == pytest.approx(
+        load("rae2822").points(PLACES), abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("model", ["tsd", "euler"])
 def test_one_analysis_draws_and_writes_its_field(tmp_path, scripts, model):
-    words = f"naca0012 --model {model} --mesh coarse --mach 0.75 --alpha -1e0 --plot a.png --vtk a.vtk"
+    words = (
+        f"naca0012 --model {model} --mesh coarse --mach 0.75 --alpha -1e0 --plot a.png --vtk a.vtk"
+    )
     printed = subprocess.check_output([scripts / "amf-airfoil", *words.split()], text=True)
     assert "cl         -0." in printed
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

@@ -15,7 +15,9 @@ from amf.solvers.tsd import _tsd
 
 def channel():
     mesh = channel_mesh(7, 5, np.zeros(6, dtype=int), Boundary.SLIP_WALL)
-    points = np.stack(np.meshgrid(np.arange(7.0), np.arange(5.0), indexing="ij"), axis=-1).reshape(-1, 2)
+    points = np.stack(np.meshgrid(np.arange(7.0), np.arange(5.0), indexing="ij"), axis=-1).reshape(
+        -1, 2
+    )
     inside = np.setdiff1d(np.arange(35), mesh.boundary)
     points[inside] += np.random.default_rng(0).uniform(-0.2, 0.2, (len(inside), 2))
     return mesh.geometry(points, np.ones(35), (0, 0))
@@ -34,8 +36,12 @@ def test_the_transposed_product_is_that_of_the_residuals_derivative(reynolds):
     assert np.isfinite(case.gradients(state, ["cd"])["cd"]).all()
     weights, change = np.random.default_rng(0).normal(size=(2, *flow.shape))
     change *= state
-    difference = (flow.residual(state + 1e-8 * change) - flow.residual(state - 1e-8 * change)) / 2e-8
-    assert np.vdot(flow.pull_back(weights), change) == pytest.approx(np.vdot(weights, difference), rel=1e-5)
+    difference = (
+        flow.residual(state + 1e-8 * change) - flow.residual(state - 1e-8 * change)
+    ) / 2e-8
+    assert np.vdot(flow.pull_back(weights), change) == pytest.approx(
+        np.vdot(weights, difference), rel=1e-5
+    )
 
 
 def test_tsd_has_no_lift_on_a_symmetric_airfoil():

@@ -29,7 +29,9 @@ def test_euler_meets_vassberg_and_jameson():
 
 
 def test_subsonic_drag_vanishes_at_second_order_or_better():
-    runs = [solve(airfoil="naca0012", mach=0.5, alpha=2, mesh=m) for m in ("coarse", "medium", "fine")]
+    runs = [
+        solve(airfoil="naca0012", mach=0.5, alpha=2, mesh=m) for m in ("coarse", "medium", "fine")
+    ]
     spacings = [run.effort["nodes"] ** -0.5 for run in runs]
     drags = [run.outputs["cd"] for run in runs]
     assert np.polyfit(np.log(spacings), np.log(drags), 1)[0] > 1.9
@@ -54,7 +56,9 @@ def test_rans_meets_the_references_on_case_6_and_tsd_follows():
     assert 0.52 <= np.mean(x[np.gradient(cp, x).argmax() + np.array([-1, 0, 1])]) <= 0.57
     tsd = solve(**CASE_6, model="tsd").outputs
     assert tsd["cl"] == pytest.approx(rans["cl"], rel=0.2)
-    faster, steeper = (solve(**CASE_6 | change, model="tsd").outputs for change in ({"mach": 0.75}, {"alpha": 3}))
+    faster, steeper = (
+        solve(**CASE_6 | change, model="tsd").outputs for change in ({"mach": 0.75}, {"alpha": 3})
+    )
     assert faster["cd"] > tsd["cd"] < steeper["cd"]
     assert steeper["cl"] > tsd["cl"]
 
@@ -66,7 +70,9 @@ def test_the_flat_plate_has_nasas_skin_friction():
 @pytest.mark.slow
 def test_the_naca_0012_meets_nasas_values():
     level, raised = (
-        solve(airfoil="naca0012", model="rans", mesh="fine", mach=0.15, alpha=alpha, reynolds=6e6).outputs
+        solve(
+            airfoil="naca0012", model="rans", mesh="fine", mach=0.15, alpha=alpha, reynolds=6e6
+        ).outputs
         for alpha in (0, 10)
     )
     assert 0.0081 <= level["cd"] <= 0.0083
@@ -77,7 +83,9 @@ def test_the_naca_0012_meets_nasas_values():
 def test_inviscid_tsd_has_thin_airfoil_theorys_lift():
     lift = solve(airfoil="naca0002", model="tsd", mesh="fine", mach=0.7, alpha=0.2).outputs["cl"]
     krupp = 0.7**-0.25
-    assert lift == pytest.approx(krupp * 2 * np.pi * np.radians(0.2) / np.sqrt(1 - 0.7**2), rel=0.03)
+    assert lift == pytest.approx(
+        krupp * 2 * np.pi * np.radians(0.2) / np.sqrt(1 - 0.7**2), rel=0.03
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -97,7 +105,10 @@ def test_answers_are_smooth_and_forget_their_start(model, tmp_path):
 def test_the_adjoint_agrees_with_central_differences(model, tolerance, mach, tmp_path, monkeypatch):
     monkeypatch.setattr(field_solver, "ORDERS", 12.5 if model == "euler" else 11.5)
     random = np.random.default_rng(0)
-    design, direction = np.r_[2.0, random.uniform(-1e-3, 1e-3, 15)], np.r_[50, random.normal(size=15)]
+    design, direction = (
+        np.r_[2.0, random.uniform(-1e-3, 1e-3, 15)],
+        np.r_[50, random.normal(size=15)],
+    )
     names = ["cl", "cd", "cm", "area", "thickness"]
 
     def at(point, warm=None, gradients=()):
@@ -109,7 +120,9 @@ def test_the_adjoint_agrees_with_central_differences(model, tolerance, mach, tmp
     for name in names:
         difference = (ahead.outputs[name] - behind.outputs[name]) / 2e-6
         size = np.linalg.norm(middle.gradients[name] * direction)
-        assert middle.gradients[name][0] @ direction == pytest.approx(difference, abs=tolerance * size)
+        assert middle.gradients[name][0] @ direction == pytest.approx(
+            difference, abs=tolerance * size
+        )
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -117,7 +130,10 @@ def test_the_adjoint_agrees_with_central_differences(model, tolerance, mach, tmp
 def test_random_designs_converge(model, count):
     random, failures = np.random.default_rng(1), 0
     for _ in range(count):
-        design = {"alpha": random.uniform(0.5, 3.5), "upper": random.uniform(-0.01, 0.01, 6).tolist()}
+        design = {
+            "alpha": random.uniform(0.5, 3.5),
+            "upper": random.uniform(-0.01, 0.01, 6).tolist(),
+        }
         try:
             solve(**CASE_6 | design | {"mach": 0.736, "model": model})
         except RunError:

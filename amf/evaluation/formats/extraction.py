@@ -32,7 +32,7 @@ class Extraction(Table):
     file: str = Field(min_length=1)
     regex: str | None = None
     column: str | int | None = None
-    path: str | None = Field(None, alias="json")
+    path: str | None = Field(default=None, alias="json")
     vector: bool = False
 
     @field_validator("regex")

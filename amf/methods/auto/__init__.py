@@ -8,7 +8,7 @@ from amf.methods.trust_region import Region
 
 FIRST_RADIUS = 0.1
 GUIDED_RADIUS = 0.15  # a cheap solver's word is worth a longer first step
-# Beyond it, learning a cheap solver's slopes from values costs more than the truth's gradients save.
+# Beyond it, learning a cheap solver's slopes from values costs more than it can save.
 MOST_VARIABLES_FOR_VALUES = 24
 
 

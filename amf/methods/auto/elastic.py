@@ -21,7 +21,7 @@ class _Stalled(Exception):
 
 
 class _Elastic:
-    """The variables are the scaled design, then a slack for each constraint violated at the start."""
+    """Its variables: the scaled design, then a slack for each constraint violated at the start."""
 
     def __init__(self, scaled: Scaled, is_equality: Mask, fence: Linear | None) -> None:
         self._scaled, self._fence, self.size = scaled, fence, len(scaled.lower)
@@ -40,9 +40,11 @@ class _Elastic:
     def _model_values(self, y: Vector) -> Vector:
         values = self._scaled.values(y)
         if values is None:
-            return np.r_[np.inf, np.zeros(len(self.is_equality))]
+            return np.asarray(np.r_[np.inf, np.zeros(len(self.is_equality))])
         if self._fence:
-            return np.r_[values, self._fence.values(self._scaled.to_x(y)) / self._scaled.radius]
+            return np.asarray(
+                np.r_[values, self._fence.values(self._scaled.to_x(y)) / self._scaled.radius]
+            )
         return values
 
     def _model_slopes(self, y: Vector) -> Matrix:

@@ -30,9 +30,12 @@ def missing_directions(offsets: Matrix, radius: float) -> Matrix:
 
 def best_axes(missing: Matrix, merits: Vector, count: int) -> list[int]:
     """Choose up to `count` axes that fill the missing directions; `merits` breaks near ties."""
-    missing, axes = missing.copy(), []
+    missing = missing.copy()
+    axes: list[int] = []
     while len(axes) < count and (shares := np.diag(missing)).max() > 1e-6:
-        axis = int(np.argmax(np.where(shares >= shares.max() / 2, merits * np.abs(shares) ** 0.5, -1)))
+        axis = int(
+            np.argmax(np.where(shares >= shares.max() / 2, merits * np.abs(shares) ** 0.5, -1))
+        )
         missing -= np.outer(missing[axis], missing[axis]) / missing[axis, axis]
         axes.append(axis)
     return axes

@@ -41,7 +41,9 @@ class InnerSearch(Search):
         if self._origin is None:
             return Step(centre.x, centre.values, centre.values)
         self._centre = self._origin
-        radius = np.clip(4 * self.level.radius, self._outer_region.radius / 4, self._outer_region.radius)
+        radius = np.clip(
+            4 * self.level.radius, self._outer_region.radius / 4, self._outer_region.radius
+        )
         self.run(Region(self._origin, radius), lambda iteration: None)
         return Step(self._centre.x, self._origin.values, self._centre.values, self._multipliers)
 
@@ -83,19 +85,32 @@ class InnerSearch(Search):
         if not is_first and doubt <= DOUBT_SHARE * max(gain if is_small else 0.0, trial.predicted):
             return ()
         self._needs_geometry = bool(points)
-        return points if is_first else points[: max(1 + len(trial.step.x) // 3, self.solver.batch_size)]
+        return (
+            points
+            if is_first
+            else points[: max(1 + len(trial.step.x) // 3, self.solver.batch_size)]
+        )
 
     def companions(self, region: Region, step: Step, count: int) -> Sequence[Vector]:
         return super().companions(region, step, max(min(count, self._runs_left - 3), 0))
 
     def stop(self, region: Region, trial: Trial) -> Stop | None:
-        self._centre, self.level.radius = region.centre, max(region.radius, self._outer_region.distance(region.centre.x) / 2)
+        self._centre, self.level.radius = (
+            region.centre,
+            max(region.radius, self._outer_region.distance(region.centre.x) / 2),
+        )
         if self._runs_left <= 0 or self._iterations > 100:
             return _DONE
         if self._needs_geometry:
             return None
-        is_small = trial.predicted <= max(SMALL_GAIN * self._gain(region.centre), self.merit.noise())
+        is_small = trial.predicted <= max(
+            SMALL_GAIN * self._gain(region.centre), self.merit.noise()
+        )
         is_inside = trial.length < 0.45 * region.radius
-        if not trial.was_run or (is_small and is_inside) or region.radius < 1e-4 * self._outer_region.radius:
+        if (
+            not trial.was_run
+            or (is_small and is_inside)
+            or region.radius < 1e-4 * self._outer_region.radius
+        ):
             return _DONE
         return None

@@ -68,7 +68,9 @@ class Level:
     def is_rough(self) -> bool:
         """Whether the latest model found noise or rounding beyond that of floating point."""
         outputs = np.abs(self.samples[-1].outputs) if self.samples else 0.0
-        return self.discrepancy is not None and bool(np.any(self.discrepancy.noise > 1e-12 * outputs))
+        return self.discrepancy is not None and bool(
+            np.any(self.discrepancy.noise > 1e-12 * outputs)
+        )
 
     def _nearest(self, x: Vector) -> list[Sample]:
         dimension = len(x)
@@ -110,7 +112,9 @@ class Level:
                 parts.append(Unknown(place.stop - place.start))
                 continue
             rounding = self._roundings[name].variance(np.abs(high[:, place]).mean(axis=1))
-            data = Observations(points, high[:, place], None if low is None else low[:, place], rounding)
+            data = Observations(
+                points, high[:, place], None if low is None else low[:, place], rounding
+            )
             parts.append(Process(data, self._memories[name], tunes=tunes, seeks_noise=seeks_noise))
         return parts
 

@@ -25,7 +25,7 @@ class ExactPenalty(Merit):
     @property
     def sensitivity(self) -> Vector:
         """How much an error in each value matters near the subproblem's answer."""
-        return np.r_[1.0, self.multipliers]
+        return np.asarray(np.r_[1.0, self.multipliers])
 
     def noise(self) -> float:
         return float(np.linalg.norm(self.sensitivity * self.value_noise))

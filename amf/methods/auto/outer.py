@@ -80,7 +80,9 @@ class OuterSearch(Search):
 
     def _noise_radius(self, region: Region) -> float:
         """Return the distance to the nearest run that stands clear of the centre's noise."""
-        changes = [self.merit(s.values) - self.merit(region.centre.values) for s in self.level.samples]
+        changes = [
+            self.merit(s.values) - self.merit(region.centre.values) for s in self.level.samples
+        ]
         distances = np.abs(self.level.points - region.centre.x).max(axis=1)
         clear = distances[np.abs(changes) > CLEAR_OF_NOISE * self.merit.noise()]
         return float(clear.min(initial=max(distances.max(), region.radius)))
@@ -125,7 +127,11 @@ class OuterSearch(Search):
         if not trial.was_run:
             if self._is_noisy(region):
                 return Stop("noise", by_noise)
-            return Stop("converged", "The model, checked in every direction, promises no more gain.")
+            return Stop(
+                "converged", "The model, checked in every direction, promises no more gain."
+            )
         if region.radius < 1e-3 * self._final_radius:
-            return Stop("noise", "Even the shortest steps fail: the solver is noisy or kinked here.")
+            return Stop(
+                "noise", "Even the shortest steps fail: the solver is noisy or kinked here."
+            )
         return None

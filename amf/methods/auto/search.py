@@ -12,7 +12,7 @@ from amf.methods.auto.level import Level
 from amf.methods.auto.merit import ExactPenalty
 from amf.methods.auto.views import CorrectedProblem, LevelSolver
 from amf.methods.functions import Linear, Scaled
-from amf.methods.interface import Iteration, Problem, Sample, Stop
+from amf.methods.interface import Iteration, Problem, Stop
 from amf.methods.standings import Standings
 from amf.methods.trust_region import Model, Region, Rules, Step, Trial, TrustRegion
 from amf.models.discrepancy import Discrepancy
@@ -45,7 +45,9 @@ class Search(Model, Rules):
     discrepancy: Discrepancy
     taylor: Linear
 
-    def __init__(self, problem: Problem, level: Level, standings: Standings, weights: Vector) -> None:
+    def __init__(
+        self, problem: Problem, level: Level, standings: Standings, weights: Vector
+    ) -> None:
         self.problem, self.level, self.standings = problem, level, standings
         self.solver = LevelSolver(level, problem)
         self.merit = ExactPenalty(standings, weights)
@@ -121,7 +123,9 @@ class Search(Model, Rules):
         from amf.methods.auto.inner import InnerSearch
 
         x = region.centre.x
-        corrected = CorrectedProblem(self.problem, self.discrepancy, x, *region.bounds(self.problem))
+        corrected = CorrectedProblem(
+            self.problem, self.discrepancy, x, *region.bounds(self.problem)
+        )
         inner = InnerSearch(corrected, lower, self, region)
         step = inner.step()
         self.is_fenced = inner.is_fenced
@@ -133,7 +137,7 @@ class Search(Model, Rules):
         return self.discrepancy.doubt(points, weights)
 
     def probes(self, x: Vector, distance: float) -> tuple[Matrix, Vector]:
-        """Return a design along each axis, on the less known side, and its doubt: -1 if unusable."""
+        """Return a design on each axis's less known side, and its doubt: -1 if unusable."""
         lower, upper = self.level.bounds
         distance = min(distance, 0.5)
         sides = [np.clip(x + sign * distance * np.eye(len(x)), lower, upper) for sign in (1, -1)]
@@ -156,6 +160,9 @@ class Search(Model, Rules):
         axes = geometry.best_axes(missing, np.maximum(doubts, 1e-100), len(x))
         axes = [axis for axis in axes if doubts[axis] >= 0][:count]
         return list(probes[axes]), float(doubts[axes].max(initial=0.0))
+
+    def allows_centre(self, x: Vector) -> bool:
+        return bool(np.all((self.problem.lower <= x) & (x <= self.problem.upper)))
 
     def is_blind(self, region: Region) -> bool:
         """Whether there is nothing yet to take a slope from, in some direction."""

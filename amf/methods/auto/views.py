@@ -15,7 +15,12 @@ class CorrectedProblem:
     """A `Problem` whose outputs are those of the level below."""
 
     def __init__(
-        self, problem: Problem, discrepancy: Discrepancy, start: Vector, lower: Vector, upper: Vector
+        self,
+        problem: Problem,
+        discrepancy: Discrepancy,
+        start: Vector,
+        lower: Vector,
+        upper: Vector,
     ) -> None:
         self._problem, self._discrepancy = problem, discrepancy
         self.start, self.lower, self.upper = start, lower, upper

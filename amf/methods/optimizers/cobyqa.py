@@ -17,7 +17,7 @@ def solve(program: Program) -> Solution:
         nonlocal worst
         answer = program.values(x)
         if answer is None:
-            return np.r_[worst[0] + 1.0, worst[1:]]
+            return np.asarray(np.r_[worst[0] + 1.0, worst[1:]])
         if answer[0] >= worst[0] or np.array_equal(x, program.start):
             worst = answer
         return answer

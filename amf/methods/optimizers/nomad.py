@@ -26,7 +26,9 @@ def solve(program: Program) -> Solution:
         "SEED 0",
     ]
     handler = signal.getsignal(signal.SIGINT)
-    bounds = (np.clip(side, -_NO_BOUND, _NO_BOUND).tolist() for side in (program.lower, program.upper))
+    bounds = (
+        np.clip(side, -_NO_BOUND, _NO_BOUND).tolist() for side in (program.lower, program.upper)
+    )
     PyNomad.optimize(search.evaluate, program.start.tolist(), *bounds, parameters)
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, handler)  # NOMAD puts its own in
@@ -58,7 +60,9 @@ class _Search:
         if (values := program.values(x)) is None:
             return 0
         # NOMAD has no equalities: each becomes a band as wide as its tolerance.
-        excess = np.where(program.is_equality, np.abs(values[1:]), -values[1:]) - program.tolerance / 2
+        excess = (
+            np.where(program.is_equality, np.abs(values[1:]), -values[1:]) - program.tolerance / 2
+        )
         point.setBBO(" ".join(map(repr, [float(values[0]), *excess.tolist()])).encode())
         missed = np.linalg.norm(shortfalls(values, program.is_equality))
         rank = (0.0 if program.is_feasible(values) else float(missed), float(values[0]))

@@ -6,6 +6,8 @@ from scipy.optimize import Bounds, minimize
 from amf.arrays import Mask, Matrix, Vector
 from amf.methods.optimizers.program import Program, Solution
 
+_MOST_FAILURES = 4
+
 
 def solve(program: Program) -> Solution:
     search = _Search(program)
@@ -16,7 +18,9 @@ def solve(program: Program) -> Solution:
             program.start,
             jac=lambda x: search.jacobian(x)[0].copy(),
             bounds=Bounds(program.lower, program.upper),
-            constraints=[search.constraint(kind, rows) for kind, rows in kinds.items() if rows.any()],
+            constraints=[
+                search.constraint(kind, rows) for kind, rows in kinds.items() if rows.any()
+            ],
             method="SLSQP",
             options={"ftol": program.precision, "maxiter": program.iterations},
         )
@@ -24,7 +28,7 @@ def solve(program: Program) -> Solution:
         return Solution(search.iterate, converged=False)
     if program.values(result.x) is None:
         return Solution(search.iterate, converged=False)
-    return Solution(result.x, converged=bool(result.success) and not search.met_failure)
+    return Solution(result.x, converged=bool(result.success) and not search.failures)
 
 
 class _Stalled(Exception):
@@ -38,7 +42,7 @@ class _Search:
         self._program = program
         self.iterate = self._trial = program.start
         self._trials = 0
-        self.met_failure = False  # in the current line search
+        self.failures = 0  # in the current line search
         # SLSQP has one tolerance for the objective and the constraints: weigh these to suit it.
         allowed = np.maximum(program.tolerance, program.precision)
         self._weights = np.r_[1.0, np.maximum(10 * program.precision / allowed, 1e-4)]
@@ -49,18 +53,18 @@ class _Search:
         values = self._program.values(x)
         if values is None:
             # At an infinite objective the line search cuts its step by ten.
-            self.met_failure = True
-            return np.r_[np.inf, np.zeros(len(self._program.is_equality))]
-        return self._weights * values
+            self.failures += 1
+            return np.asarray(np.r_[np.inf, np.zeros(len(self._program.is_equality))])
+        return np.asarray(self._weights * values)
 
     def jacobian(self, x: Vector) -> Matrix:
         jacobian = self._program.jacobian(x)
         if jacobian is None:
             raise _Stalled
         if not np.array_equal(x, self.iterate):
-            self.iterate, self._trials, self.met_failure = x.copy(), 0, False
+            self.iterate, self._trials, self.failures = x.copy(), 0, 0
             self._program.on_iterate(x)
-        return self._weights[:, np.newaxis] * jacobian
+        return np.asarray(self._weights[:, np.newaxis] * jacobian)
 
     def constraint(self, kind: str, rows: Mask) -> dict[str, object]:
         return {
@@ -71,7 +75,11 @@ class _Search:
 
     def _begin_trial(self, x: Vector) -> None:
         is_short = np.abs(x - self.iterate).max() < self._program.resolution
-        if not np.isfinite(x).all() or (self._trials > 0 and is_short):
+        if (
+            not np.isfinite(x).all()
+            or (self._trials > 0 and is_short)
+            or self.failures > _MOST_FAILURES
+        ):
             raise _Stalled
         self._trial = x.copy()
         self._trials += 1

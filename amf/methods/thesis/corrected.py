@@ -26,7 +26,7 @@ class CorrectedModel(Model):
         self._constant = constant if settings.correction == "beta" and self._cheap else None
         self.wants_gradients = task.truth.has_gradients and self._order > 0
         self.truth = Derivatives(task.problem, task.truth)
-        self._low = self._cheap and SolverFunctions(task.problem, self._cheap)
+        self._low = SolverFunctions(task.problem, self._cheap) if self._cheap else None
         self._walls = task.problem.lower, task.problem.upper
         self._truth_has_failed = False
         self._base: Functions | None = None
@@ -41,7 +41,7 @@ class CorrectedModel(Model):
         self._truth_has_failed |= sample is None
 
     def find_walls(self, centre: Sample) -> bool:
-        """After failures, bar the axes that lead to them, or free them; False if nothing changes."""
+        """After failures, bar the axes that lead to them, or free them; False if no change."""
         failing = [self._task.truth] if self._truth_has_failed else []
         failing += [self._low.solver] if self._low and self._low.has_failed else []
         if not failing:
@@ -56,7 +56,7 @@ class CorrectedModel(Model):
     def sharpen(self) -> bool:
         """Take better differences from now on; False if there are none to be had."""
         assert self._centre is not None
-        low = self._low and self._low.sample(self._centre.x)
+        low = self._low.sample(self._centre.x) if self._low else None
         is_sharper = self.truth.sharpen(self._centre)
         if self._low and low:
             is_sharper |= self._low.derivatives.sharpen(low)
@@ -68,7 +68,7 @@ class CorrectedModel(Model):
         if (centre := region.centre) is self._centre:
             return None
         low = self._low_at(centre.x)
-        slope = self.truth.of_values(centre) if self._order else low and low.slope
+        slope = self.truth.of_values(centre) if self._order else low.slope if low else None
         if slope is None:
             name = self._task.solvers[-1 if self._order else -2].name
             return Stop("failed", f"'{name}' fails all round the best design, so it has no slopes.")
@@ -80,7 +80,7 @@ class CorrectedModel(Model):
             self._pairs = []
         low = low or Linear(centre.x, np.zeros_like(centre.values), np.zeros_like(slope))
         self._pairs = [*self._pairs, (self.taylor, low)][-1 - memory(len(centre.x), self._order) :]
-        self._correction = Correction(self._pairs, self._order, base and self._constant)
+        self._correction = Correction(self._pairs, self._order, self._constant if base else None)
         self._centre, self._base = centre, base
         self._task.standings.estimate_tolerance(slope[1:], self.truth.noise[1:])
         return None

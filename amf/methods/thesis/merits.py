@@ -61,7 +61,9 @@ class AugmentedLagrangian(SmoothMerit):
 
     def _residuals(self, values: Vector) -> Vector:
         scaled = values[1:] / self.units[1:]
-        return np.where(self._is_equality, scaled, np.minimum(scaled, self._multipliers / self.penalty))
+        return np.where(
+            self._is_equality, scaled, np.minimum(scaled, self._multipliers / self.penalty)
+        )
 
     def __call__(self, values: Vector) -> float:
         residuals = self._residuals(values)

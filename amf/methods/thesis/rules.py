@@ -13,6 +13,7 @@ NEGLIGIBLE_GAIN = 1e-8  # as a share of the gain so far; unused when the final r
 LARGEST_RADIUS = 1e6  # only unbounded variables get so far
 MOST_ITERATIONS = 1000
 RESTART_RADIUS = 0.01
+STUCK_RADIUS = 1e-4
 
 
 class ClassicRules(Rules):
@@ -37,6 +38,13 @@ class ClassicRules(Rules):
         self._is_within_noise = predicted < self._model.truth.noise[0] / unit
         return not self._is_within_noise
 
+    def _is_stuck(self, region: Region) -> bool:
+        """Infeasible with no step: in a smaller region the model is nearer to its linearisation."""
+        is_feasible = self._standings.is_feasible(region.centre.values)
+        return (
+            not is_feasible and not self._merit.can_still_tighten and region.radius > STUCK_RADIUS
+        )
+
     def accepts(self, trial: Trial) -> bool:
         return trial.actual > 0 and trial.ratio >= self._settings.accept_ratio
 
@@ -46,7 +54,7 @@ class ClassicRules(Rules):
             self._restarts = False
             return max(region.radius, RESTART_RADIUS)
         if not trial.was_run:
-            return region.radius
+            return region.radius * (settings.shrink if self._is_stuck(region) else 1.0)
         if trial.ratio < max(settings.poor_ratio, settings.accept_ratio):
             return settings.shrink * min(trial.length, region.radius)
         if trial.ratio > settings.good_ratio:
@@ -56,14 +64,16 @@ class ClassicRules(Rules):
     def stop(self, region: Region, trial: Trial) -> Stop | None:
         self._iterations += 1
         if self._iterations >= MOST_ITERATIONS and not self._settings.iterations:
-            return Stop("limit", f"{MOST_ITERATIONS} iterations passed; set method.iterations for more.")
+            return Stop(
+                "limit", f"{MOST_ITERATIONS} iterations passed; set method.iterations for more."
+            )
         is_feasible = self._standings.is_feasible(region.centre.values)
         has_collapsed = region.radius < self._final_radius * (1 if is_feasible else 1e-3)
         # A region smaller than the difference step is evidence against the slopes.
         doubts_slopes = trial.was_run and region.radius < self._model.truth.step
         if trial.was_run and not has_collapsed and not doubts_slopes:
             return None
-        if not trial.was_run and self._merit.can_still_tighten:
+        if not trial.was_run and (self._merit.can_still_tighten or self._is_stuck(region)):
             return None
         if self._model.sharpen() or (trial.was_run and not has_collapsed):
             return None

@@ -19,7 +19,7 @@ ITERATIONS = 40
 LOOSEST_PRECISION = 1e-4  # early subproblems are not worth many cheap runs
 ARMIJO_SLOPE = 0.1
 CAUCHY_SHARE = 0.5  # a step must gain this share of what the Cauchy step gains
-CAUCHY_TRIALS = 10
+CAUCHY_TRIALS = 6
 
 
 @dataclass(frozen=True)
@@ -158,5 +158,7 @@ class Subproblem:
     def _is_no_worse(self, values: Vector) -> bool:
         """A squared penalty always gains by leaving an active constraint; that is no progress."""
         standings = self._task.standings
-        allowed = np.maximum(standings.violations(self._model.taylor.value), standings.tolerance / 2)
+        allowed = np.maximum(
+            standings.violations(self._model.taylor.value), standings.tolerance / 2
+        )
         return bool(np.all(standings.violations(values) <= allowed))

@@ -20,13 +20,17 @@ def write_report(roots: Sequence[Path], target: Path) -> None:
     shared = {"summary": summary, "tones": _TONES}
     if len(histories) == 1:
         (history,) = histories
-        page = pages().get_template("campaign.html.j2").render(
-            shared,
-            history=history,
-            outputs=list(map(draw, figures.vector_outputs(history))),
-            progress=list(map(draw, figures.progress(history))),
-            failures=[run for run in history.runs if "error" in run],
-            shown_failures=_SHOWN_FAILURES,
+        page = (
+            pages()
+            .get_template("campaign.html.j2")
+            .render(
+                shared,
+                history=history,
+                outputs=list(map(draw, figures.vector_outputs(history))),
+                progress=list(map(draw, figures.progress(history))),
+                failures=[run for run in history.runs if "error" in run],
+                shown_failures=_SHOWN_FAILURES,
+            )
         )
     else:
         named = dict(zip(_distinct_names(roots), histories, strict=True))

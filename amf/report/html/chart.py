@@ -25,7 +25,7 @@ TRUE_PROPORTIONS = (0.5, 14.0)  # widths per height that are still readable with
 
 @dataclass(frozen=True)
 class Series:
-    """`sets_range = False` lets stray values be pinned to the edge instead of flattening the rest."""
+    """`sets_range = False` pins stray values to the edge, instead of flattening the rest."""
 
     label: str
     x: ArrayLike

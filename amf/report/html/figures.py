@@ -64,7 +64,9 @@ def progress(history: History) -> Iterator[Chart]:
         history.campaign["objective"],
         across,
         [
-            Series("infeasible run", runs[~feasible], objectives[~feasible], "faint", COLOURS[1], False),
+            Series(
+                "infeasible run", runs[~feasible], objectives[~feasible], "faint", COLOURS[1], False
+            ),
             Series("feasible run", runs[feasible], objectives[feasible], "faint", GREY, False),
             Series("best feasible", runs, best, "steps"),
         ],

@@ -1,0 +1,114 @@
+"""Solve time of each flow model on one core, beside CFL3D's recorded times and pytsfoil's own.
+
+python benchmarks/flow_speed.py [--scaling]
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import contextlib
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from amf.solvers.airfoil import grids
+from amf.solvers.airfoil.analysis import STATE_FILE, analyse
+from amf.solvers.airfoil.inputs import checked
+from amf.solvers.airfoil.shape import load
+
+NACA = {"airfoil": "naca0012", "mach": 0.8, "alpha": 1.25}
+RAE = {"airfoil": "rae2822", "mach": 0.729, "alpha": 2.31, "reynolds": 6.5e6}
+# The last entry is CFL3D's time, recorded for this project on one core of another machine.
+CASES: list[tuple[str, dict[str, Any], str]] = [
+    ("Euler, coarse", {**NACA, "model": "euler", "mesh": "coarse"}, "1.5 s on 4,096 cells"),
+    ("Euler, fine", {**NACA, "model": "euler", "mesh": "fine"}, "4.1 to 4.8 s, 8 orders"),
+    ("RANS, medium", {**RAE, "model": "rans", "mesh": "medium"}, ""),
+    ("RANS, fine", {**RAE, "model": "rans", "mesh": "fine"}, "63 s, 5.6 orders"),
+    ("TSD, medium", {**RAE, "model": "tsd", "mesh": "medium"}, ""),
+]
+
+
+def best_time(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def measure(given: dict[str, Any]) -> str:
+    inputs, moved = checked(given), checked({**given, "upper": [0, 0, 0, 1e-3, 0, 0]})
+    analysis = analyse(inputs)
+    memory, repeats = peak_megabytes(), 2 if given["model"] == "rans" else 4
+    cold = best_time(lambda: analyse(inputs), repeats)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        np.save(folder / STATE_FILE, analysis.state)
+        warm = best_time(lambda: analyse(moved, folder), repeats)
+        adjoint = ""
+        if given["model"] != "tsd":
+            adjoint = f"{best_time(lambda: analyse(inputs, folder, ['cd']), repeats):.2f} s"
+    return (
+        f"{analysis.effort['nodes']:,} | {cold:.3f} s | {warm:.3f} s | {adjoint} | {memory:.0f} MB"
+    )
+
+
+def measure_size(given: dict[str, Any], size: tuple[int, int]) -> str:
+    (grids.RANS_SIZES if given["model"] == "rans" else grids.EULER_SIZES)["fine"] = size
+    began = time.perf_counter()
+    analysis = analyse(checked({**given, "mesh": "fine"}))
+    seconds, outputs = time.perf_counter() - began, analysis.outputs
+    costs = f"{analysis.effort['nodes']:,} | {seconds:.1f} s | {peak_megabytes():.0f} MB"
+    return f"{costs} | {outputs['cl']:.4f} | {outputs['cd']:.5f}"
+
+
+def measure_pytsfoil() -> str:
+    from pytsfoil import run_airfoil_analysis
+
+    points = load("rae2822").points(np.sin(np.linspace(np.pi / 2, -np.pi / 2, 201)))
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        seconds = best_time(lambda: run_airfoil_analysis(points, 0.729, 2.31, 6.5e6), 2)
+    return f"{seconds:.2f} s"
+
+
+def alone(function: Callable[..., str], *arguments: Any) -> str:
+    """Measure in a fresh process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def main() -> None:
+    if "--scaling" in sys.argv:
+        print("| Model | Nodes | Cold | Memory | Cl | Cd |\n|---|--:|--:|--:|--:|--:|")
+        for (name, given, _), sizes in (
+            (CASES[1], [(264, 61), (832, 193)]),
+            (CASES[3], [(224, 84), (704, 267)]),
+        ):
+            for size in sizes:
+                print(f"| {name.split(',')[0]} | {alone(measure_size, given, size)} |", flush=True)
+        return
+    print(
+        "| Case | Nodes | Cold | Warm | One gradient | Memory | CFL3D |\n"
+        "|---|--:|--:|--:|--:|--:|---|"
+    )
+    for name, given, cfl3d in CASES:
+        print(f"| {name} | {alone(measure, given)} | {cfl3d} |", flush=True)
+    print(f"\npytsfoil with its boundary layer, on the TSD case: {alone(measure_pytsfoil)}")
+
+
+if __name__ == "__main__":
+    main()
