@@ -26,7 +26,8 @@ from amf.models.covariance import (
 RHO_SPREAD = 0.5  # the prior's, about 1
 WEIGHT_SPREAD = 0.7  # of the logarithm of each variable's weight
 REACH = 0.2
-NOISE_EVIDENCE = 3.0  # the logarithm of the odds that noise must win by
+NOISE_EVIDENCE = 3.0  # the logarithm of the odds that it takes to change the verdict
+MOST_RELATIVE_NOISE = 0.03  # more would pass off the whole of a steep valley as noise
 JITTER = 1e-13
 SILENT = -60.0  # the logarithm of a noise variance that is switched off
 
@@ -90,11 +91,13 @@ class Process:
             former = memory.noisy if is_noisy else memory.smooth
             starts = [] if former is None else [former - shift]
             if former is None or (tunes and seeks_noise):
-                starts.append(self._prior.start(is_noisy))
+                starts += self._fresh_starts(is_noisy)
             fits = (self._tuned(start, is_noisy, tunes or former is None) for start in starts)
             found[is_noisy] = min(fits, key=lambda fit: fit[0])
             setattr(memory, "noisy" if is_noisy else "smooth", found[is_noisy][1] + shift)
-        memory.is_noisy = min(found, key=lambda noisy: found[noisy][0] + NOISE_EVIDENCE * noisy)
+        # Whichever answer stands keeps the benefit of the doubt.
+        handicap = -NOISE_EVIDENCE if memory.is_noisy else NOISE_EVIDENCE
+        memory.is_noisy = min(found, key=lambda noisy: found[noisy][0] + handicap * noisy)
         self._condition(found[memory.is_noisy][1])
 
         centre_noise = (
@@ -106,8 +109,21 @@ class Process:
         self._offset = centre_noise * self._weights_of_data.sum(axis=0)
         self._mean = Mean(self._covariance, self._variances, self._weights, self._weights_of_data)
 
+    def _fresh_starts(self, is_noisy: bool) -> list[Vector]:
+        """Noise is tried as constant and as relative, at the size of the nearest differences."""
+        if not is_noisy:
+            return [self._prior.mean]
+        level = np.log(np.mean(self._misses[:3] ** 2) / 4 + 1e-16)
+        starts = [self._prior.mean.copy() for _ in range(2)]
+        starts[0][NOISE] = level
+        starts[1][RELATIVE_NOISE] = level - 2 * np.log(max(self._sizes[0], 1e-8))
+        return starts
+
     def _tuned(self, start: Vector, is_noisy: bool, tunes: bool) -> tuple[float, Vector]:
         bounds = self._prior.bounds(is_noisy)
+        if is_noisy:
+            most = 2 * np.log(MOST_RELATIVE_NOISE * self._size / self._unit)
+            bounds[RELATIVE_NOISE] = most - 40, most
         start = np.clip(start, *bounds.T)
         if not tunes:
             return 0.0, start
@@ -183,31 +199,25 @@ class _Prior:
         degrees = DEGREES[:NOISE]
         # Each degree is as large as the one before at a distance of REACH along every axis.
         decay = 2 * np.log(min(length / (REACH * dimension**0.5), 1.0))
-        self._mean = np.zeros(PARTS + dimension)
-        self._mean[:NOISE] = -1 + decay * (degrees - 1) - np.maximum(degrees - 2, 0)
-        self._mean[PURE] += 0.5 * (degrees[PURE] - 1) * np.log(dimension)
-        self._mean[ROUGH] = 2 * decay - 5
-        self._mean[NOISE:PARTS] = SILENT
+        self.mean = np.zeros(PARTS + dimension)
+        self.mean[:NOISE] = -1 + decay * (degrees - 1) - np.maximum(degrees - 2, 0)
+        self.mean[PURE] += 0.5 * (degrees[PURE] - 1) * np.log(dimension)
+        self.mean[ROUGH] = 2 * decay - 5
+        self.mean[NOISE:PARTS] = SILENT
         # The parts share a level, a slope over the degrees and a random walk, and each strays.
         steps = np.r_[degrees[:ROUGH], 3.0] - 1
         spread = 3.0**2 + 1.5**2 * (np.outer(steps, steps) + np.minimum.outer(steps, steps))
         spread += np.diag(np.r_[np.full(MIXED.stop, 1.5), np.full(3, 3.0), 5.0] ** 2)
         self._precision = np.linalg.inv(spread)
 
-    def start(self, is_noisy: bool) -> Vector:
-        start = self._mean.copy()
-        if is_noisy:
-            start[NOISE:PARTS] = -6.0
-        return start
-
     def bounds(self, is_noisy: bool) -> Matrix:
-        bounds = np.column_stack([self._mean - 50, self._mean + 40])
+        bounds = np.column_stack([self.mean - 50, self.mean + 40])
         bounds[NOISE:PARTS] = (-40, 5) if is_noisy else SILENT
         bounds[PARTS:] = (-8, 8)
         return bounds
 
     def cost(self, logarithms: Vector) -> tuple[float, Vector]:
-        offsets = logarithms - self._mean
+        offsets = logarithms - self.mean
         pull = np.zeros_like(offsets)
         pull[:NOISE] = self._precision @ offsets[:NOISE]
         pull[PARTS:] = offsets[PARTS:] / WEIGHT_SPREAD**2

@@ -53,7 +53,9 @@ class InnerSearch(Search):
 
     def fit(self, region: Region) -> Stop | None:
         # Looking for noise costs several fits, and a solver does not turn noisy from run to run.
-        is_due = self._iterations == 0 and self._outer.level.runs % 3 == 0
+        is_due = self._iterations == 0 and (
+            self._outer.level.is_noisy or self._outer.level.runs % 3 == 0
+        )
         self.refit(region, is_thorough=is_due)
         self._iterations += 1
         return None

@@ -38,8 +38,8 @@ class Level:
         self._roundings = {name: Rounding() for name in self._problem.output_slices}
         self.reset_fit()
 
-    def reset_fit(self) -> None:
-        self._memories = {name: Memory() for name in self._problem.output_slices}
+    def reset_fit(self, *, is_noisy: bool = False) -> None:
+        self._memories = {name: Memory(is_noisy=is_noisy) for name in self._problem.output_slices}
         self._tuned_at = 0
 
     def evaluate(self, points: Sequence[Vector] | Matrix) -> list[Sample | None]:

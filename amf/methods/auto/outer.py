@@ -15,7 +15,9 @@ FINAL_RADIUS = 1e-4
 NEGLIGIBLE_GAIN = 1e-7  # as a share of the gain so far; unused when the final radius is given
 DOUBT_SHARE = 0.3  # of a failed step's promise: less doubt than this blames the radius
 CLEAR_OF_NOISE = 10  # standard deviations that the region must span
-BLOCKED_STEPS = 3  # a cheap solver whose failures bar this many steps in a row is given up
+BLOCKED_STEPS = (
+    3  # a cheap solver whose failures or noise spoil this many steps in a row is given up
+)
 RESTART_RADIUS = 0.01
 
 
@@ -65,8 +67,11 @@ class OuterSearch(Search):
         if self.is_blind(region):
             return self.gaps(x, region.radius, len(x))[0]
         if self._is_lost_in_noise(region, trial) and not self.level.solver.has_gradients:
-            # Only runs farther out can still sharpen the slopes.
-            probes, doubts = self.probes(x, max(region.radius, self._noise_radius(region)))
+            # Only runs farther out can still sharpen the slopes: widen the region, or probe it.
+            distance = self._noise_radius(region)
+            if trial.length > region.radius / 2 or region.radius < distance / 2:
+                return ()
+            probes, doubts = self.probes(x, min(region.radius, 2 * distance))
             return [probes[k] for k in np.argsort(-doubts)[:count] if doubts[k] >= 0]
         if trial.ratio >= POOR_RATIO or (trial.was_run and trial.sample is None):
             return ()
@@ -94,13 +99,16 @@ class OuterSearch(Search):
             self._restarts = self._was_final = False
             return max(radius, RESTART_RADIUS)
         if self._is_noisy(region) and trial.predicted < CLEAR_OF_NOISE * self.merit.noise():
-            radius = max(radius, min(self._noise_radius(region), 2 * region.radius))
+            radius = max(radius, min(self._noise_radius(region), 4 * region.radius))
+            if self._is_lost_in_noise(region, trial) and trial.ratio > 0:
+                radius = max(radius, 2 * trial.length)
         return radius if self._was_final and trial.was_run else max(radius, self._final_radius)
 
     def stop(self, region: Region, trial: Trial) -> Stop | None:
         stop, lower = self._verdict(region, trial), self.level.lower
         is_barred = self.is_fenced and self.fence(region) is None
-        self._blocked = (self._blocked + 1) * is_barred
+        is_drowned = lower is not None and lower.is_noisy and self._is_lost_in_noise(region, trial)
+        self._blocked = (self._blocked + 1) * (is_barred or is_drowned)
         if lower is None:
             return stop
         # Where the cheap solver fails or is noisy, it may be all that stands in the way.
@@ -118,7 +126,7 @@ class OuterSearch(Search):
         if merit < self._record - 2 * noise or not self._is_noisy(region):
             self._record, self._idle = merit, 0
         by_noise = f"No more gain can be told from the solver's noise of about {noise:.1e}."
-        if self._idle > len(region.centre.x) + 8:
+        if self._idle > len(region.centre.x) + 10:
             return Stop("noise", by_noise)
         if self._is_repairing or not self._was_final:
             return None
@@ -126,7 +134,7 @@ class OuterSearch(Search):
             return Stop("converged", "The best design lies against a region where the runs fail.")
         if not trial.was_run:
             if self._is_noisy(region):
-                return Stop("noise", by_noise)
+                return None
             return Stop(
                 "converged", "The model, checked in every direction, promises no more gain."
             )

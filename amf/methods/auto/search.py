@@ -76,7 +76,7 @@ class Search(Model, Rules):
     def give_up_lower(self) -> None:
         assert self.level.lower is not None
         self.level.lower = self.level.lower.lower
-        self.level.reset_fit()
+        self.level.reset_fit(is_noisy=self.level.is_noisy)
 
     def _linearise(self, region: Region) -> None:
         centre = region.centre
