@@ -1,5 +1,6 @@
 """The `amf` command."""
 
+import io
 import sys
 
 from amf.errors import InputError, StorageError
@@ -8,6 +9,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # batch jobs often run in an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         from amf.cli.commands import app
 

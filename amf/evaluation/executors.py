@@ -63,8 +63,7 @@ class DaskExecutor:
                 kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}
                 # One job holds one run, which has all the job's cores to itself.
                 defaults = {"processes": 1, "worker_extra_args": ["--resources", "amf=1"]}
-                options = {**defaults, "scheduler_options": {"dashboard_address": None}}
-                self._cluster = kind[self._queue](**{**options, **self._options})
+                self._cluster = kind[self._queue](**{**defaults, **self._options})
                 if not shutil.which(submit := self._cluster.job_cls.submit_command):
                     raise OSError(f"'{submit}' is not on PATH")
                 self._cluster.adapt(minimum_jobs=0, maximum_jobs=self.width, wait_count=60)

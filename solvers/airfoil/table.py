@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ def read_rows(path: Path) -> tuple[Matrix, list[Line]]:
 
 
 def _parse(number: int, text: str) -> Line:
-    content = _COMMENT.split(text)[0].strip()
+    content = _COMMENT.split(unicodedata.normalize("NFKC", text))[0].strip()
     if re.fullmatch(r"[(\[].*[)\]],?", content):
         content = content.rstrip(",")[1:-1]
     if '"' in content:
@@ -129,7 +130,9 @@ def _check_other_lines(path: Path, lines: list[Line], rows: list[Line], table: M
             is_damaged = starts_like_x or has_decimals or (is_garbled and bool(numbers))
         else:
             has_digits = all(re.search(r"\d", field) for field in line.fields)
-            is_damaged = starts_like_x and is_short and (is_garbled or has_digits)
+            is_damaged = is_short and (
+                (is_garbled and bool(numbers)) or (starts_like_x and has_digits)
+            )
         if is_damaged:
             why = "this is not a point. Write x and y as plain numbers, or start the line with #"
             raise complaint(path, line, why)

@@ -49,6 +49,12 @@ def test_a_damaged_point_is_named_by_its_line(tmp_path, line):
         load("bad.dat")
 
 
+def test_a_damaged_first_point_is_not_taken_for_a_title(tmp_path):
+    (tmp_path / "bad.dat").write_text("NaN 0.0\n" + rows(LOOP[1:]))
+    with pytest.raises(InputError, match="line 1 "):
+        load("bad.dat")
+
+
 def test_the_nurbs_has_15_points_and_fits_the_rae_2822(shared):
     surfaces = read_surfaces(shared / "data" / "airfoils" / "rae2822.dat")
     assert len(rae2822.UPPER.weights) + len(rae2822.LOWER.weights) - 1 == 15

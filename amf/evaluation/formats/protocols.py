@@ -27,7 +27,7 @@ def _template(name: str) -> jinja2.Template:
         undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
     )
     environment.filters["json"] = lambda value: json.dumps(value, default=str)
-    return environment.from_string((files("amf.templates") / "protocols" / name).read_text())
+    return environment.from_string((files("amf.templates") / "protocols" / name).read_text("utf-8"))
 
 
 def _entries(variables: Mapping[str, Any]) -> list[tuple[str, float]]:
