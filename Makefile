@@ -22,6 +22,7 @@ validate: .venv/dev
 lint: .venv/dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	"$(BIN)/clang-format" --dry-run --Werror solvers/*/*.[ch]
 	mkdir -p build/types
 	cd build/types && "$(BIN)/mypy" --config-file ../../pyproject.toml -p amf
 	cd build/types && "$(BIN)/mypy" --config-file ../../pyproject.toml --explicit-package-bases ../../benchmarks/*.py

@@ -67,7 +67,8 @@ bool compute_tangents(Tangents *tangents, const Flow *flow) {
         .cells = malloc(sizeof(double) * flow->nodes * CELL_INPUTS),
         .by_fields = malloc(sizeof(double) * flow->nodes * NODE_SIZE),
     };
-    if (!(tangents->edges && tangents->faces && tangents->lifts && tangents->cells && tangents->by_fields))
+    if (!(tangents->edges && tangents->faces && tangents->lifts && tangents->cells &&
+          tangents->by_fields))
         return false;
     differentiate_edges(flow, tangents->edges);
     for (int face = 0; face < flow->faces; face++)
@@ -90,8 +91,8 @@ void free_tangents(Tangents *tangents) {
 }
 
 /* Add the derivatives by `count` of an edge's inputs, from the one numbered `first`. */
-INLINE void add_edge(const Tangents *tangents, int edge, const double *weights, int first, int count,
-                     double *restrict sums) {
+INLINE void add_edge(const Tangents *tangents, int edge, const double *weights, int first,
+                     int count, double *restrict sums) {
     const int32_t *ends = tangents->flow->ends + 2 * edge;
     const double *tangent = tangents->edges + (long)edge * UNKNOWNS * EDGE_INPUTS + first;
     double net[UNKNOWNS];
@@ -135,7 +136,8 @@ VECTORIZED static void pull_back_interior(const Tangents *tangents, const double
         double *own = by_fields + node * NODE_SIZE;
 #if VISCOUS
         for (int k = 0; k < NODE_SIZE; k++)
-            own[k] += weights[node * UNKNOWNS + TURBULENCE] * tangents->cells[node * CELL_INPUTS + k];
+            own[k] +=
+                weights[node * UNKNOWNS + TURBULENCE] * tangents->cells[node * CELL_INPUTS + k];
 #endif
         FOR_UNKNOWNS(k) by_state[node * UNKNOWNS + k] = own[k];
     }
@@ -190,7 +192,8 @@ void pull_back_geometry(const Tangents *tangents, const double *weights, Sensiti
     double by_lift = by_shared_input(tangents, BY_LIFT, weights, 0);
     for (int face = 0; face < flow->faces; face++) {
         double *own = result->face_normals + face * DIM;
-        FOR_AXES(axis) own[axis] = by_face_input(tangents, face, BY_NORMAL + axis, weights, by_lift);
+        FOR_AXES(axis)
+        own[axis] = by_face_input(tangents, face, BY_NORMAL + axis, weights, by_lift);
     }
     result->alpha = by_shared_input(tangents, BY_ALPHA, weights, by_lift);
 }

@@ -28,15 +28,15 @@ typedef struct {
 
 typedef struct {
     int nodes, edges, faces;
-    const int32_t *ends;      /* two nodes per edge */
-    const double *normals;    /* of each edge's dual face, towards its second node, times area */
-    const double *spans;      /* from each edge's first node to its second */
-    const double *weights;    /* a difference along an edge adds this to each end's gradient */
-    const double *volumes;    /* per node */
-    const double *distances;  /* to the nearest no-slip wall */
+    const int32_t *ends;       /* two nodes per edge */
+    const double *normals;     /* of each edge's dual face, towards its second node, times area */
+    const double *spans;       /* from each edge's first node to its second */
+    const double *weights;     /* a difference along an edge adds this to each end's gradient */
+    const double *volumes;     /* per node */
+    const double *distances;   /* to the nearest no-slip wall */
     const int32_t *face_nodes; /* a boundary face belongs to one node */
     const int32_t *face_kinds;
-    const double *face_normals; /* outward, times area */
+    const double *face_normals;   /* outward, times area */
     const double *face_positions; /* from the centre of lift */
     Conditions conditions;
     double *fields; /* per node: the unknowns and their gradients, as of the last residual */
@@ -46,7 +46,9 @@ typedef struct {
 static inline bool is_wall(int kind) { return kind == SLIP_WALL || kind == NO_SLIP_WALL; }
 
 /* A no-slip wall fixes these unknowns at zero, in place of their equations. */
-static inline bool is_fixed_at_wall(int unknown) { return unknown != DENSITY && unknown != PRESSURE; }
+static inline bool is_fixed_at_wall(int unknown) {
+    return unknown != DENSITY && unknown != PRESSURE;
+}
 
 /* The net flux out of each volume. At a no-slip wall that of momentum is minus the friction. */
 void compute_residual(Flow *flow, const double *state, double *residual);

@@ -18,7 +18,8 @@ static bool build_graph(Graph *graph, int nodes, int edges, const int32_t *ends)
     if (!graph->starts || !graph->neighbours) return false;
     for (int k = 0; k < 2 * edges; k++) graph->starts[ends[k] + 2]++;
     for (int node = 0; node < nodes; node++) graph->starts[node + 2] += graph->starts[node + 1];
-    for (int k = 0; k < 2 * edges; k++) graph->neighbours[graph->starts[ends[k] + 1]++] = ends[k ^ 1];
+    for (int k = 0; k < 2 * edges; k++)
+        graph->neighbours[graph->starts[ends[k] + 1]++] = ends[k ^ 1];
     return true;
 }
 
@@ -38,7 +39,8 @@ static int row_pattern(const Graph *graph, int row, int *columns) {
         int pivot = graph->neighbours[a];
         count = insert_sorted(columns, count, pivot);
         for (int b = graph->starts[pivot]; pivot < row && b < graph->starts[pivot + 1]; b++)
-            if (graph->neighbours[b] > pivot) count = insert_sorted(columns, count, graph->neighbours[b]);
+            if (graph->neighbours[b] > pivot)
+                count = insert_sorted(columns, count, graph->neighbours[b]);
     }
     return count;
 }
@@ -83,7 +85,9 @@ void ilu_free(Ilu *ilu) {
     free(ilu->factors);
 }
 
-void ilu_clear(Ilu *ilu) { memset(ilu->blocks, 0, sizeof(double) * ilu->starts[ilu->rows] * BLOCK); }
+void ilu_clear(Ilu *ilu) {
+    memset(ilu->blocks, 0, sizeof(double) * ilu->starts[ilu->rows] * BLOCK);
+}
 
 void ilu_transpose(Ilu *ilu) {
     for (int row = 0; row < ilu->rows; row++) {
@@ -120,14 +124,14 @@ INLINE void store_column(double *to, Column column) {
 }
 
 /* The product of a block, of doubles or floats, with a vector. */
-#define DEFINE_PRODUCT(name, type)                                                       \
-    INLINE Column name(const type *block, const double *vector) {                        \
-        Column sum = {{0}, {0}};                                                         \
-        _Pragma("GCC unroll 6") for (int j = 0; j < UNKNOWNS; j++, block += UNKNOWNS) {  \
-            sum.head += (Four){block[0], block[1], block[2], block[3]} * vector[j];      \
-            for (int k = 4; k < UNKNOWNS; k++) sum.tail[k - 4] += block[k] * vector[j];  \
-        }                                                                                \
-        return sum;                                                                      \
+#define DEFINE_PRODUCT(name, type)                                                      \
+    INLINE Column name(const type *block, const double *vector) {                       \
+        Column sum = {{0}, {0}};                                                        \
+        _Pragma("GCC unroll 6") for (int j = 0; j < UNKNOWNS; j++, block += UNKNOWNS) { \
+            sum.head += (Four){block[0], block[1], block[2], block[3]} * vector[j];     \
+            for (int k = 4; k < UNKNOWNS; k++) sum.tail[k - 4] += block[k] * vector[j]; \
+        }                                                                               \
+        return sum;                                                                     \
     }
 DEFINE_PRODUCT(product, double)
 DEFINE_PRODUCT(short_product, float)
@@ -168,7 +172,8 @@ INLINE void eliminate(Ilu *ilu, int row, int slot) {
     int pivot = ilu->columns[slot], target = slot + 1, end = ilu->starts[row + 1];
     double *lower = ilu->blocks + (long)slot * BLOCK, multiplier[BLOCK];
     const double *inverse = ilu->blocks + (long)ilu->diagonals[pivot] * BLOCK;
-    for (int j = 0; j < BLOCK; j += UNKNOWNS) store_column(multiplier + j, product(lower, inverse + j));
+    for (int j = 0; j < BLOCK; j += UNKNOWNS)
+        store_column(multiplier + j, product(lower, inverse + j));
     memcpy(lower, multiplier, sizeof multiplier);
     for (int source = ilu->diagonals[pivot] + 1; source < ilu->starts[pivot + 1]; source++) {
         while (target < end && ilu->columns[target] < ilu->columns[source]) target++;
@@ -182,7 +187,8 @@ INLINE void eliminate(Ilu *ilu, int row, int slot) {
 
 VECTORIZED static bool factorise_rows(Ilu *ilu) {
     for (int row = 0; row < ilu->rows; row++) {
-        for (int slot = ilu->starts[row]; slot < ilu->diagonals[row]; slot++) eliminate(ilu, row, slot);
+        for (int slot = ilu->starts[row]; slot < ilu->diagonals[row]; slot++)
+            eliminate(ilu, row, slot);
         if (!invert(ilu->blocks + (long)ilu->diagonals[row] * BLOCK)) return false;
         for (long k = (long)ilu->starts[row] * BLOCK; k < (long)ilu->starts[row + 1] * BLOCK; k++)
             ilu->factors[k] = (float)ilu->blocks[k];

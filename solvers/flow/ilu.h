@@ -1,4 +1,5 @@
-/* A block-sparse matrix on the mesh's graph, and its incomplete LU factors with one level of fill. */
+/* A block-sparse matrix on the mesh's graph, and its incomplete LU factors with one level of fill.
+ */
 #ifndef AMF_ILU_H
 #define AMF_ILU_H
 

@@ -46,7 +46,8 @@ VECTORIZED static double orthogonalise(const Arnoldi *arnoldi, int count, double
     return sqrt(squares);
 }
 
-VECTORIZED static double extend(const LinearSystem *system, Arnoldi *arnoldi, int step, double *column) {
+VECTORIZED static double extend(const LinearSystem *system, Arnoldi *arnoldi, int step,
+                                double *column) {
     long size = arnoldi->size;
     const float *latest = arnoldi->basis + step * size;
     float *fresh = arnoldi->basis + (step + 1) * size;
@@ -54,7 +55,8 @@ VECTORIZED static double extend(const LinearSystem *system, Arnoldi *arnoldi, in
     ilu_solve(system->preconditioner, arnoldi->work);
     system->apply(system->context, arnoldi->work, arnoldi->product);
     /* The product is near `latest`. Taking that out first spares Gram-Schmidt the cancellation. */
-    for (long k = 0; k < size; k++) fresh[k] = (float)(arnoldi->product[k] * system->scales[k] - latest[k]);
+    for (long k = 0; k < size; k++)
+        fresh[k] = (float)(arnoldi->product[k] * system->scales[k] - latest[k]);
     double length = orthogonalise(arnoldi, step + 1, column);
     column[step] += 1;
     return length;
@@ -91,10 +93,12 @@ static Progress iterate(const LinearSystem *system, Arnoldi *arnoldi, const doub
     for (long k = 0; k < size; k++) length += pow(right_side[k] * system->scales[k], 2);
     length = sqrt(length);
     if (length == 0) return (Progress){0, 0};
-    for (long k = 0; k < size; k++) arnoldi->basis[k] = (float)(right_side[k] * system->scales[k] / length);
+    for (long k = 0; k < size; k++)
+        arnoldi->basis[k] = (float)(right_side[k] * system->scales[k] / length);
 
     int steps = 0;
-    for (arnoldi->misfit[0] = 1; steps < limit && fabs(arnoldi->misfit[steps]) > tolerance; steps++) {
+    for (arnoldi->misfit[0] = 1; steps < limit && fabs(arnoldi->misfit[steps]) > tolerance;
+         steps++) {
         double *column = arnoldi->triangle + steps * limit;
         rotate(arnoldi, steps, column, extend(system, arnoldi, steps, column));
     }

@@ -4,7 +4,9 @@
 
 #include "physics.h"
 
-INLINE int lane_count(int first, int total) { return total - first < LANES ? total - first : LANES; }
+INLINE int lane_count(int first, int total) {
+    return total - first < LANES ? total - first : LANES;
+}
 
 INLINE void lane_indices(int first, int total, int indices[LANES]) {
     for (int lane = 0; lane < LANES; lane++)

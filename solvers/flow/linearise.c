@@ -96,5 +96,6 @@ void assemble_preconditioner(const Flow *flow, const double *inertia, Ilu *matri
         }
     }
     for (int face = 0; face < flow->faces; face++)
-        if (flow->face_kinds[face] == NO_SLIP_WALL) fix_wall_unknowns(flow->face_nodes[face], matrix);
+        if (flow->face_kinds[face] == NO_SLIP_WALL)
+            fix_wall_unknowns(flow->face_nodes[face], matrix);
 }

@@ -6,7 +6,10 @@
 #include "linearise.h"
 #include "newton.h"
 
-enum { MOST_NODES = 20000000, MOST_EDGES = 4 * MOST_NODES }; /* so that int indices cannot overflow */
+enum {
+    MOST_NODES = 20000000,
+    MOST_EDGES = 4 * MOST_NODES
+}; /* so that int indices cannot overflow */
 
 typedef struct {
     PyObject_HEAD
@@ -45,12 +48,15 @@ static bool borrow_geometry(Core *core, PyObject *const arrays[10]) {
     Py_ssize_t faces = held->last_length;
     flow->face_kinds = borrow_indices(held, arrays[7], "face_kinds", faces, FACE_KINDS);
     flow->face_normals = borrow_doubles(held, arrays[8], "face_normals", faces * DIM, READ_ONLY);
-    flow->face_positions = borrow_doubles(held, arrays[9], "face_positions", faces * DIM, READ_ONLY);
+    flow->face_positions =
+        borrow_doubles(held, arrays[9], "face_positions", faces * DIM, READ_ONLY);
     if (held->failed) return false;
-    bool is_sound = edges > 0 && faces > 0 && nodes <= MOST_NODES && edges <= MOST_EDGES && faces <= MOST_NODES;
+    bool is_sound =
+        edges > 0 && faces > 0 && nodes <= MOST_NODES && edges <= MOST_EDGES && faces <= MOST_NODES;
     for (Py_ssize_t edge = 0; is_sound && edge < edges; edge++)
         is_sound = flow->ends[2 * edge] != flow->ends[2 * edge + 1];
-    if (!is_sound) PyErr_SetString(PyExc_ValueError, "the mesh is empty or too large, or an edge is a loop");
+    if (!is_sound)
+        PyErr_SetString(PyExc_ValueError, "the mesh is empty or too large, or an edge is a loop");
     flow->nodes = (int)nodes, flow->edges = (int)edges, flow->faces = (int)faces;
     return is_sound;
 }
@@ -76,8 +82,8 @@ static bool allocate(Core *core) {
 static PyObject *core_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
     PyObject *a[10];
     Conditions c = {0};
-    if (!PyArg_ParseTuple(args, "(OOOOOOOOOO)(dddddddd)", a, a + 1, a + 2, a + 3, a + 4, a + 5, a + 6,
-                          a + 7, a + 8, a + 9, &c.mach, &c.alpha, &c.viscosity, &c.vortex,
+    if (!PyArg_ParseTuple(args, "(OOOOOOOOOO)(dddddddd)", a, a + 1, a + 2, a + 3, a + 4, a + 5,
+                          a + 6, a + 7, a + 8, a + 9, &c.mach, &c.alpha, &c.viscosity, &c.vortex,
                           &c.limiter, &c.acoustic_fix, &c.convective_fix, &c.jump_share))
         return NULL;
     Core *core = (Core *)type->tp_alloc(type, 0);
@@ -111,7 +117,8 @@ static PyObject *core_precondition(Core *core, PyObject *args) {
     Borrowed held = {0};
     Flow damped = core->flow;
     Conditions *c = &damped.conditions;
-    if (!PyArg_ParseTuple(args, "Odddp", &array, &c->convective_fix, &c->centring, &c->jump_share, &is_transposed))
+    if (!PyArg_ParseTuple(args, "Odddp", &array, &c->convective_fix, &c->centring, &c->jump_share,
+                          &is_transposed))
         return NULL;
     const double *inertia = borrow_doubles(&held, array, "inertia", damped.nodes, READ_ONLY);
     if (held.failed) return finish(&held, NULL);
@@ -131,7 +138,8 @@ static PyObject *solve(Core *core, Borrowed *held, LinearSystem system, PyObject
         return PyErr_Format(PyExc_ValueError, "the limit must be from 1 to %d", MOST_DIRECTIONS);
     system.preconditioner = &core->matrix;
     system.scales = borrow_doubles(held, a[0], "scales", state_size(core), READ_ONLY);
-    const double *right_side = borrow_doubles(held, a[1], "right_side", state_size(core), READ_ONLY);
+    const double *right_side =
+        borrow_doubles(held, a[1], "right_side", state_size(core), READ_ONLY);
     double *solution = borrow_doubles(held, a[2], "solution", state_size(core), WRITABLE);
     if (held->failed) return NULL;
     Progress progress = gmres(&system, right_side, tolerance, limit, solution);
@@ -213,8 +221,7 @@ static PyMethodDef core_methods[] = {
 };
 
 static PyTypeObject core_type = {
-    PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "amf.solvers.flow.Core",
+    PyVarObject_HEAD_INIT(NULL, 0).tp_name = "amf.solvers.flow.Core",
     .tp_basicsize = sizeof(Core),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = core_new,
@@ -227,7 +234,8 @@ static PyTypeObject core_type = {
 #define JOINED(prefix, name) prefix##name
 #define INITIALISER_OF(name) JOINED(PyInit_, name)
 
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = NAME_OF(MODULE_NAME), .m_size = -1};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = NAME_OF(MODULE_NAME),
+                                 .m_size = -1};
 
 PyMODINIT_FUNC INITIALISER_OF(MODULE_NAME)(void) {
     PyObject *module = PyModule_Create(&definition);

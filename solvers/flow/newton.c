@@ -7,7 +7,8 @@
 
 #define NUDGE 2e-8 /* root mean square: the unknowns are all of order 1 */
 
-VECTORIZED static void difference_quotient(const TimeStep *step, const double *change, double *product) {
+VECTORIZED static void difference_quotient(const TimeStep *step, const double *change,
+                                           double *product) {
     long size = (long)step->flow->nodes * UNKNOWNS;
     double squares = 1e-300;
 #pragma omp simd reduction(+ : squares)

@@ -49,7 +49,8 @@ INLINE void add_faces(Flow *flow, double *residual) {
     for (int index = 0; index < flow->faces; index++) {
         Face face = load_face(flow, index);
         scalar flux[UNKNOWNS];
-        face_flux(&conditions, &face, flow->face_kinds[index], flow->face_positions + index * DIM, flux);
+        face_flux(&conditions, &face, flow->face_kinds[index], flow->face_positions + index * DIM,
+                  flux);
         FOR_UNKNOWNS(k) residual[flow->face_nodes[index] * UNKNOWNS + k] += flux[k][0];
     }
 }

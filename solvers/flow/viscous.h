@@ -44,7 +44,8 @@ INLINE void face_gradient(const scalar a[DIM], const scalar b[DIM], scalar diffe
 }
 
 INLINE scalar temperature_of(const Node *node, scalar gradient[DIM]) {
-    scalar per_density = 1 / node->q[DENSITY], temperature = GAMMA * node->q[PRESSURE] * per_density;
+    scalar per_density = 1 / node->q[DENSITY],
+           temperature = GAMMA * node->q[PRESSURE] * per_density;
     FOR_AXES(axis) {
         gradient[axis] = per_density * (GAMMA * node->gradient[PRESSURE][axis] -
                                         temperature * node->gradient[DENSITY][axis]);

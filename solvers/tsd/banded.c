@@ -14,7 +14,8 @@ VECTORIZED static bool eliminate(Banded *matrix) {
         int remaining = matrix->size - 1 - pivot, width = smaller(matrix->above, remaining);
         for (int row = pivot + 1; row <= pivot + smaller(matrix->below, remaining); row++) {
             double *restrict target = banded_entry(matrix, row, pivot);
-            if (target[0] == 0) continue; /* the outer half of the band fills only where it is supersonic */
+            if (target[0] == 0)
+                continue; /* the outer half of the band fills only where it is supersonic */
             double share = target[0] *= inverse;
             for (int k = 1; k <= width; k++) target[k] -= share * source[k];
         }

@@ -7,7 +7,10 @@
 #define FIRST_SHAPE 6.0 /* Head's H1 of a young turbulent layer */
 
 enum { LOWER, UPPER, NO_INPUT = -1 };
-enum { LOG_MOMENTUM, LOG_ENTRAINMENT }; /* a layer's unknowns: ln theta and ln H1, at a right face */
+enum {
+    LOG_MOMENTUM,
+    LOG_ENTRAINMENT
+}; /* a layer's unknowns: ln theta and ln H1, at a right face */
 
 /* A view of the state in which one entry carries the complex step. */
 typedef struct {
@@ -21,7 +24,8 @@ INLINE scalar entry(const View *view, int index) {
 }
 
 INLINE int cell_index(const Tsd *tsd, int column, int side, int row) {
-    return column * column_size(tsd) + (side == UPPER ? tsd->rows + 2 * LAYER_UNKNOWNS + row : tsd->rows - 1 - row);
+    return column * column_size(tsd) +
+           (side == UPPER ? tsd->rows + 2 * LAYER_UNKNOWNS + row : tsd->rows - 1 - row);
 }
 
 INLINE int layer_index(const Tsd *tsd, int column, int side, int unknown) {
@@ -31,7 +35,9 @@ INLINE int layer_index(const Tsd *tsd, int column, int side, int unknown) {
 INLINE int circulation_index(const Tsd *tsd) { return tsd->columns * column_size(tsd); }
 INLINE double middle(const double *faces, int k) { return 0.5 * (faces[k] + faces[k + 1]); }
 INLINE double outward(int side) { return side == UPPER ? 1 : -1; }
-INLINE bool is_on_airfoil(const Tsd *tsd, int column) { return column >= tsd->nose && column < tsd->tail; }
+INLINE bool is_on_airfoil(const Tsd *tsd, int column) {
+    return column >= tsd->nose && column < tsd->tail;
+}
 
 INLINE scalar potential(const View *view, int column, int side, int row) {
     return entry(view, cell_index(view->tsd, column, side, row));
@@ -64,7 +70,8 @@ static Layer layer_at(const View *view, int column, int side) {
     layer.momentum = exponential(entry(view, layer_index(tsd, column, side, LOG_MOMENTUM)));
     layer.entrainment = exponential(entry(view, layer_index(tsd, column, side, LOG_ENTRAINMENT)));
     /* Head's correlation, held short of separation, where a direct method has no answer. */
-    layer.kinematic_shape = 1.1 + 0.86 * power(soft_floor(layer.entrainment - 3.3, 1.5, 0.3), -0.777);
+    layer.kinematic_shape =
+        1.1 + 0.86 * power(soft_floor(layer.entrainment - 3.3, 1.5, 0.3), -0.777);
     layer.shape = (layer.kinematic_shape + 1) * (1 + 0.178 * layer.mach_squared) - 1;
     return layer;
 }
@@ -96,7 +103,8 @@ static scalar layer_equation(const View *view, int column, int side, int unknown
     }
     /* Ludwieg and Tillmann's friction, with Winter and Gaudet's factor for compressibility. */
     scalar friction = 0.246 * exponential(-1.561 * here.kinematic_shape) *
-                      power(tsd->reynolds * here.speed * momentum, -0.268) / root(1 + 0.2 * mach_squared);
+                      power(tsd->reynolds * here.speed * momentum, -0.268) /
+                      root(1 + 0.2 * mach_squared);
     scalar shape = 0.5 * (before.shape + here.shape);
     return growth + (shape + 2 - mach_squared) * acceleration - 0.5 * length * friction / momentum;
 }
@@ -107,17 +115,21 @@ INLINE scalar flux(const View *view, int column, int side, int row) {
     double sonic = (1 - tsd->mach * tsd->mach) / tsd->nonlinearity;
     scalar here = speed(view, column, side, row) - sonic;
     scalar upwind = column > 1 ? speed(view, column - 1, side, row) - sonic : 0;
-    return -0.5 * tsd->nonlinearity * (square(if_positive(here, 0, here)) + square(if_positive(upwind, upwind, 0)));
+    return -0.5 * tsd->nonlinearity *
+           (square(if_positive(here, 0, here)) + square(if_positive(upwind, upwind, 0)));
 }
 
 /* The speed away from the chord line, on a row's inner face. */
 INLINE scalar outflow(const View *view, int column, int side, int row) {
     const Tsd *tsd = view->tsd;
     scalar own = potential(view, column, side, row);
-    if (row > 0) return (own - potential(view, column, side, row - 1)) * (2 / (tsd->y[row + 1] - tsd->y[row - 1]));
+    if (row > 0)
+        return (own - potential(view, column, side, row - 1)) *
+               (2 / (tsd->y[row + 1] - tsd->y[row - 1]));
     if (is_on_airfoil(tsd, column)) {
         scalar thickening = displacement(view, column, side) - displacement(view, column - 1, side);
-        return outward(side) * tsd->slopes[2 * column + side] + thickening / (tsd->x[column + 1] - tsd->x[column]);
+        return outward(side) * tsd->slopes[2 * column + side] +
+               thickening / (tsd->x[column + 1] - tsd->x[column]);
     }
     scalar jump = column < tsd->nose ? 0 : outward(side) * entry(view, circulation_index(tsd));
     return (own - potential(view, column, 1 - side, 0) - jump) / tsd->y[1];
@@ -132,7 +144,8 @@ static scalar cell_equation(const View *view, int column, int side, int row) {
     }
     scalar along = flux(view, column + 1, side, row) - flux(view, column, side, row);
     scalar across = outflow(view, column, side, row + 1) - outflow(view, column, side, row);
-    return -along * (tsd->y[row + 1] - tsd->y[row]) - across * (tsd->x[column + 1] - tsd->x[column]);
+    return -along * (tsd->y[row + 1] - tsd->y[row]) -
+           across * (tsd->x[column + 1] - tsd->x[column]);
 }
 
 enum { MOST_INPUTS = 6 + 2 * LAYER_UNKNOWNS };
@@ -143,7 +156,8 @@ static int list_inputs(const Tsd *tsd, int column, int side, int row, int inputs
     for (int other = column - 2; other <= column + 1; other++)
         if (other >= 0 && other < tsd->columns) inputs[count++] = cell_index(tsd, other, side, row);
     if (row + 1 < tsd->rows) inputs[count++] = cell_index(tsd, column, side, row + 1);
-    inputs[count++] = row > 0 ? cell_index(tsd, column, side, row - 1) : cell_index(tsd, column, 1 - side, 0);
+    inputs[count++] =
+        row > 0 ? cell_index(tsd, column, side, row - 1) : cell_index(tsd, column, 1 - side, 0);
     for (int other = column - 1; row == 0 && other <= column; other++)
         for (int unknown = 0; other >= 0 && unknown < LAYER_UNKNOWNS; unknown++)
             inputs[count++] = layer_index(tsd, other, side, unknown);
@@ -152,7 +166,8 @@ static int list_inputs(const Tsd *tsd, int column, int side, int row, int inputs
 
 /* `place` is a row of cells, or minus one minus a layer's unknown. */
 static scalar equation(const View *view, int column, int side, int place) {
-    return place < 0 ? layer_equation(view, column, side, -1 - place) : cell_equation(view, column, side, place);
+    return place < 0 ? layer_equation(view, column, side, -1 - place)
+                     : cell_equation(view, column, side, place);
 }
 
 void evaluate(const Tsd *tsd, const double *state, double *residual, Banded *jacobian,
@@ -160,16 +175,19 @@ void evaluate(const Tsd *tsd, const double *state, double *residual, Banded *jac
     for (int column = 0; column < tsd->columns; column++) {
         for (int side = LOWER; side <= UPPER; side++) {
             for (int place = -LAYER_UNKNOWNS; place < tsd->rows; place++) {
-                int index = place < 0 ? layer_index(tsd, column, side, -1 - place) : cell_index(tsd, column, side, place);
+                int index = place < 0 ? layer_index(tsd, column, side, -1 - place)
+                                      : cell_index(tsd, column, side, place);
                 View view = {tsd, state, circulation_index(tsd)};
                 scalar value = equation(&view, column, side, place);
                 residual[index] = creal(value);
                 if (!jacobian) continue;
                 by_circulation[index] = cimag(value) / STEP;
-                int inputs[MOST_INPUTS], count = list_inputs(tsd, column, side, place < 0 ? 0 : place, inputs);
+                int inputs[MOST_INPUTS],
+                    count = list_inputs(tsd, column, side, place < 0 ? 0 : place, inputs);
                 for (int k = 0; k < count; k++) {
                     view.nudged = inputs[k];
-                    *banded_entry(jacobian, index, inputs[k]) = cimag(equation(&view, column, side, place)) / STEP;
+                    *banded_entry(jacobian, index, inputs[k]) =
+                        cimag(equation(&view, column, side, place)) / STEP;
                 }
             }
         }

@@ -12,11 +12,11 @@
 enum { LAYER_UNKNOWNS = 2, LAYER_REPORT = 3 };
 
 typedef struct {
-    int columns, rows; /* rows of cells on each side of the chord line */
-    int nose, tail;    /* the first column on the airfoil, and the first behind it */
-    const double *x;   /* the columns' faces */
-    const double *y;   /* the rows' faces, from 0 */
-    const double *slopes; /* per column, lower then upper: the surface's slope to the stream */
+    int columns, rows;     /* rows of cells on each side of the chord line */
+    int nose, tail;        /* the first column on the airfoil, and the first behind it */
+    const double *x;       /* the columns' faces */
+    const double *y;       /* the rows' faces, from 0 */
+    const double *slopes;  /* per column, lower then upper: the surface's slope to the stream */
     double mach, reynolds; /* no layer if the Reynolds number is 0 */
     double nonlinearity;   /* the flux along x is (1 - mach^2) u - nonlinearity u^2 / 2 */
 } Tsd;

@@ -28,7 +28,8 @@ static void borrow_problem(Call *call, PyObject *problem, PyObject *state) {
     if (held->failed) return;
     if (columns > MOST_COLUMNS || rows < 2 || rows > MOST_ROWS || tsd->nose < 2 ||
         tsd->tail <= tsd->nose || tsd->tail > columns - 2) {
-        PyErr_SetString(PyExc_ValueError, "the grid is too large, or does not surround the airfoil");
+        PyErr_SetString(PyExc_ValueError,
+                        "the grid is too large, or does not surround the airfoil");
         held->failed = true;
         return;
     }
@@ -64,7 +65,8 @@ static PyObject *newton(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!result) return finish(&call, NULL);
     int reach = column_size(&call.tsd), margin = 2 * LAYER_UNKNOWNS;
     Banded jacobian = {call.size, 2 * reach + margin, reach + margin, NULL};
-    jacobian.entries = calloc((size_t)call.size * (jacobian.below + 1 + jacobian.above), sizeof(double));
+    jacobian.entries =
+        calloc((size_t)call.size * (jacobian.below + 1 + jacobian.above), sizeof(double));
     if (!jacobian.entries) return finish(&call, PyErr_NoMemory());
     evaluate(&call.tsd, call.state, result, &jacobian, result + call.size);
     bool is_regular = banded_factorise(&jacobian);
