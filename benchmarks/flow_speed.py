@@ -81,6 +81,7 @@ def measure_pytsfoil() -> str:
 
     points = load("rae2822").points(np.sin(np.linspace(np.pi / 2, -np.pi / 2, 201)))
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # it prints from Fortran too
         seconds = best_time(lambda: run_airfoil_analysis(points, 0.729, 2.31, 6.5e6), 2)
     return f"{seconds:.2f} s"
 

@@ -32,7 +32,8 @@ def bowl_in_balls(variables: int, outputs: int) -> AnalyticProblem:
 
 def main() -> None:
     print(
-        "| Variables | Outputs | Gradients | High runs | Seconds per high run |\n|--:|--:|---|--:|--:|"
+        "| Variables | Outputs | Gradients | High runs | Seconds per high run |\n"
+        "|--:|--:|---|--:|--:|"
     )
     for variables, outputs, gradients, runs in CASES:
         arguments = bowl_in_balls(variables, outputs).arguments(gradients=gradients)
@@ -40,7 +41,8 @@ def main() -> None:
         result = amf.minimize(**arguments, options={"runs": runs})
         each = (time.perf_counter() - began) / result.nfev
         print(
-            f"| {variables} | {outputs} | {'yes' if gradients else 'no'} | {result.nfev} | {each:.2f} |",
+            f"| {variables} | {outputs} | {'yes' if gradients else 'no'} | "
+            f"{result.nfev} | {each:.2f} |",
             flush=True,
         )
 

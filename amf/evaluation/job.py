@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
@@ -18,6 +19,7 @@ import psutil
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 # Every process of a run inherits this variable, so it is found even after it leaves the group.
 MARKER = "AMF_RUN_FOLDER"
+_SCRIPTS = sysconfig.get_path("scripts")
 _WATCH_SECONDS = 0.1
 _GRACE_SECONDS = 2.0
 
@@ -42,7 +44,7 @@ class Outcome:
 
 def find_program(name: str) -> str | None:
     """Look in AMF's own environment first, which need not be on PATH."""
-    return shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
+    return shutil.which(name, path=_SCRIPTS) or shutil.which(name)
 
 
 def run_job(job: Job) -> Outcome:
@@ -73,13 +75,21 @@ def run_job(job: Job) -> Outcome:
     return Outcome(watch.end or "exited", process.returncode, seconds, cpu_seconds)
 
 
+@lru_cache(maxsize=64)
+def _surroundings(program: str, lease: Path) -> tuple[str, dict[bytes, bytes]]:
+    """Return the program's file and its environment: slow to find, so once per lease."""
+    path = os.pathsep.join([os.environ.get("PATH", os.defpath), _SCRIPTS])
+    found = program if os.sep in program else find_program(program) or program
+    return found, {**os.environb, b"PATH": os.fsencode(path)}
+
+
 class _Unstartable(Exception):
     pass
 
 
 def _launch(job: Job) -> subprocess.Popen[bytes]:
-    program, *arguments = job.command
-    path = os.pathsep.join([os.environ.get("PATH", os.defpath), sysconfig.get_path("scripts")])
+    program, environment = _surroundings(job.command[0], job.lease)
+    folder = os.fsencode(job.folder)
     with (
         (job.folder / STDOUT).open("xb", buffering=0) as stdout,
         (job.folder / STDERR).open("wb", buffering=0) as stderr,
@@ -87,15 +97,12 @@ def _launch(job: Job) -> subprocess.Popen[bytes]:
     ):
         try:
             return subprocess.Popen(
-                [
-                    find_program(program) or program if os.sep not in program else program,
-                    *arguments,
-                ],
+                [program, *job.command[1:]],
                 cwd=job.folder,
                 stdin=stdin,
                 stdout=stdout,
                 stderr=stderr,
-                env={**os.environ, "PATH": path, "PWD": str(job.folder), MARKER: str(job.folder)},
+                env={**environment, b"PWD": folder, MARKER.encode(): folder},
                 start_new_session=True,
             )
         except (OSError, ValueError) as error:

@@ -50,7 +50,8 @@ class ConformalMap:
         circle = np.linspace(0, 2 * np.pi, _ANGLES, endpoint=False)
         lead = np.zeros(_ANGLES)
         for _ in range(_ITERATIONS):
-            radii = np.interp(circle + lead, self._bearings[:-1], log_radii[:-1], period=2 * np.pi)
+            bearings = (circle + lead - self._bearings[0]) % (2 * np.pi) + self._bearings[0]
+            radii = np.interp(bearings, self._bearings, log_radii)
             spectrum = np.fft.rfft(radii)
             spectrum[_MODES:] = 0
             conjugate = np.fft.irfft(1j * np.r_[0, spectrum[1:]])

@@ -14,7 +14,7 @@ from amf.solvers.airfoil.shape import Shape
 from amf.solvers.flow.core import Conditions
 from amf.solvers.flow.newton import COLD_CFL, INTERPOLATED_CFL, WARM_CFL, March, NotConverged
 
-ORDERS = 10.5  # leaves warm and cold starts within 1e-9 of each other
+ORDERS = 10.0  # leaves warm and cold starts within about 2e-9 of each other
 SEQUENCE_ORDERS = 3
 WARM_STEPS = 60
 COLD_STEPS = 250

@@ -6,6 +6,10 @@
 #include "linearise.h"
 #include "newton.h"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 enum {
     MOST_NODES = 20000000,
     MOST_EDGES = 4 * MOST_NODES
@@ -238,6 +242,11 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = NAME_OF(MODULE
                                  .m_size = -1};
 
 PyMODINIT_FUNC INITIALISER_OF(MODULE_NAME)(void) {
+#ifdef __GLIBC__
+    /* Every step frees arrays that the next one needs again; keep their pages mapped. */
+    mallopt(M_MMAP_THRESHOLD, 32 << 20);
+    mallopt(M_TRIM_THRESHOLD, 256 << 20);
+#endif
     PyObject *module = PyModule_Create(&definition);
     if (module && PyModule_AddType(module, &core_type) < 0) Py_CLEAR(module);
     return module;

@@ -8,7 +8,7 @@ from amf.arrays import Matrix
 from amf.errors import RunError
 from amf.solvers.flow.core import DENSITY, PRESSURE, TURBULENCE, VELOCITY, Flow
 
-COLD_CFL, INTERPOLATED_CFL, WARM_CFL = 5.0, 50.0, 1e5
+COLD_CFL, INTERPOLATED_CFL, WARM_CFL = 5.0, 50.0, 500.0
 SMALLEST_CFL, LARGEST_CFL = 0.02, 1e12
 FACTORED_CFL = 1e4  # beyond it the incomplete factors get worse, not better
 
@@ -16,7 +16,7 @@ KRYLOV_LIMIT = 80
 EARLY_TOLERANCE, LATE_TOLERANCE, LATE_ORDERS = 0.05, 0.01, 3.5
 MOST_THERMAL_CHANGE = 0.3  # of density and pressure, in one step
 MOST_VELOCITY_CHANGE = 0.5  # of the free stream's
-SETTLED_CHANGE = 0.02  # the factors are kept while steps are smaller
+SETTLED_CHANGE = 0.06  # the factors are kept while steps are smaller
 
 
 class NotConverged(RunError):
