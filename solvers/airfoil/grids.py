@@ -81,8 +81,11 @@ def c_grid(
     wake, far = round(around / 7), 2 * np.sqrt(FAR_CHORDS)
     along, behind = np.linspace(1, -1, around + 1), np.linspace(0, 1, wake + 1)[1:]
     # Lift is most sensitive to the spacing at the tail, which is 25 times finer than elsewhere.
+    # At the nose, a wall cell must not cut off more of the curve than the thin layer is deep.
     u = np.linspace(0, 1, 401)
-    spacing = 1 / (1 / (0.8 + 0.2 * np.tanh(5 * u) ** 2) + 0.35 * u**2 + 25 * np.exp(20 * (u - 1)))
+    spacing = 1 / (
+        1 / (0.35 + 0.65 * np.tanh(8 * u) ** 2) + 0.35 * u**2 + 25 * np.exp(20 * (u - 1))
+    )
     reached = np.r_[0, np.cumsum(spacing[1:] + spacing[:-1])]
     wall = 2 * np.sign(along) * np.interp(np.abs(along), u, reached / reached[-1])
     at_tail = 8 * (len(u) - 1) * spacing[-1] / reached[-1] / around
