@@ -221,6 +221,7 @@ def noise(job: Job) -> Findings:
             _OURS,
             "The noise has his formula and our amplitude, 1e-3. Differences take his step of 0.01; "
             "ours turn central before a method gives up, and it falls back on the Cauchy step.",
+            "auto is given values only, in every row.",
         ],
     )
 

@@ -104,7 +104,7 @@ def _fanned_plane(abscissas: Vector, outward: int, reynolds: float) -> Complex:
     """The boundary layer's crowded lines fan out behind the tail, and the tail's away from it."""
     far, levels = abscissas[0], np.linspace(0, 1, outward)
     thinnest = 30 * reynolds**-0.9  # puts the fine mesh's first node near y+ = 1
-    exponents = np.log1p(far / thinnest) * (levels + 0.09 * np.sin(np.pi * levels))
+    exponents = np.log1p(far / thinnest) * (levels + 0.17 * np.sin(np.pi * levels))
     heights = thinnest * np.expm1(exponents)
     gone = np.maximum(np.abs(abscissas) - 2, 0.0)[:, None]
     fan = 3 * np.tanh(0.4 / 3 * gone**2 / (0.05 + gone)) * levels * (1 - heights / far)
