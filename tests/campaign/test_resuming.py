@@ -6,6 +6,7 @@ import signal
 import sqlite3
 import time
 from contextlib import closing
+from hashlib import blake2b
 
 import psutil
 import pytest
@@ -192,3 +193,12 @@ def test_pruning_bounds_the_cheap_folders_and_changes_nothing(project, monkeypat
     assert project.run(limits__runs=5) == whole
     assert len(list(project.out.glob("runs/low/0*"))) == 6 < whole.runs["low"]
     assert len(list(project.out.glob("runs/high/0*"))) == 5
+
+
+def test_questions_keep_the_keys_that_stored_ledgers_have(project):
+    project.bowl().run(limits__runs=1)
+    asked = b'{"variables": {"x": 0.0, "y": 0.0}}'
+    assert project.ledger("SELECT question FROM runs") == [
+        (blake2b(asked, digest_size=16).digest(),)
+    ]
+    assert project.ledger("PRAGMA user_version") == [(1,)]
