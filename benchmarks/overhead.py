@@ -93,6 +93,7 @@ def main() -> None:
             (folder / "answer.json").write_text('{"outputs": {"f": 1.0}}')
             loop, theirs = bare(folder, 2000) / 2000, dakota(folder, 2000) / 2000
             whole, commit = (seconds / runs for seconds in campaign(folder, runs))
+            loop = (loop + bare(folder, 2000) / 2000) / 2  # before and after: machines drift
             memory = psutil.Process().memory_info().rss / 1e6
             resume = campaign(folder, runs)[0]
         times = " | ".join(

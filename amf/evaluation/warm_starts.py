@@ -6,6 +6,8 @@ import numpy as np
 
 from amf.arrays import Matrix, Vector
 
+_ROUNDING = 1e-12
+
 
 class WarmStarts:
     """Folders in the campaign's order; with a `window`, only that many of the latest."""
@@ -13,12 +15,13 @@ class WarmStarts:
     def __init__(self, dimension: int, window: int | None) -> None:
         self._window = window
         self._folders: list[str] = []
-        self._points: Matrix = np.empty((16, dimension))
+        # A column per folder: its design, and then the square of that design's length.
+        self._table: Matrix = np.empty((dimension + 1, 16))
 
     def add(self, point: Vector, folder: str) -> None:
-        if len(self._folders) == len(self._points):
-            self._points = np.vstack([self._points, np.empty_like(self._points)])
-        self._points[len(self._folders)] = point
+        if len(self._folders) == self._table.shape[1]:
+            self._table = np.hstack([self._table, np.empty_like(self._table)])
+        self._table[:, len(self._folders)] = *point, point @ point
         self._folders.append(folder)
 
     def expire(self) -> list[str]:
@@ -27,15 +30,19 @@ class WarmStarts:
         if self._window is None or count <= self._window:
             return []
         expired, self._folders = self._folders[: -self._window], self._folders[-self._window :]
-        self._points[: self._window] = self._points[len(expired) : count]
+        self._table[:, : self._window] = self._table[:, len(expired) : count]
         return expired
 
     def nearest(self, point: Vector, root: Path) -> Path | None:
         """Return the nearest folder that still exists; of equally near ones, the latest."""
-        offsets = self._points[: len(self._folders)] - point
-        distances = np.einsum("ij,ij->i", offsets, offsets)[::-1]
-        while len(distances) and np.isfinite(distances[nearest := int(distances.argmin())]):
-            if (folder := root / self._folders[-1 - nearest]).is_dir():
+        table = self._table[:, : len(self._folders)]
+        # One product ranks them all, but only to rounding: the closest are then measured exactly.
+        ranks = np.append(-2 * point, 1.0) @ table
+        while np.isfinite(least := ranks.min(initial=np.inf)):
+            doubt = _ROUNDING * (abs(least) + point @ point)
+            close = np.flatnonzero(ranks <= least + doubt)[::-1]
+            nearest = int(close[((table[:-1, close].T - point) ** 2).sum(axis=1).argmin()])
+            if (folder := root / self._folders[nearest]).is_dir():
                 return folder
-            distances[nearest] = np.inf
+            ranks[nearest] = np.inf
         return None

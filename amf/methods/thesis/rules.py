@@ -1,7 +1,5 @@
 """The textbook rules for the radius, and when to stop."""
 
-import numpy as np
-
 from amf.methods.interface import Stop, Task
 from amf.methods.settings import MethodSettings
 from amf.methods.thesis.corrected import CorrectedModel
@@ -83,7 +81,7 @@ class ClassicRules(Rules):
     def _verdict(self, region: Region, trial: Trial) -> Stop:
         noise = self._model.noise[0]
         gain = abs(self._standings.samples[0].values[0] - region.centre.values[0])
-        if self._is_within_noise or noise > 100 * max(NEGLIGIBLE_GAIN * gain, np.finfo(float).tiny):
+        if self._is_within_noise or noise > 100 * NEGLIGIBLE_GAIN * max(gain, self._merit.units[0]):
             return Stop(
                 "noise",
                 f"No more gain can be told from the solvers' noise of about {noise:.1e}; "
