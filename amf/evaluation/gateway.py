@@ -89,13 +89,17 @@ class Gateway:
         self.context, self.policy = context, policy
         self.judge: Callable[[Record], str | None] = lambda record: record.answer.error
         self.on_run: Callable[[Question, Record], None] = lambda question, record: None
-        self.runs = self.gradient_runs = self.launches = self.batches = 0
+        self.gradient_runs = self.launches = self.batches = 0
         self._runner, self._lineage = runner, lineage
         self._seen: set[int] = set()
         self._unlisted: list[tuple[Vector, str]] = []
         window = KEPT_FOLDERS if policy.is_cheap else None
         self._warm_starts = WarmStarts(len(context.space.free), window)
         self._widths = context.ledger.widths(context.setup, lineage)
+
+    @property
+    def runs(self) -> int:
+        return len(self._seen)
 
     @property
     def batch_size(self) -> int:
@@ -199,7 +203,6 @@ class Gateway:
 
     def _announce(self, question: Question, record: Record) -> None:
         self._seen.add(record.id)
-        self.runs += 1
         self.gradient_runs += bool(question.gradients_of)
         if record.answer.folder and not record.answer.error and record.kind != "rebuild":
             self._unlisted.append((self._point(question), record.answer.folder))
@@ -219,13 +222,13 @@ class Gateway:
         return question.design[space.free] / space.scale
 
     def _request(self, question: Question, *, is_warm: bool) -> Request:
-        nearest = self._warm_starts.nearest(self._point(question), self.context.root)
+        point, root = self._point(question), self.context.root
         return Request(
             variables=self.context.space.named(question.design),
             parameters={},
             wants_gradients=bool(question.gradients_of),
             gradients_of=list(question.gradients_of) or None,
-            warm_start=nearest if is_warm else None,
+            warm_start=self._warm_starts.nearest(point, root) if is_warm else None,
             rebuild=self._rebuild(question.basis) if question.basis else None,
         )
 

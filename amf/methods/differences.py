@@ -34,10 +34,6 @@ class Derivatives:
             return np.zeros(1 + len(self._problem.is_equality))
         return self._roughness.noise
 
-    @property
-    def is_noisy(self) -> bool:
-        return self._roughness is not None and self._roughness.step(central=False) > COARSE_STEP
-
     def of_values(self, sample: Sample) -> Matrix | None:
         """Return d values / d x, or None if it cannot be had at this design."""
         if (outputs := self.of_outputs(sample)) is None:

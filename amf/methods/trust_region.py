@@ -13,6 +13,8 @@ from amf.arrays import Vector
 from amf.methods.interface import Evaluator, Iteration, Problem, Sample, Stop
 from amf.methods.standings import Standings
 
+LARGEST_RADIUS = 1e6  # only unbounded variables get so far
+
 
 @dataclass(frozen=True)
 class Region:

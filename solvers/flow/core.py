@@ -52,7 +52,6 @@ class Flow:
         self._fixed = (no_slip[:, None] * self.shape[1] + _FIXED_AT_WALL).ravel()
         # In this scaling a sum of squares is an integral of the residual's density squared.
         self.scales = np.repeat(geometry.volumes[:, None] ** -0.5, self.shape[1], axis=1)
-        self.krylov_iterations = 0
 
     def free_stream(self) -> Matrix:
         mach, alpha = self.conditions[:2]
@@ -101,8 +100,7 @@ class Flow:
         """Return an implicit step, and the share of the residual left."""
         step = np.empty(self.shape)
         problem = (self.scales, self.cleared(-residual), step, tolerance, limit)
-        iterations, reduction = self._core.solve_step(state, residual, self.inertia(cfl), problem)
-        self.krylov_iterations += iterations
+        _, reduction = self._core.solve_step(state, residual, self.inertia(cfl), problem)
         return step, reduction
 
     def differentiate(self) -> None:
@@ -111,10 +109,7 @@ class Flow:
 
     def solve_transpose(self, right_side: Matrix, tolerance: float, limit: int) -> Matrix:
         solution = np.empty(self.shape)
-        iterations, _ = self._core.solve_transpose(
-            (self.scales, right_side, solution, tolerance, limit)
-        )
-        self.krylov_iterations += iterations
+        self._core.solve_transpose((self.scales, right_side, solution, tolerance, limit))
         return solution
 
     def pull_back(self, weights: Matrix) -> Matrix:

@@ -30,7 +30,7 @@ class Level:
         self.forget()
 
     def forget(self) -> None:
-        """Drop the runs, as when the solver is rebuilt or the one below is given up."""
+        """Drop the runs, as when the solver is rebuilt."""
         self.samples: list[Sample] = []
         self.points: Matrix = np.empty((0, len(self._problem.start)))
         self.failures: Matrix = self.points

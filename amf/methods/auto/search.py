@@ -14,12 +14,11 @@ from amf.methods.auto.views import CorrectedProblem, LevelSolver
 from amf.methods.functions import Linear, Scaled
 from amf.methods.interface import Iteration, Problem, Stop
 from amf.methods.standings import Standings
-from amf.methods.trust_region import Model, Region, Rules, Step, Trial, TrustRegion
+from amf.methods.trust_region import LARGEST_RADIUS, Model, Region, Rules, Step, Trial, TrustRegion
 from amf.models.discrepancy import Discrepancy
 
 POOR_RATIO, GOOD_RATIO = 0.1, 0.6
 PROBE_SHARE = 0.5  # of the radius, for a run that is made for the geometry's sake
-LARGEST_RADIUS = 1e6  # only unbounded variables get so far
 
 
 @dataclass(frozen=True)

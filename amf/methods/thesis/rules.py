@@ -4,11 +4,10 @@ from amf.methods.interface import Stop, Task
 from amf.methods.settings import MethodSettings
 from amf.methods.thesis.corrected import CorrectedModel
 from amf.methods.thesis.merits import SmoothMerit
-from amf.methods.trust_region import Region, Rules, Step, Trial
+from amf.methods.trust_region import LARGEST_RADIUS, Region, Rules, Step, Trial
 
 FINAL_RADIUS = 1e-7
 NEGLIGIBLE_GAIN = 1e-8  # as a share of the gain so far; unused when the final radius is given
-LARGEST_RADIUS = 1e6  # only unbounded variables get so far
 MOST_ITERATIONS = 1000
 RESTART_RADIUS = 0.01
 STUCK_RADIUS = 1e-4
