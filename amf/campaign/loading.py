@@ -20,7 +20,7 @@ from amf.evaluation.fingerprint import bundled_constants
 from amf.evaluation.gateway import Policy
 from amf.evaluation.recipe import Recipe
 from amf.evaluation.rendering import Text
-from amf.methods.settings import MethodSettings
+from amf.methods.settings import FIRST_KEYS, MethodSettings
 from amf.problem.formulation import Formulation, Written, written_constraints
 from amf.problem.variables import DesignSpace
 from amf.strict import validate
@@ -43,7 +43,9 @@ class Campaign:
     @property
     def setup(self) -> str:
         """Name everything that steers the search, which the limits do not."""
-        steering = self.tables.model_dump_json(include={"variables", "problem", "method"})
+        method = FIRST_KEYS | self.settings.model_fields_set
+        include: dict[str, Any] = {"variables": True, "problem": True, "method": method}
+        steering = self.tables.model_dump_json(include=include)
         return hashlib.sha256(steering.encode()).hexdigest()[:16]
 
     def path_hint(self) -> str:

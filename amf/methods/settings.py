@@ -8,6 +8,11 @@ from amf.errors import suggestion
 from amf.strict import Table
 
 OPTIMIZERS = ("slsqp", "cobyqa", "nomad")
+# Stored ledgers know a set-up by these keys, and by any other only where it is given.
+FIRST_KEYS = {
+    *("strategy", "radius", "final_radius", "iterations", "correction", "order", "constant"),
+    *("optimizer", "accept_ratio", "poor_ratio", "good_ratio", "shrink", "grow"),
+}
 
 
 class MethodSettings(Table):
@@ -24,6 +29,7 @@ class MethodSettings(Table):
     order: Literal[0, 1, 2, 3] | None = None  # 1, or 0 for a rebuilt solver
     constant: float | None = None
     optimizer: str | list[str] = "slsqp"  # a list is a command
+    subproblem_iterations: int | None = Field(default=None, ge=1)  # on a cheap solver
 
     accept_ratio: float = Field(default=0.0, ge=0, lt=1)
     poor_ratio: float = Field(default=0.25, gt=0, lt=1)

@@ -44,7 +44,9 @@ def descend(
 
     best, note = start, "" if solver is task.truth else solver.name
     bounds = problem.lower, problem.upper
-    for _ in range(1 + RESTARTS):
+    is_capped = solver is not task.truth and settings.subproblem_iterations is not None
+    iterations = settings.subproblem_iterations if is_capped else settings.iterations
+    for _ in range(1 if is_capped else 1 + RESTARTS):
         taylor = Linear(best.x, best.values, slope)
         scaled = Scaled(functions, taylor, radius, *bounds)
         noise = derivatives.noise[0] / scaled.units[0]
@@ -53,7 +55,7 @@ def descend(
             standings.tolerance,
             precision=max(PRECISION, noise / 10),
             resolution=(settings.final_radius or RESOLUTION) / radius,
-            iterations=settings.iterations or ITERATIONS,
+            iterations=iterations or ITERATIONS,
         )
         program = replace(program, on_iterate=_reporter(task, functions, scaled, note))
         solution = optimizers.chosen(settings)(program)

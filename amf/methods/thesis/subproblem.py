@@ -63,6 +63,7 @@ class Subproblem:
         self._task, self._model, self._merit = task, model, merit
         self._optimizer, self._strategy = optimizers.chosen(settings), settings.strategy
         self._functions = _LinearConstraints(model) if settings.strategy == "sqp" else model
+        self._iterations = settings.subproblem_iterations or ITERATIONS
         self._last_gain = np.inf
 
     def __call__(self, region: Region) -> Step:
@@ -93,7 +94,7 @@ class Subproblem:
             self._task.standings.tolerance[constraints] / 4,
             precision=precision,
             resolution=1e-3 * min(precision**0.5, 1e-2),
-            iterations=ITERATIONS,
+            iterations=self._iterations,
         )
         return scaled.to_x(self._optimizer(self._restored(program)).x)
 
