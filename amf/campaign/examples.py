@@ -21,8 +21,8 @@ def catalogue() -> dict[str, str]:
     }
 
 
-def copy_example(name: str, target: Path) -> Path:
-    """Return the new campaign file. A file that the user has changed is never overwritten."""
+def copy_example(name: str, target: Path, *, overwrite: bool = False) -> Path:
+    """Return the new campaign file. Unless asked, a file that was changed is not overwritten."""
     folders = _folders()
     if name not in folders:
         raise InputError(f"there is no example '{name}'. {suggestion(name, folders)}")
@@ -30,7 +30,7 @@ def copy_example(name: str, target: Path) -> Path:
     try:
         for source in sources:
             copy = target / source.name
-            if copy.exists() and copy.read_bytes() != source.read_bytes():
+            if not overwrite and copy.exists() and copy.read_bytes() != source.read_bytes():
                 raise InputError(
                     f"{copy} exists and differs from the example's; choose another folder"
                 )

@@ -1,0 +1,1 @@
+"""Marduel's chapter 3: three airfoil problems, two cheap solvers, and RANS as the truth."""
