@@ -9,9 +9,10 @@ from typing import Any
 
 from amf import wrap
 from amf.errors import InputError, RunError
-from amf.solvers.airfoil.inputs import checked_number, checked_shape
+from amf.solvers.airfoil.inputs import checked_shape
 from amf.solvers.airfoil.shape import write_selig
 from amf.solvers.airfoil.stations import measures
+from amf.solvers.given import checked_number
 from amf.text import parse_number, read_text, split_fields
 
 REVISION = 1

@@ -1,14 +1,14 @@
 """What an analysis is asked, checked against the range in which each model means something."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from amf.arrays import Vector
-from amf.errors import InputError, suggestion
+from amf.errors import InputError
 from amf.solvers.airfoil.shape import LEAST_OFFSETS, MOST_OFFSETS, Shape, load
+from amf.solvers.given import checked_choice, checked_number, is_number
 
 MESHES = ("coarse", "medium", "fine")
 REYNOLDS_RANGE = (1e5, 1e9)
@@ -42,8 +42,8 @@ class Inputs(NamedTuple):
 
 def checked(given: Mapping[str, Any]) -> Inputs:
     """Other names are ignored: a campaign's parameters go to every solver."""
-    model = _choice(given, "model", tuple(RANGES), "euler")
-    mesh = _choice(given, "mesh", MESHES, "medium")
+    model = checked_choice(given, "model", tuple(RANGES), "euler")
+    mesh = checked_choice(given, "mesh", MESHES, "medium")
     mach, alpha, limits = (
         checked_number(given, "mach"),
         checked_number(given, "alpha", 0.0),
@@ -87,29 +87,9 @@ def _reynolds(given: Mapping[str, Any], model: str) -> float | None:
     return reynolds
 
 
-def _choice(given: Mapping[str, Any], name: str, choices: tuple[str, ...], default: str) -> str:
-    value = str(given.get(name, default))
-    if value not in choices:
-        raise InputError(f"{name} = '{value}' is not known. {suggestion(value, choices)}")
-    return value
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def checked_number(given: Mapping[str, Any], name: str, default: float | None = None) -> float:
-    value = default if given.get(name) is None else given[name]
-    if value is None:
-        raise InputError(f"{name} is missing")
-    if not _is_number(value):
-        raise InputError(f"{name} must be one finite number, not {value!r}")
-    return float(value)
-
-
 def _offsets(given: Mapping[str, Any], name: str) -> Vector:
     value = [0.0] * LEAST_OFFSETS if given.get(name) is None else given[name]
-    is_list = isinstance(value, list) and all(map(_is_number, value))
+    is_list = isinstance(value, list) and all(map(is_number, value))
     if not is_list or not LEAST_OFFSETS <= len(value) <= MOST_OFFSETS:
         raise InputError(
             f"{name} must be a list of {LEAST_OFFSETS} to {MOST_OFFSETS} finite offsets, in chords"

@@ -1,0 +1,38 @@
+"""Checks on the named values that a bundled solver is given."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from amf.errors import InputError, suggestion
+
+
+def checked_choice(
+    given: Mapping[str, Any], name: str, choices: tuple[str, ...], default: str
+) -> str:
+    value = str(given.get(name, default))
+    if value not in choices:
+        raise InputError(f"{name} = '{value}' is not known. {suggestion(value, choices)}")
+    return value
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def checked_number(given: Mapping[str, Any], name: str, default: float | None = None) -> float:
+    value = default if given.get(name) is None else given[name]
+    if value is None:
+        raise InputError(f"{name} is missing")
+    if not is_number(value):
+        raise InputError(f"{name} must be one finite number, not {value!r}")
+    return float(value)
+
+
+def checked_range(
+    given: Mapping[str, Any], name: str, limits: tuple[float, float], default: float
+) -> float:
+    value = checked_number(given, name, default)
+    if not limits[0] <= value <= limits[1]:
+        raise InputError(f"{name} = {value:g} is outside its range, {limits[0]} to {limits[1]}")
+    return value
