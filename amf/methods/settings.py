@@ -30,6 +30,7 @@ class MethodSettings(Table):
     constant: float | None = None
     optimizer: str | list[str] = "slsqp"  # a list is a command
     subproblem_iterations: int | None = Field(default=None, ge=1)  # on a cheap solver
+    screening: int = Field(default=0, ge=0)
 
     accept_ratio: float = Field(default=0.0, ge=0, lt=1)
     poor_ratio: float = Field(default=0.25, gt=0, lt=1)

@@ -13,6 +13,11 @@ class Study(NamedTuple):
     title: str
 
 
+_AIRFOIL_CASES = [
+    f"{problem}, {low} corrected to RANS"
+    for problem in ("Lift-to-drag ratio", "Drag at fixed lift", "Target Cp")
+    for low in ("TSD", "Euler")
+]
 STUDIES: dict[str, Study] = {
     # Marduel 2002, chapters 2 and 4: analytic problems
     "2.1": Study(
@@ -23,6 +28,20 @@ STUDIES: dict[str, Study] = {
     "2.4": Study("thesis_analytic:counts", "HS100: corrections of order 1 to 3, with constraints"),
     "4.1": Study("thesis_analytic:noise", "Rosenbrock with noise"),
     # Marduel 2002, chapter 3: the airfoil
+    **{
+        f"3.{2 * index + number}": Study(f"airfoil.tables:{function}", f"{case}: {title}")
+        for index, case in enumerate(_AIRFOIL_CASES)
+        for number, function, title in (
+            (1, "results", "calls and results"),
+            (2, "overtaking", "what direct needs to match them"),
+        )
+    },
+    "3.13": Study("airfoil.summary:summary", "The six airfoil cases together"),
+    # Bergmann 2004, chapter 7: the rotating cylinder
+    **{
+        f"7.{number}": Study("cylinder.tables:iterations", f"Trust-region POD from {start}")
+        for number, start in enumerate(("(1, 0.2)", "(1, 1)", "(6, 0.2)", "(6, 1)"), 1)
+    },
 }
 
 

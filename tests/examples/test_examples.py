@@ -14,6 +14,7 @@ TINY = {
     "airfoil-adjoint": COARSE,
     "airfoil-lift-to-drag": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "airfoil-target-cp": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
+    "cylinder": [],
     "rosenbrock": [],
     "xfoil": [],
 }

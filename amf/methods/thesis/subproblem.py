@@ -64,6 +64,7 @@ class Subproblem:
         self._optimizer, self._strategy = optimizers.chosen(settings), settings.strategy
         self._functions = _LinearConstraints(model) if settings.strategy == "sqp" else model
         self._iterations = settings.subproblem_iterations or ITERATIONS
+        self._screening = settings.screening
         self._last_gain = np.inf
 
     def __call__(self, region: Region) -> Step:
@@ -96,7 +97,25 @@ class Subproblem:
             resolution=1e-3 * min(precision**0.5, 1e-2),
             iterations=self._iterations,
         )
-        return scaled.to_x(self._optimizer(self._restored(program)).x)
+        return scaled.to_x(self._optimizer(self._restored(self._screened(program))).x)
+
+    def _screened(self, program: Program) -> Program:
+        """Start from the best of some points on the region's edge, if one beats the centre.
+
+        On a rugged model, the dip next to the centre says little of the region.
+        """
+        if not self._screening:
+            return program
+        from scipy.stats.qmc import Halton  # slow to import
+
+        points = 2 * Halton(len(program.start), seed=0).random(self._screening) - 1
+        points /= np.abs(points).max(axis=1, keepdims=True)
+        costs = [
+            (values[0], k, y)
+            for k, y in enumerate([program.start, *np.clip(points, program.lower, program.upper)])
+            if (values := program.values(y)) is not None and program.is_feasible(values)
+        ]
+        return replace(program, start=min(costs)[2]) if costs else program
 
     def _restored(self, program: Program) -> Program:
         """Start from the least infeasible point, and ask no more of each constraint than it has."""

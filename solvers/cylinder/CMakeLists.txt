@@ -1,0 +1,1 @@
+amf_extension(_cylinder module.c vorticity.c reduced.c)

@@ -1,0 +1,1 @@
+"""Unsteady flow round a cylinder that rotates to and fro, and a reduced model of it."""
