@@ -31,7 +31,21 @@ INLINE scalar exponential(scalar x) { return exp(creal(x)) * __builtin_complex(1
 
 INLINE scalar logarithm(scalar x) { return __builtin_complex(log(creal(x)), cimag(x) / creal(x)); }
 
-INLINE scalar if_positive(scalar test, scalar yes, scalar no) { return creal(test) > 0 ? yes : no; }
+/* By their bits: a branch would keep the compiler from vectorising the loop round it. */
+INLINE double chosen(long long mask, double yes, double no) {
+    union {
+        double value;
+        long long bits;
+    } first = {yes}, second = {no};
+    first.bits = (mask & first.bits) | (~mask & second.bits);
+    return first.value;
+}
+
+INLINE scalar if_positive(scalar test, scalar yes, scalar no) {
+    long long mask = -(long long)(creal(test) > 0);
+    return __builtin_complex(chosen(mask, creal(yes), creal(no)),
+                             chosen(mask, cimag(yes), cimag(no)));
+}
 
 #else
 

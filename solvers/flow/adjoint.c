@@ -9,25 +9,28 @@
 
 #define STEP 1e-30
 
-INLINE void copy_in(scalar *to, const double *from, int count) {
-    for (int k = 0; k < count; k++) to[k] = from[k];
-}
+enum { PADDED_INPUTS = (EDGE_INPUTS + 3) / 4 * 4 }; /* whole vectors of four */
 
-INLINE void differentiate_edge(const Flow *flow, int index, double *tangent) {
-    Edge edge;
-    for (int side = 0; side < 2; side++) {
-        const double *fields = flow->fields + flow->ends[2 * index + side] * NODE_SIZE;
-        copy_in(edge.flat + side * NODE_SIZE, fields, NODE_SIZE);
+/* The inputs are stepped side by side, each in a lane of its own. */
+INLINE void differentiate_edge(const Flow *flow, int index, double *restrict tangent) {
+    const Conditions conditions = flow->conditions;
+    double values[EDGE_INPUTS], slopes[UNKNOWNS][PADDED_INPUTS];
+    for (int side = 0; side < 2; side++)
+        memcpy(values + side * NODE_SIZE, flow->fields + flow->ends[2 * index + side] * NODE_SIZE,
+               sizeof(double) * NODE_SIZE);
+    memcpy(values + 2 * NODE_SIZE, flow->normals + index * DIM, sizeof(double) * DIM);
+    memcpy(values + 2 * NODE_SIZE + DIM, flow->spans + index * DIM, sizeof(double) * DIM);
+    double steps[2 * PADDED_INPUTS] = {[PADDED_INPUTS] = STEP};
+    for (int input = 0; input < PADDED_INPUTS; input++) {
+        Edge edge;
+        scalar flux[UNKNOWNS];
+#pragma GCC unroll 64
+        for (int k = 0; k < EDGE_INPUTS; k++)
+            edge.flat[k] = __builtin_complex(values[k], steps[PADDED_INPUTS + input - k]);
+        edge_flux(&conditions, &edge, true, flux);
+        FOR_UNKNOWNS(k) slopes[k][input] = cimag(flux[k]) * (1 / STEP);
     }
-    copy_in(edge.normal, flow->normals + index * DIM, DIM);
-    copy_in(edge.span, flow->spans + index * DIM, DIM);
-    for (int input = 0; input < EDGE_INPUTS; input++) {
-        scalar flux[UNKNOWNS], was = edge.flat[input];
-        edge.flat[input] += STEP * I;
-        edge_flux(&flow->conditions, &edge, true, flux);
-        edge.flat[input] = was;
-        FOR_UNKNOWNS(k) tangent[k * EDGE_INPUTS + input] = cimag(flux[k]) * (1 / STEP);
-    }
+    FOR_UNKNOWNS(k) memcpy(tangent + k * EDGE_INPUTS, slopes[k], sizeof(double) * EDGE_INPUTS);
 }
 
 VECTORIZED static void differentiate_edges(const Flow *flow, double *tangents) {
@@ -51,7 +54,7 @@ static void differentiate_face(const Flow *flow, int index, double *tangent, dou
 static void differentiate_cell(const Flow *flow, int node, double *tangent) {
     for (int input = 0; input < CELL_INPUTS; input++) {
         Cell cell = {.volume = flow->volumes[node], .distance = flow->distances[node]};
-        copy_in(cell.flat, flow->fields + node * NODE_SIZE, NODE_SIZE);
+        for (int k = 0; k < NODE_SIZE; k++) cell.flat[k] = flow->fields[node * NODE_SIZE + k];
         cell.flat[input] += STEP * I;
         tangent[input] = cimag(cell_sink(&flow->conditions, &cell)) / STEP;
     }
