@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from amf.errors import InputError, RunError
 
-__all__ = ["Rebuild", "Request", "fail", "read", "serve", "write"]
+__all__ = ["Advance", "Rebuild", "Request", "fail", "read", "serve", "write"]
 
 INPUT_FILE = "amf_in.json"
 OUTPUT_FILE = "amf_out.json"
@@ -31,6 +31,18 @@ class Rebuild(NamedTuple):
     model: Path | None  # the run that built the model; None asks this run to build it
 
 
+class Advance(NamedTuple):
+    """From the warm start, take `steps` on the state and then on the adjoint.
+
+    Where a residual is given, go on until it is reached. The answer's `progress` must hold
+    `state_residual`, `adjoint_residual` and `work`.
+    """
+
+    steps: int
+    state_residual: float | None = None
+    adjoint_residual: float | None = None
+
+
 class Request(NamedTuple):
     """The standard input file."""
 
@@ -40,6 +52,7 @@ class Request(NamedTuple):
     gradients_of: list[str] | None = None  # None: every scalar output
     warm_start: Path | None = None
     rebuild: Rebuild | None = None
+    advance: Advance | None = None  # None: converge
 
 
 def read() -> Request:
@@ -61,6 +74,7 @@ def read() -> Request:
                 [Path(folder) for folder in rebuild.get("earlier", [])],
                 _folder(rebuild.get("model")),
             ),
+            advance=Advance(**asked["advance"]) if asked.get("advance") else None,
         )
     except FileNotFoundError:
         print(
@@ -91,7 +105,8 @@ def serve(function: Callable[..., Any]) -> None:
     """Answer the request with `function`.
 
     Its arguments are filled by name from the variables and parameters; one named `request` gets
-    the whole `Request`. It returns a dict of outputs, or that and a dict of gradients.
+    the whole `Request`. It returns a dict of outputs, or that and a dict of gradients,
+    or those and a dict of progress.
     """
     import inspect  # slow to import, and wrappers that call `read` do without it
 

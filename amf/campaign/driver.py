@@ -27,6 +27,10 @@ def check_strategy(
 ) -> None:
     if reason := strategies.refusal(policies, formulation.has_constraints, settings):
         raise InputError(f"{place}: '{settings.strategy}' cannot be used here: {reason}")
+    if settings.neighbours:
+        from amf.methods.descent.smoothing import check_neighbours  # slow to import
+
+        check_neighbours(formulation.space, settings, f"{place.removesuffix('.strategy')}.neighbours")
 
 
 class Driver:

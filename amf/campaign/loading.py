@@ -167,6 +167,7 @@ def _policies(tables: CampaignFile) -> list[Policy]:
             has_gradients=solver.gradients,
             difference_step=solver.difference_step,
             rebuilt_from=solver.rebuilt_from,
+            advances=solver.advances,
             retries=solver.retries,
             is_cheap=solver is not truth and solver.name not in sources,
             prunes=solver.prune,

@@ -14,6 +14,7 @@ from amf.wrap import Request
 
 Value: TypeAlias = float | list[float]
 Gradients: TypeAlias = dict[str, dict[str, list[list[float]]]]  # output, variable, row, entry
+_OF_ADVANCE = ("state_residual", "adjoint_residual", "work")
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ def checked_answer(
         str(name): _number(value, f"progress '{name}' in {source}")
         for name, value in reported.items()
     }
+    if request.advance and (missing := [name for name in _OF_ADVANCE if name not in measures]):
+        raise RunError(f'{source} answers "advance" without {", ".join(missing)} in "progress"')
     return Answer(values, slopes, measures)
 
 

@@ -18,7 +18,7 @@ from amf.evaluation.answer import Answer, Runner
 from amf.evaluation.ledger import Ledger, Record
 from amf.evaluation.warm_starts import WarmStarts
 from amf.problem.variables import DesignSpace
-from amf.wrap import Rebuild, Request
+from amf.wrap import Advance, Rebuild, Request
 
 KEPT_FOLDERS = 200
 
@@ -39,6 +39,7 @@ class Policy:
     is_cheap: bool = False  # only its latest folders serve as warm starts
     prunes: bool = False  # and the others are removed
     run_limit: int | None = None
+    advances: bool = False
 
     @property
     def is_rebuilt(self) -> bool:
@@ -76,9 +77,12 @@ class Question:
     design: Vector
     gradients_of: Sequence[str] = ()
     basis: Basis | None = None
+    advance: tuple[Record, Advance] | None = None  # from that run, and not to convergence
 
     @property
     def kind(self) -> str:
+        if self.advance:
+            return "partial"
         return "rebuild" if self.basis and not self.basis.model else "full"
 
 
@@ -131,6 +135,8 @@ class Gateway:
         if basis:
             asked["rebuild"] = [run.id for run in (basis.centre, *basis.earlier)]
             asked["model"] = basis.model.id if basis.model else None
+        if question.advance:
+            asked["advance"] = [question.advance[0].id, *question.advance[1]]
         return hashlib.blake2b(json.dumps(asked, sort_keys=True).encode(), digest_size=16).digest()
 
     def _attempts(self, key: bytes, question: Question, insist: bool) -> list[Record]:
@@ -223,13 +229,15 @@ class Gateway:
 
     def _request(self, question: Question, *, is_warm: bool) -> Request:
         point, root = self._point(question), self.context.root
+        warm_start = self._warm_starts.nearest(point, root) if is_warm else None
         return Request(
             variables=self.context.space.named(question.design),
             parameters={},
             wants_gradients=bool(question.gradients_of),
             gradients_of=list(question.gradients_of) or None,
-            warm_start=self._warm_starts.nearest(point, root) if is_warm else None,
+            warm_start=self._folder(question.advance[0]) if question.advance else warm_start,
             rebuild=self._rebuild(question.basis) if question.basis else None,
+            advance=question.advance[1] if question.advance else None,
         )
 
     def _rebuild(self, basis: Basis) -> Rebuild:

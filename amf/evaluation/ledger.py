@@ -43,7 +43,7 @@ FROM runs JOIN solvers ON solvers.id = solver"""
 class Record:
     id: int
     solver: str
-    kind: str  # "full", or "rebuild" for the run that builds a reduced model
+    kind: str  # "full"; "partial" if not converged; "rebuild" if it built a reduced model
     variables: dict[str, Any]
     gradients_of: list[str]
     answer: Answer

@@ -10,6 +10,7 @@ from amf.evaluation.gateway import Basis, Gateway, Question
 from amf.evaluation.ledger import Record
 from amf.methods.interface import Sample
 from amf.problem.scaled import ScaledProblem
+from amf.wrap import Advance
 
 # One batch of finite differences may fail whole without the solver being broken.
 FAILURES_IN_A_ROW = 20
@@ -40,7 +41,7 @@ class ScaledSolver:
         policy = gateway.policy
         self.name, self.has_gradients = policy.name, policy.has_gradients
         self.difference_step = policy.difference_step
-        self.is_rebuilt = policy.is_rebuilt
+        self.is_rebuilt, self.advances = policy.is_rebuilt, policy.advances
         self.source: ScaledSolver | None = None  # the solver that this one is rebuilt from
         self.gateway, self._problem, self._on_run = gateway, problem, on_run
         self._basis: Basis | None = None
@@ -59,6 +60,14 @@ class ScaledSolver:
         self, points: Sequence[Vector] | Matrix, *, gradients: bool = False
     ) -> list[Sample | None]:
         return self._ask({self._question(x, gradients): np.array(x) for x in points})
+
+    @property
+    def runs_left(self) -> float:
+        return (self.gateway.policy.run_limit or np.inf) - self.gateway.runs
+
+    def advance(self, x: Vector, origin: Sample, effort: Advance) -> Sample | None:
+        record = self.gateway.context.ledger.record(origin.run)
+        return self._ask({replace(self._question(x, True), advance=(record, effort)): x.copy()})[0]
 
     def rebuild(self, centre: Vector) -> bool:
         assert self.source is not None

@@ -36,6 +36,7 @@ class SolverTable(Table):
     timeout: float | None = Field(None, gt=0)
     retries: int = Field(0, ge=0, le=100)
     gradients: bool = False
+    advances: bool = False
     difference_step: float | None = Field(None, gt=0, le=0.5)
     rebuilt_from: str | None = None
     prune: bool = True
@@ -98,6 +99,8 @@ class SolverTable(Table):
             raise ValueError('aprepro needs protocol = "dakota"')
         if self.gradients and (self.outputs or self.protocol == "nomad"):
             raise ValueError("gradients come only through the standard files or Dakota's")
+        if self.advances and (is_foreign or not self.gradients):
+            raise ValueError("advances needs gradients = true, and the standard files")
         if self.rebuilt_from and is_foreign:
             raise ValueError("rebuilt_from needs the standard files")
         return self

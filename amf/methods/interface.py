@@ -12,6 +12,7 @@ from typing import Literal, Protocol, TypeAlias
 
 from amf.arrays import Mask, Matrix, Vector
 from amf.methods.standings import Standings
+from amf.wrap import Advance
 
 Status: TypeAlias = Literal["converged", "noise", "limit", "infeasible", "failed", "interrupted"]
 
@@ -66,6 +67,10 @@ class Abilities(Protocol):
     def is_rebuilt(self) -> bool:
         """Whether it is built from a higher solver's runs: see `Solver.rebuild`."""
 
+    @property
+    def advances(self) -> bool:
+        """Whether it can stop short of convergence: see `Solver.advance`."""
+
 
 class Evaluator(Protocol):
     """Asking the same question twice costs nothing."""
@@ -88,6 +93,13 @@ class Solver(Abilities, Evaluator, Protocol):
 
         Answers given before the rebuild describe another model.
         """
+
+    def advance(self, x: Vector, origin: Sample, effort: Advance) -> Sample | None:
+        """Iterate at `x` from the state and adjoint of `origin`. The standings never see it."""
+
+    @property
+    def runs_left(self) -> float:
+        """How many more the limit allows."""
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ FIRST_KEYS = {
 class MethodSettings(Table):
     """A strategy ignores the keys of the others, so `--set method.strategy=...` is enough."""
 
-    strategy: Literal["auto", "amf", "sqp", "lagrangian", "direct", "sequential"] = "auto"
+    strategy: Literal["auto", "amf", "sqp", "lagrangian", "direct", "sequential", "multilevel", "one-shot"] = "auto"
 
     # Radii are shares of each variable's range. None leaves the choice to the strategy.
     radius: float | None = Field(default=None, gt=0)
@@ -37,6 +37,15 @@ class MethodSettings(Table):
     good_ratio: float = Field(default=0.75, gt=0, lt=1)
     shrink: float = Field(default=0.25, gt=0, lt=1)
     grow: float = Field(default=2.0, ge=1)
+
+    levels: int | None = Field(default=None, ge=1)  # all that fit for multilevel, 1 for one-shot
+    prolongation: Literal["hermite", "bezier"] = "hermite"
+    ends: Literal["held", "free"] = "held"
+    descent: Literal["steepest", "cg", "bfgs"] | None = None
+    regularity: float | None = Field(default=None, ge=0, le=8)
+    neighbours: dict[str, list[list[int]]] = Field({})
+    slope_reduction: float | None = Field(default=None, gt=0, lt=1)
+    inner_steps: int = Field(default=3, ge=1)
 
     @field_validator("optimizer")
     @classmethod

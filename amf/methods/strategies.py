@@ -15,11 +15,13 @@ _MODULES = {
     "lagrangian": "amf.methods.thesis",
     "direct": "amf.methods.baselines.direct",
     "sequential": "amf.methods.baselines.sequential",
+    "multilevel": "amf.methods.descent.multilevel",
+    "one-shot": "amf.methods.descent.one_shot",
 }
 
 
 def uses_cheaper_solvers(settings: MethodSettings) -> bool:
-    return settings.strategy != "direct"
+    return settings.strategy not in ("direct", "multilevel", "one-shot")
 
 
 def refusal(

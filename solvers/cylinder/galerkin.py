@@ -18,9 +18,9 @@ from amf.solvers.cylinder.simulation import SETTLING
 from amf.solvers.cylinder.snapshots import Snapshots, stored_inputs
 from amf.solvers.pod import Basis, pod
 
-ENERGY, MOST_MODES, EXTRA_MODES = 0.9999, 16, 14
-NEIGHBOURS = 2  # earlier runs that lend their flows
-NEIGHBOUR_WEIGHT, TRANSIENT_WEIGHT = 0.5, 0.1
+ENERGY, MOST_MODES, EXTRA_MODES = 0.9999, 16, 26
+NEIGHBOURS = 3  # earlier runs that lend their flows
+TRANSIENT_WEIGHT = 0.1
 START_TIMES = (SETTLING + 4, SETTLING - 5)  # the second, for a wake that is still changing
 STROUHAL_PER_AMPLITUDE = 0.2  # steps that change the flow about as much
 
@@ -45,12 +45,7 @@ def build(centre: Path, earlier: Sequence[Path]) -> Reduced:
     )
     missed = np.vstack([_true_rates(fields, run) @ tests for run in runs])
     missed -= pair_products(states) @ products
-    weights = np.hstack(
-        [
-            np.where(run.times < SETTLING, TRANSIENT_WEIGHT, 1) * (NEIGHBOUR_WEIGHT if k else 1)
-            for k, run in enumerate(runs)
-        ]
-    )
+    weights = np.where(np.hstack([run.times for run in runs]) < SETTLING, TRANSIENT_WEIGHT, 1.0)
     # Every mode is even or odd, and the mirrored flows are as true as those that were run.
     signs = np.r_[np.sign(np.diag(basis.inner(fields.mirrored(basis.modes), basis.modes))), 1, -1]
     changes = closures(

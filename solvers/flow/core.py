@@ -23,6 +23,8 @@ _JUMP_SHARE = 1.0  # per Mach
 _FACTORED_CONVECTIVE_FIX = {"euler": 0.08, "rans": 0.03}  # per Mach
 _FACTORED_JUMP_SHARE = 2.0  # per Mach
 _FACTORED_CENTRING = 0.1
+# In the time of one Krylov iteration, as measured on the nozzle's mesh.
+_RESIDUAL_WORK, _FACTORISATION_WORK, _DIFFERENTIATION_WORK = 0.5, 8.0, 12.0
 
 
 class Conditions(NamedTuple):
@@ -30,11 +32,13 @@ class Conditions(NamedTuple):
     alpha: float = 0.0  # radians
     reynolds: float | None = None  # None for the Euler equations
     has_vortex: bool = False  # the far field carries the walls' lift
+    is_second_order: bool = True
 
 
 class Flow:
     def __init__(self, geometry: Geometry, conditions: Conditions) -> None:
         self.geometry, self.conditions = geometry, conditions
+        self.work = 0.0  # so far, in Krylov iterations
         mach, self.is_viscous = conditions.mach, conditions.reynolds is not None
         self.shape = (len(geometry.volumes), 4 + self.is_viscous)
         constants = (
@@ -45,6 +49,7 @@ class Flow:
                 conditions.has_vortex,
             ),
             *(_LIMITER, _ACOUSTIC_FIX, _CONVECTIVE_FIX * mach, _JUMP_SHARE * mach),
+            conditions.is_second_order,
         )
         self.model = "rans" if self.is_viscous else "euler"
         self._core = import_module(f"amf.solvers.flow._{self.model}").Core(geometry, constants)
@@ -76,6 +81,7 @@ class Flow:
     def residual(self, state: Matrix) -> Matrix:
         """Return the net flux out of each volume; later calls linearise about this state."""
         residual = np.empty(self.shape)
+        self.work += _RESIDUAL_WORK
         self._core.residual(state, residual)
         return residual
 
@@ -92,6 +98,7 @@ class Flow:
         mach = self.conditions.mach
         damping = _FACTORED_CONVECTIVE_FIX[self.model] * mach
         scheme = (damping, _FACTORED_CENTRING, min(_FACTORED_JUMP_SHARE * mach, 1.0))
+        self.work += _FACTORISATION_WORK
         return bool(self._core.precondition(self.inertia(cfl), *scheme, transposed))
 
     def solve_step(
@@ -100,16 +107,19 @@ class Flow:
         """Return an implicit step, and the share of the residual left."""
         step = np.empty(self.shape)
         problem = (self.scales, self.cleared(-residual), step, tolerance, limit)
-        _, reduction = self._core.solve_step(state, residual, self.inertia(cfl), problem)
+        count, reduction = self._core.solve_step(state, residual, self.inertia(cfl), problem)
+        self.work += count
         return step, reduction
 
     def differentiate(self) -> None:
         """Prepare the three methods below."""
+        self.work += _DIFFERENTIATION_WORK
         self._core.differentiate()
 
     def solve_transpose(self, right_side: Matrix, tolerance: float, limit: int) -> Matrix:
         solution = np.empty(self.shape)
-        self._core.solve_transpose((self.scales, right_side, solution, tolerance, limit))
+        problem = (self.scales, right_side, solution, tolerance, limit)
+        self.work += self._core.solve_transpose(problem)[0]
         return solution
 
     def pull_back(self, weights: Matrix) -> Matrix:

@@ -55,7 +55,7 @@ class March:
             enough = 10 ** (self.orders - orders) / 2
             self.step(max(tolerance, min(enough, 0.5)))
 
-    def step(self, tolerance: float) -> None:
+    def step(self, tolerance: float, limit: int = KRYLOV_LIMIT) -> None:
         flow, former = self.flow, self._norm
         self.steps += 1
         if not self._factored_cfl and flow.precondition(min(self.cfl, FACTORED_CFL)):
@@ -63,7 +63,7 @@ class March:
         if not self._factored_cfl:
             self.cfl = min(self.cfl, FACTORED_CFL) / 10
             return
-        change, left = flow.solve_step(self.state, self.residual, self.cfl, tolerance, KRYLOV_LIMIT)
+        change, left = flow.solve_step(self.state, self.residual, self.cfl, tolerance, limit)
         share = self._advance(change) if left < 0.95 else 0.0
         if not share:
             self.residual = flow.residual(self.state)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from amf.arrays import Vector
+from amf.methods.auto import finish
 from amf.methods.auto.level import Level
 from amf.methods.auto.search import POOR_RATIO, Search
 from amf.methods.interface import Stop, Task
@@ -19,6 +20,8 @@ BLOCKED_STEPS = (
     3  # a cheap solver whose failures or noise spoil this many steps in a row is given up
 )
 RESTART_RADIUS = 0.01
+STALL_WINDOW = 2  # in gradients' worth of runs
+STALL_SHARE = 0.03  # of the gain so far: less within the window is a stall
 
 
 class OuterSearch(Search):
@@ -30,6 +33,9 @@ class OuterSearch(Search):
         self._start = task.standings.samples[0]
         self._is_repairing = self._was_final = self._restarts = False
         self._record, self._idle, self._blocked = np.inf, 0, 0
+        self._centres: dict[int, Vector] = {}  # their values, by the number of runs made
+        self._task, self._settings = task, settings
+        self._doubts_noise = not task.truth.has_gradients
 
     def fit(self, region: Region) -> Stop | None:
         self.refit(region, is_thorough=True)
@@ -104,7 +110,23 @@ class OuterSearch(Search):
                 radius = max(radius, 2 * trial.length)
         return radius if self._was_final and trial.was_run else max(radius, self._final_radius)
 
+    def _is_misled_by_roughness(self, region: Region) -> bool:
+        """Test the model's noise, once, when the search has stalled on it."""
+        runs, window = self.level.runs, STALL_WINDOW * (len(region.centre.x) + 1)
+        self._centres[runs] = region.centre.values
+        if not (self._doubts_noise and self.level.is_noisy and self._is_noisy(region)):
+            return False
+        former = [values for then, values in self._centres.items() if then <= runs - window]
+        merit = self.merit(region.centre.values)
+        gain = self.merit(self._start.values) - merit
+        if not former or self.merit(former[-1]) - merit > STALL_SHARE * gain:
+            return False
+        self._doubts_noise = False
+        return finish.is_smooth(self._task, self.level, region.centre, self.merit.value_noise)
+
     def stop(self, region: Region, trial: Trial) -> Stop | None:
+        if self._is_misled_by_roughness(region):
+            return finish.finish_by_differences(self._task, region.centre, self._settings)
         stop, lower = self._verdict(region, trial), self.level.lower
         is_barred = self.is_fenced and self.fence(region) is None
         is_drowned = lower is not None and lower.is_noisy and self._is_lost_in_noise(region, trial)

@@ -40,7 +40,7 @@ class Budget(NamedTuple):
     direct_steps: tuple[float, ...]  # the direct baseline is the best of these difference steps
 
 
-FULL = Budget("medium", 400, 48, 120, 60, 6, (1e-4, 1e-5))
+FULL = Budget("medium", 400, 48, 120, 300, 6, (1e-4, 1e-5))
 QUICK = Budget("coarse", 18, 9, 10, 6, 1, (1e-5,))
 
 

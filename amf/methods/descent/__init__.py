@@ -1,0 +1,1 @@
+"""Line-search methods for many variables: multilevel descent, and one-shot."""

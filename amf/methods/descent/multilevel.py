@@ -1,0 +1,56 @@
+"""Beux's descent over nested levels, on converged runs of the truth."""
+
+from collections.abc import Sequence
+
+from amf.arrays import Vector
+from amf.methods.descent.search import Point, Search, point_of
+from amf.methods.interface import Abilities, Iteration, Stop, Task
+from amf.methods.settings import MethodSettings
+
+TRIALS = 6
+SLOPE_REDUCTION = 1e-6
+MOST_ITERATIONS = 1000
+NO_SLOPE = Stop("failed", "The objective has no finite gradient at the start; start elsewhere.")
+FLAT = Stop("converged", "The gradient has vanished, as far as the bounds let it.")
+TOO_LONG = Stop("limit", f"{MOST_ITERATIONS} iterations passed; set method.iterations for more.")
+
+
+def refusal(
+    solvers: Sequence[Abilities], has_constraints: bool, settings: MethodSettings
+) -> str | None:
+    if not solvers[-1].has_gradients:
+        return f"it needs gradients, and '{solvers[-1].name}' does not have gradients = true"
+    if has_constraints:
+        return "it keeps to bounds, and to no other constraint. Strategy auto does"
+    if settings.regularity is not None and (settings.levels or 1) > 1:
+        return "method.regularity acts on all levels at once; leave method.levels out"
+    if settings.neighbours and settings.regularity is None:
+        return "method.neighbours is for the BPX preconditioner; give method.regularity too"
+    return None
+
+
+def optimize(task: Task, settings: MethodSettings) -> Stop:
+    def probe(x: Vector) -> Point | None:
+        return point_of(task.problem, task.truth.evaluate([x], gradients=True)[0])
+
+    if (centre := probe(task.problem.start)) is None:
+        return NO_SLOPE
+    kind = settings.descent or ("steepest" if settings.regularity is None else "cg")
+    search = Search(task.problem, settings, kind, settings.levels)
+    flat, idle = (settings.slope_reduction or SLOPE_REDUCTION) * search.slope(centre), 0
+    for _ in range(settings.iterations or MOST_ITERATIONS):
+        if search.slope(centre) <= flat:
+            return FLAT
+        better = search.step(centre, probe, TRIALS)
+        centre, idle = (better, 0) if better else (centre, idle + 1)
+        report(task, search, centre, is_accepted=better is not None)
+        if idle > search.cycle_length:
+            return Stop("noise", "No step down the gradient gains: it is inexact, or runs fail.")
+        if idle:
+            search.directions.forget()
+    return TOO_LONG
+
+
+def report(task: Task, search: Search, centre: Point, *, is_accepted: bool, note: str = "") -> None:
+    notes = [f"level {search.level}"] * (search.cycle_length > 1) + [note] * bool(note)
+    task.report(Iteration(centre.x, centre.cost, 0.0, accepted=is_accepted, note=", ".join(notes)))

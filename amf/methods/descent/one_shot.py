@@ -1,0 +1,113 @@
+"""Courty's one-shot method (part 2, 2.3.5): the state and the adjoint converge with the design."""
+
+from collections.abc import Sequence
+
+from amf.arrays import Vector
+from amf.methods.descent import multilevel
+from amf.methods.descent.search import Point, Search, point_of
+from amf.methods.interface import Abilities, Stop, Task
+from amf.methods.settings import MethodSettings
+from amf.wrap import Advance
+
+TRIALS = 3
+SLOPE_REDUCTION = 1e-4
+TIGHTENING = 0.3  # of the residuals allowed, after a search that fails
+MOST_RESTORATIONS = 12  # in a row
+_RESIDUALS = ("state_residual", "adjoint_residual")
+
+
+class _OutOfRuns(Exception):
+    """Only the run that verifies the design is left."""
+
+
+def refusal(
+    solvers: Sequence[Abilities], has_constraints: bool, settings: MethodSettings
+) -> str | None:
+    if not solvers[-1].advances:
+        return (
+            "it needs a solver that can advance its state and adjoint a few steps at a time, "
+            f"and '{solvers[-1].name}' does not have advances = true"
+        )
+    return multilevel.refusal(solvers, has_constraints, settings)
+
+
+def optimize(task: Task, settings: MethodSettings) -> Stop:
+    start = point_of(task.problem, task.standings.samples[0])
+    if start is None:
+        return multilevel.NO_SLOPE
+    descent = _OneShot(task, settings, start)
+    try:
+        return descent.run()
+    except _OutOfRuns:
+        why = "The limit of runs was reached; raise limits.runs and run again to go on from here."
+        return descent.verified(Stop("limit", why))
+
+
+class _OneShot:
+    def __init__(self, task: Task, settings: MethodSettings, start: Point) -> None:
+        self._task, self._settings, self._centre = task, settings, start
+        self._search = Search(task.problem, settings, settings.descent or "bfgs", settings.levels or 1)
+        self._flat = (settings.slope_reduction or SLOPE_REDUCTION) * self._search.slope(start)
+        # The start is converged, so the first trial shows what residuals a few steps leave.
+        self._allowed: list[float] = []
+        self._least_slope = self._search.slope(start)
+
+    def run(self) -> Stop:
+        failures = 0
+        for left in range(self._settings.iterations or multilevel.MOST_ITERATIONS, 0, -1):
+            if self._search.slope(self._centre) <= self._flat:
+                stop = self.verified(multilevel.FLAT)
+                if stop.status == "failed" or self._search.slope(self._centre) <= self._flat:
+                    return stop
+                self._tighten(TIGHTENING)
+            better = self._search.step(self._centre, self._advance, TRIALS)
+            failures = 0 if better else failures + 1
+            if better:
+                self._move(better)
+            elif failures >= self._search.cycle_length or self._search.cycle_length == 1:
+                self._restore(forgets=failures > 1)
+            if failures > MOST_RESTORATIONS + self._search.cycle_length:
+                why = "No step gains, however well the state and the adjoint are restored."
+                return self.verified(Stop("noise", why))
+            if left == 1 and (stop := self.verified(multilevel.TOO_LONG)).status == "failed":
+                return stop
+            note = "" if better else "restoration"
+            multilevel.report(
+                self._task, self._search, self._centre, is_accepted=bool(better), note=note
+            )
+        return multilevel.TOO_LONG
+
+    def _advance(self, x: Vector) -> Point | None:
+        """Move to `x`, and restore the state and the adjoint to the residuals allowed."""
+        if self._task.truth.runs_left <= 1:
+            raise _OutOfRuns
+        effort = Advance(self._settings.inner_steps, *self._allowed)
+        sample = self._task.truth.advance(x, self._centre.sample, effort)
+        if sample and not self._allowed:
+            self._allowed = [sample.progress[name] for name in _RESIDUALS]
+        return point_of(self._task.problem, sample)
+
+    def _tighten(self, share: float) -> None:
+        self._allowed = [share * residual for residual in self._allowed]
+
+    def _move(self, better: Point) -> None:
+        """The residuals must fall with the gradient, or it drowns in their error."""
+        self._centre, slope = better, self._search.slope(better)
+        if slope < self._least_slope:
+            self._tighten((slope / self._least_slope) ** 0.5)
+            self._least_slope = slope
+
+    def _restore(self, *, forgets: bool) -> None:
+        """The step is void, but not the work: converge further where the design stands."""
+        self._tighten(TIGHTENING)
+        self._centre = self._advance(self._centre.x) or self._centre
+        if forgets:
+            self._search.directions.forget()
+
+    def verified(self, stop: Stop) -> Stop:
+        """Run the centre in full: only such a run can be the campaign's result."""
+        (sample,) = self._task.truth.evaluate([self._centre.x], gradients=True)
+        if (point := point_of(self._task.problem, sample)) is None:
+            return Stop("failed", "The last design does not converge in a full run.")
+        self._centre = point
+        return stop

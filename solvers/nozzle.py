@@ -1,0 +1,129 @@
+"""Courty's and Beux's inverse problem: the wall of a nozzle that has a given pressure."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.solvers.flow.adjoint import Adjoint, Output
+from amf.solvers.flow.channel import channel_mesh
+from amf.solvers.flow.core import GAMMA, PRESSURE, Conditions, Flow
+from amf.solvers.flow.mesh import Boundary
+from amf.solvers.flow.newton import COLD_CFL, FACTORED_CFL, March, NotConverged
+from amf.wrap import Advance
+
+HEIGHT, LENGTH = 0.5, 2.0  # of the half channel, and of the shaped wall and each straight part
+STATE_ORDERS, ADJOINT_ORDERS = 10.0, 8.0
+WARM_STEPS, COLD_STEPS = 40, 400
+KRYLOV_PER_STEP = 8  # iterations in one step of `Advance`
+MOST_ROUNDS = 20
+# Above it the scheme is of first order, as Courty's is: with less dissipation, the flow behind
+# the curved shock separates and has no steady state.
+CHOKING_MACH = 0.3
+
+
+class Solution(NamedTuple):
+    mismatch: float
+    gradient: Vector | None
+    state: Matrix
+    multipliers: Matrix
+    progress: dict[str, float]
+
+
+def cosine_wall(count: int, depth: float) -> Vector:
+    """Return the ordinates at `count` even places between the ends of the shaped wall."""
+    return np.asarray(HEIGHT - depth + depth * np.cos(np.pi * _places(count)[1:-1]))
+
+
+def _places(count: int) -> Vector:
+    return np.linspace(0, LENGTH, count + 2)
+
+
+class Nozzle:
+    """The Mach number sets the inlet's total conditions and the back pressure."""
+
+    def __init__(self, wall: Vector, mach: float) -> None:
+        gap, straight = LENGTH / (len(wall) + 1), 6 + len(wall) // 8
+        shares = np.arange(1, straight + 1) / straight
+        tail = gap * straight * shares + max(LENGTH - gap * straight, 0) * shares**2.5
+        self.x = np.r_[-tail[::-1], _places(len(wall)), LENGTH + tail]
+        self.heights = np.pad(wall, straight + 1, constant_values=HEIGHT)
+        self._shaped = slice(straight + 1, -straight - 1)
+        self._rows = np.linspace(0, 1, 9 + len(wall) // 8)
+        across = len(self._rows)
+        self._wall_nodes = slice(across - 1, None, across)
+        floor = np.full(len(self.x) - 1, Boundary.SLIP_WALL)
+        self._mesh = channel_mesh(len(self.x), across, floor, Boundary.SLIP_WALL)
+        self._points = np.c_[np.repeat(self.x, across), np.outer(self.heights, self._rows).ravel()]
+        geometry = self._mesh.geometry(self._points, np.ones(len(self._points)), (0.0, 0.0))
+        self.flow = Flow(geometry, Conditions(mach, is_second_order=mach <= CHOKING_MACH))
+
+    def wall_cp(self, state: Matrix) -> Vector:
+        return (state[self._wall_nodes, PRESSURE] - 1 / GAMMA) / self._dynamic_pressure
+
+    @property
+    def _dynamic_pressure(self) -> float:
+        return self.flow.conditions.mach**2 / 2
+
+    def converged(self, warm: Matrix | None = None) -> March:
+        if warm is not None:
+            try:
+                march = March(self.flow, warm, FACTORED_CFL)
+                march.converge(STATE_ORDERS, WARM_STEPS)
+                return march
+            except NotConverged:
+                pass
+        march = March(self.flow, self.flow.first_guess(), COLD_CFL)
+        march.converge(STATE_ORDERS, COLD_STEPS)
+        return march
+
+    def solve(self, target: Vector, warm: Matrix | None, *, with_gradient: bool) -> Solution:
+        march = self.converged(warm)
+        mismatch, output = self._mismatch(march.state, target)
+        if not with_gradient:
+            progress = {"work": self.flow.work}
+            return Solution(mismatch, None, march.state, 0 * march.state, progress)
+        adjoint = Adjoint(self.flow, march.state)
+        multipliers = adjoint.solve(output, ADJOINT_ORDERS)
+        return self._solution(mismatch, march, multipliers, adjoint.residual(output, multipliers))
+
+    def advance(self, target: Vector, state: Matrix, multipliers: Matrix, by: Advance) -> Solution:
+        flow, limit = self.flow, min(KRYLOV_PER_STEP * by.steps, 80)
+        march = March(flow, state, FACTORED_CFL)
+        for _ in range(MOST_ROUNDS):
+            if march.orders >= STATE_ORDERS:
+                break
+            march.step(0.01, limit)
+            if flow.norm(march.residual) <= (by.state_residual or np.inf):
+                break
+        mismatch, output = self._mismatch(march.state, target)
+        adjoint = Adjoint(flow, march.state)
+        residual = adjoint.residual(output, multipliers)
+        for _ in range(MOST_ROUNDS):
+            multipliers = multipliers + flow.solve_transpose(residual, 0.01, limit)
+            residual = adjoint.residual(output, multipliers)
+            if flow.norm(residual) <= (by.adjoint_residual or np.inf):
+                break
+        # The Lagrangian's error is the product of the two errors, far below the mismatch's own.
+        lagrangian = mismatch + float(np.vdot(multipliers, march.residual))
+        return self._solution(lagrangian, march, multipliers, residual)
+
+    def _mismatch(self, state: Matrix, target: Vector) -> tuple[float, Output]:
+        """Return half the integral along x of the squared error in Cp."""
+        errors, widths = self.wall_cp(state) - target, np.gradient(self.x)
+        output = Output(np.zeros(self.flow.shape), np.zeros(self.flow.shape))
+        output.by_state[self._wall_nodes, PRESSURE] = widths * errors / self._dynamic_pressure
+        return float(widths @ errors**2) / 2, output
+
+    def _solution(
+        self, mismatch: float, march: March, multipliers: Matrix, adjoint_residual: Matrix
+    ) -> Solution:
+        by, _ = self.flow.pull_back_geometry(multipliers)
+        by_y = self._mesh.pull_back(self._points, march.state, by)[:, 1]
+        gradient = (by_y.reshape(len(self.x), -1) @ self._rows)[self._shaped]
+        progress = {
+            "state_residual": self.flow.norm(march.residual),
+            "adjoint_residual": self.flow.norm(adjoint_residual),
+            "work": self.flow.work,
+        }
+        return Solution(mismatch, gradient, march.state, multipliers, progress)
