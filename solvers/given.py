@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from amf.arrays import Vector
 from amf.errors import InputError, suggestion
 
 
@@ -43,3 +46,19 @@ def checked_range(
     if not limits[0] <= value <= limits[1]:
         raise InputError(f"{name} = {value:g} is outside its range, {limits[0]} to {limits[1]}")
     return value
+
+
+def checked_vector(
+    given: Mapping[str, Any],
+    name: str,
+    sizes: tuple[int, int],
+    limits: tuple[float, float] = (-math.inf, math.inf),
+) -> Vector:
+    value = given.get(name)
+    if not (isinstance(value, list) and all(map(is_number, value))) or not (
+        sizes[0] <= len(value) <= sizes[1]
+    ):
+        raise InputError(f"{name} must be a list of {sizes[0]} to {sizes[1]} finite numbers")
+    if min(value) < limits[0] or max(value) > limits[1]:
+        raise InputError(f"the entries of {name} must lie between {limits[0]} and {limits[1]}")
+    return np.array(value, dtype=float)

@@ -16,9 +16,9 @@ HEIGHT, LENGTH = 0.5, 2.0  # of the half channel, and of the shaped wall and eac
 STATE_ORDERS, ADJOINT_ORDERS = 10.0, 8.0
 WARM_STEPS, COLD_STEPS = 40, 400
 KRYLOV_PER_STEP = 8  # iterations in one step of `Advance`
-MOST_ROUNDS = 20
+MOST_ROUNDS = 15
 # Above it the scheme is of first order, as Courty's is: with less dissipation, the flow behind
-# the curved shock separates and has no steady state.
+# the curved shock separates, and has several steady states or none.
 CHOKING_MACH = 0.3
 
 
@@ -96,6 +96,8 @@ class Nozzle:
             march.step(0.01, limit)
             if flow.norm(march.residual) <= (by.state_residual or np.inf):
                 break
+        else:  # a shock has far to travel, which Newton's method cannot do
+            march = self.converged()
         mismatch, output = self._mismatch(march.state, target)
         adjoint = Adjoint(flow, march.state)
         residual = adjoint.residual(output, multipliers)

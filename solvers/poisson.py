@@ -1,6 +1,6 @@
 """Courty's model of distributed control (part 2, 2.4): -Y'' = 1 + v on (0, 1), by P1 elements.
 
-The cost is half the integral of (Y - target) squared. He gives no source or target: ours is a hat.
+The cost is half the integral of (Y - target) squared. He gives no source or target: ours is a step.
 """
 
 from typing import NamedTuple
@@ -24,12 +24,11 @@ class Solution(NamedTuple):
 class PoissonControl:
     """`work` counts the iterations of conjugate gradients."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, *, is_preconditioned: bool = False) -> None:
         self.gap, self.work = 1 / (size + 1), 0
         x = self.gap * np.arange(1, size + 1)
         self.target = np.where((x > 0.2) & (x < 0.6), 1.0, 0.0)
-        import os
-        self.pre = os.environ.get("PRE", "")
+        self._is_preconditioned = is_preconditioned
 
     def stiffness(self, values: Vector) -> Vector:
         return np.asarray(-np.diff(values, 2, prepend=0, append=0) / self.gap)
@@ -54,7 +53,7 @@ class PoissonControl:
             if size <= CONVERGED or (step >= steps and size <= (tolerance or np.inf)):
                 break
             self.work += 1
-            smoothed = _preconditioned(residual) if self.pre else residual
+            smoothed = _preconditioned(residual) if self._is_preconditioned else residual
             energy = float(residual @ smoothed)
             direction, former = smoothed + energy / former * direction, energy
             product = self.stiffness(direction)
@@ -63,9 +62,10 @@ class PoissonControl:
             residual -= length * product
         return values, float(np.abs(residual).max())
 
-    def solve(self, control: Vector, warm: Solution | None, by: Advance | None) -> Solution:
+    def solve(
+        self, control: Vector, state: Vector, multipliers: Vector, *, by: Advance | None
+    ) -> Solution:
         by = by or Advance(0, CONVERGED, CONVERGED)
-        state, multipliers = (warm.state, warm.multipliers) if warm else (0 * control, 0 * control)
         state, left = self.iterate(self.gap * (1 + control), state, by.steps, by.state_residual)
         multipliers, adjoint_left = self.iterate(
             self.by_state(state), multipliers, by.steps, by.adjoint_residual

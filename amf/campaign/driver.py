@@ -30,7 +30,9 @@ def check_strategy(
     if settings.neighbours:
         from amf.methods.descent.smoothing import check_neighbours  # slow to import
 
-        check_neighbours(formulation.space, settings, f"{place.removesuffix('.strategy')}.neighbours")
+        check_neighbours(
+            formulation.space, settings, f"{place.removesuffix('.strategy')}.neighbours"
+        )
 
 
 class Driver:

@@ -18,7 +18,9 @@ FIRST_KEYS = {
 class MethodSettings(Table):
     """A strategy ignores the keys of the others, so `--set method.strategy=...` is enough."""
 
-    strategy: Literal["auto", "amf", "sqp", "lagrangian", "direct", "sequential", "multilevel", "one-shot"] = "auto"
+    strategy: Literal[
+        "auto", "amf", "sqp", "lagrangian", "direct", "sequential", "multilevel", "one-shot"
+    ] = "auto"
 
     # Radii are shares of each variable's range. None leaves the choice to the strategy.
     radius: float | None = Field(default=None, gt=0)

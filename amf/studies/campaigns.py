@@ -15,6 +15,7 @@ from amf.campaign import layout
 from amf.campaign.examples import copy_example
 from amf.cli import BAD_INPUT, INTERRUPTED
 from amf.errors import InputError, StorageError
+from amf.evaluation import interrupts
 from amf.report.history import History
 from amf.studies.findings import Job
 
@@ -35,6 +36,7 @@ def method_keys(**settings: Any) -> dict[str, Any]:
     return {f"method.{key}": value for key, value in settings.items()}
 
 
+@interrupts.handled()
 def run_campaigns(job: Job, plans: Sequence[Plan]) -> list[History]:
     """Run or resume the plans in the order given, `job.workers` at a time, one core each."""
     waiting = deque(plan for plan in plans if ("campaign", plan.name) not in job.memory)

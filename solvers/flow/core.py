@@ -19,12 +19,14 @@ _LIMITER = 0.12
 _ACOUSTIC_FIX = 0.1
 _CONVECTIVE_FIX = 0.02  # per Mach
 _JUMP_SHARE = 1.0  # per Mach
+_FIRST_ORDER_CONVECTIVE_FIX = 0.5  # per Mach: smears shear layers, as a flux splitting does
 # The preconditioner's: more damping keeps its incomplete factors stable.
 _FACTORED_CONVECTIVE_FIX = {"euler": 0.08, "rans": 0.03}  # per Mach
 _FACTORED_JUMP_SHARE = 2.0  # per Mach
 _FACTORED_CENTRING = 0.1
 # In the time of one Krylov iteration, as measured on the nozzle's mesh.
-_RESIDUAL_WORK, _FACTORISATION_WORK, _DIFFERENTIATION_WORK = 0.5, 8.0, 12.0
+_RESIDUAL_WORK, _FACTORISATION_WORK, _DIFFERENTIATION_WORK = 0.3, 1.6, 15.5
+_TRANSPOSED_WORK = 0.55
 
 
 class Conditions(NamedTuple):
@@ -41,6 +43,9 @@ class Flow:
         self.work = 0.0  # so far, in Krylov iterations
         mach, self.is_viscous = conditions.mach, conditions.reynolds is not None
         self.shape = (len(geometry.volumes), 4 + self.is_viscous)
+        self._convective_fix = mach * (
+            _CONVECTIVE_FIX if conditions.is_second_order else _FIRST_ORDER_CONVECTIVE_FIX
+        )
         constants = (
             *(
                 mach,
@@ -48,7 +53,7 @@ class Flow:
                 mach / (conditions.reynolds or np.inf),
                 conditions.has_vortex,
             ),
-            *(_LIMITER, _ACOUSTIC_FIX, _CONVECTIVE_FIX * mach, _JUMP_SHARE * mach),
+            *(_LIMITER, _ACOUSTIC_FIX, self._convective_fix, _JUMP_SHARE * mach),
             conditions.is_second_order,
         )
         self.model = "rans" if self.is_viscous else "euler"
@@ -96,7 +101,7 @@ class Flow:
     def precondition(self, cfl: float, *, transposed: bool = False) -> bool:
         """Factorise the first-order Jacobian; False if it is singular."""
         mach = self.conditions.mach
-        damping = _FACTORED_CONVECTIVE_FIX[self.model] * mach
+        damping = max(_FACTORED_CONVECTIVE_FIX[self.model] * mach, self._convective_fix)
         scheme = (damping, _FACTORED_CENTRING, min(_FACTORED_JUMP_SHARE * mach, 1.0))
         self.work += _FACTORISATION_WORK
         return bool(self._core.precondition(self.inertia(cfl), *scheme, transposed))
@@ -119,7 +124,7 @@ class Flow:
     def solve_transpose(self, right_side: Matrix, tolerance: float, limit: int) -> Matrix:
         solution = np.empty(self.shape)
         problem = (self.scales, right_side, solution, tolerance, limit)
-        self.work += self._core.solve_transpose(problem)[0]
+        self.work += _TRANSPOSED_WORK * self._core.solve_transpose(problem)[0]
         return solution
 
     def pull_back(self, weights: Matrix) -> Matrix:

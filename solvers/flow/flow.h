@@ -22,9 +22,9 @@ typedef struct {
     double limiter;      /* differences below this size are not limited */
     double acoustic_fix; /* the least wave speeds, as shares of the speed of sound */
     double convective_fix;
-    double jump_share; /* below 1, it takes out the excess dissipation of slow flows */
+    double jump_share;     /* below 1, it takes out the excess dissipation of slow flows */
     double reconstruction; /* 1 for the second order in space, 0 for the first */
-    double centring;   /* moves first-order states together, to resemble the second order */
+    double centring;       /* moves first-order states together, to resemble the second order */
 } Conditions;
 
 typedef struct {

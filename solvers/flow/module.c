@@ -88,7 +88,8 @@ static PyObject *core_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSE
     Conditions c = {0};
     if (!PyArg_ParseTuple(args, "(OOOOOOOOOO)(ddddddddd)", a, a + 1, a + 2, a + 3, a + 4, a + 5,
                           a + 6, a + 7, a + 8, a + 9, &c.mach, &c.alpha, &c.viscosity, &c.vortex,
-                          &c.limiter, &c.acoustic_fix, &c.convective_fix, &c.jump_share, &c.reconstruction))
+                          &c.limiter, &c.acoustic_fix, &c.convective_fix, &c.jump_share,
+                          &c.reconstruction))
         return NULL;
     Core *core = (Core *)type->tp_alloc(type, 0);
     if (!core) return NULL;

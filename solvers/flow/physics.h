@@ -50,8 +50,10 @@ INLINE void edge_flux(const Conditions *conditions, const Edge *edge, bool is_se
         scalar jump = right[k] - left[k];
         if (k == TURBULENCE) continue;
         if (is_second_order) {
-            left[k] += conditions->reconstruction * limited_change(dot(a->gradient[k], edge->span), jump, conditions->limiter);
-            right[k] -= conditions->reconstruction * limited_change(dot(b->gradient[k], edge->span), jump, conditions->limiter);
+            left[k] += conditions->reconstruction *
+                       limited_change(dot(a->gradient[k], edge->span), jump, conditions->limiter);
+            right[k] -= conditions->reconstruction *
+                        limited_change(dot(b->gradient[k], edge->span), jump, conditions->limiter);
         } else {
             left[k] += conditions->centring * jump;
             right[k] -= conditions->centring * jump;

@@ -20,7 +20,9 @@ class Agglomeration:
     def __init__(self, size: int, pairs: ArrayLike, regularity: float) -> None:
         low, high = np.sort(np.asarray(pairs, dtype=int).reshape(-1, 2), axis=1).T
         is_link = low != HELD
-        links = sparse.coo_array((np.ones(is_link.sum()), (low[is_link], high[is_link])), (size,) * 2)
+        links = sparse.coo_array(
+            (np.ones(is_link.sum()), (low[is_link], high[is_link])), (size,) * 2
+        )
         links, measures = _plain(links + links.T), np.ones(size)
         ties = np.bincount(high[~is_link], minlength=size)
         self._transfers: list[sparse.csr_array] = []

@@ -10,9 +10,13 @@ from amf.methods.settings import MethodSettings
 from amf.wrap import Advance
 
 TRIALS = 3
+LONGEST_STRETCH = 3.0  # of the last step: a long one leaves the state far behind
 SLOPE_REDUCTION = 1e-4
 TIGHTENING = 0.3  # of the residuals allowed, after a search that fails
 MOST_RESTORATIONS = 12  # in a row
+UNRESTORED = 10.0  # times the residual allowed: the solver gave up, and its answer means nothing
+AUDIT_TIGHTENING = 0.2
+HONEST_ERROR = 0.25  # of a gain
 _RESIDUALS = ("state_residual", "adjoint_residual")
 
 
@@ -46,11 +50,15 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
 class _OneShot:
     def __init__(self, task: Task, settings: MethodSettings, start: Point) -> None:
         self._task, self._settings, self._centre = task, settings, start
-        self._search = Search(task.problem, settings, settings.descent or "bfgs", settings.levels or 1)
+        self._search = Search(
+            task.problem, settings, settings.descent or "bfgs", settings.levels or 1, LONGEST_STRETCH
+        )
         self._flat = (settings.slope_reduction or SLOPE_REDUCTION) * self._search.slope(start)
         # The start is converged, so the first trial shows what residuals a few steps leave.
         self._allowed: list[float] = []
         self._least_slope = self._search.slope(start)
+        self._trusted, self._moves = start, 0  # the last centre to pass an audit, and steps since
+        self._moves_between_audits = 1
 
     def run(self) -> Stop:
         failures = 0
@@ -85,6 +93,8 @@ class _OneShot:
         sample = self._task.truth.advance(x, self._centre.sample, effort)
         if sample and not self._allowed:
             self._allowed = [sample.progress[name] for name in _RESIDUALS]
+        if sample and sample.progress[_RESIDUALS[0]] > UNRESTORED * self._allowed[0] > 0:
+            return None
         return point_of(self._task.problem, sample)
 
     def _tighten(self, share: float) -> None:
@@ -96,6 +106,25 @@ class _OneShot:
         if slope < self._least_slope:
             self._tighten((slope / self._least_slope) ** 0.5)
             self._least_slope = slope
+        self._moves += 1
+        if self._moves >= self._moves_between_audits:
+            self._audit()
+
+    def _audit(self) -> None:
+        """A search gladly feeds on the error of loose states. See if its gain outlasts them."""
+        claimed, allowed = self._trusted.cost - self._centre.cost, self._allowed
+        self._tighten(AUDIT_TIGHTENING)
+        audited = self._advance(self._centre.x)
+        real = self._trusted.cost - audited.cost if audited else 0.0
+        if audited and real > 0:
+            self._trusted = audited
+        self._centre, self._moves = self._trusted, 0
+        if abs(claimed - real) <= HONEST_ERROR * claimed:
+            self._allowed = allowed
+            self._moves_between_audits *= 2
+        else:
+            self._moves_between_audits = 1
+            self._search.directions.forget()
 
     def _restore(self, *, forgets: bool) -> None:
         """The step is void, but not the work: converge further where the design stands."""

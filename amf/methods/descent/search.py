@@ -41,13 +41,13 @@ def point_of(problem: Problem, sample: Sample | None) -> Point | None:
 
 class Search:
     def __init__(
-        self, problem: Problem, settings: MethodSettings, kind: str, levels: int | None
+        self, problem: Problem, settings: MethodSettings, kind: str, levels: int | None, stretch: float = LONGEST_STRETCH
     ) -> None:
         self._problem, self._smoothing = problem, Smoothing(problem, settings, levels)
         self.directions = Directions(kind)
         self._reach = settings.radius or FIRST_STEP  # the last step's length
         self._steps: dict[int, float] = {}  # the best multiple of each level's last direction
-        self._turn = -1
+        self._turn, self._stretch = -1, stretch
 
     @property
     def cycle_length(self) -> int:
@@ -78,7 +78,7 @@ class Search:
         length = float(np.abs(direction).max())
         is_scaled = self.directions.kind == "bfgs" and self.directions.remembers
         multiple = 1.0 if is_scaled else self._steps.get(self.level, self._reach / length)
-        multiple = min(multiple, LONGEST_STRETCH * max(self._reach, FIRST_STEP / 10) / length)
+        multiple = min(multiple, self._stretch * max(self._reach, FIRST_STEP / 10) / length)
 
         best, short, long = None, 0.0, np.inf
         for _ in range(trials):
@@ -87,7 +87,7 @@ class Search:
                 break
             promise = centre.gradient @ (x - centre.x)
             trial = probe(x) if promise < 0 else None
-            aim = multiple * _best_share(centre, trial)
+            aim = multiple * min(_best_share(centre, trial), self._stretch)
             if trial and trial.cost <= min(centre.cost + DECREASE * promise, (best or centre).cost):
                 best, self._steps[self.level] = trial, aim
                 final_slope = trial.gradient @ (x - centre.x)
@@ -113,4 +113,4 @@ def _best_share(centre: Point, trial: Point | None) -> float:
     first, last = (float(point.gradient @ (trial.x - centre.x)) for point in (centre, trial))
     rise = trial.cost - centre.cost
     curvature = last - first if rise < 0 else max(last - first, 2 * (rise - first))
-    return min(-first / curvature, LONGEST_STRETCH) if curvature > 0 else LONGEST_STRETCH
+    return -first / curvature if curvature > 0 else np.inf

@@ -74,6 +74,8 @@ def progress(history: History) -> Iterator[Chart]:
         y_scale=scale,
         y_includes=[objectives[0], typical],
     )
+    if any(run["kind"] == "partial" for run in history.truth_runs):
+        yield _unconverged(history, scale)
     if history.problem["is_equality"]:
         allowed = np.full(2, history.tolerance.min())
         series = [
@@ -83,6 +85,17 @@ def progress(history: History) -> Iterator[Chart]:
         yield Chart("Infeasibility", across, series, x_scale="whole", y_scale="log")
     yield from _trust_region(history)
     yield _variables(history)
+
+
+def _unconverged(history: History, scale: Any) -> Chart:
+    numbers, estimates = ([step[key] for step in history.iterations] for key in ("number", "objective"))
+    return Chart(
+        f"{history.campaign['objective']}, as estimated",
+        "iteration",
+        [Series("runs that stop short of convergence", numbers, estimates)],
+        x_scale="whole",
+        y_scale=scale,
+    )
 
 
 def _scale(objectives: Vector) -> Any:
@@ -103,6 +116,8 @@ def _trust_region(history: History) -> Iterator[Chart]:
         ]
 
     numbers, ratio, predicted = column("number"), column("ratio"), column("predicted")
+    if len(numbers) and np.isnan(column("radius")).all():  # a line search
+        return
     series = [Series("share of each variable's range", numbers, column("radius"), "steps")]
     yield Chart("Trust radius", "iteration", series, x_scale="whole", y_scale="log")
     if not np.isfinite(ratio).any():

@@ -1,0 +1,14 @@
+"""The best mesh for a number of nodes, by Courty's continuous metrics (part 3)."""
+
+from importlib.util import find_spec
+
+from amf.errors import InputError
+
+if not (find_spec("mmgpy") and find_spec("skfem")):
+    raise InputError("adapted meshes need mmgpy and scikit-fem: pip install 'amf-opt[adapt]'")
+
+from amf.solvers.adapt.density import optimal_density
+from amf.solvers.adapt.interpolation import adapt, adapt_to_values, interpolation_error
+from amf.solvers.adapt.line import adapt_1d
+
+__all__ = ["adapt", "adapt_1d", "adapt_to_values", "interpolation_error", "optimal_density"]
