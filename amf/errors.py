@@ -7,6 +7,10 @@ class InputError(ValueError):
     """Something that the user gave is wrong; the message says what, and how to mend it."""
 
 
+class MissingExtra(InputError, ImportError):
+    """An optional dependency is not installed; the message says how to get it."""
+
+
 class RunError(Exception):
     """One run of a solver gave no usable answer; the message says why."""
 

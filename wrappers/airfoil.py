@@ -8,7 +8,7 @@ import numpy as np
 
 from amf import wrap
 from amf.errors import InputError, RunError, closest
-from amf.solvers.airfoil.analysis import STATE_FILE, Analysis, analyse
+from amf.solvers.airfoil.analysis import MESH_FILE, STATE_FILE, Analysis, analyse
 from amf.solvers.airfoil.inputs import Inputs, checked
 from amf.solvers.airfoil.shape import write_selig
 
@@ -45,6 +45,8 @@ def _answer(request: wrap.Request) -> None:
     inputs = checked({**request.parameters, **request.variables})
     analysis = analyse(inputs, request.warm_start, wanted)
     np.save(STATE_FILE, analysis.state)
+    if analysis.mesh:
+        np.savez(MESH_FILE, sigma=analysis.mesh["sigma"], triangles=analysis.mesh["triangles"])
     write_selig(Path(SHAPE_FILE), inputs.shape)
     gradients = {
         name: _by_variable(analysis, name, inputs, request.variables)

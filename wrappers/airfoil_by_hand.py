@@ -24,6 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     add("airfoil", help="a coordinate file, rae2822 or nacaXXXX")
     add("--model", choices=RANGES, default="euler")
     add("--mesh", choices=MESHES, default="medium")
+    add("--nodes", type=int, help="of the adapted mesh")
     add("--mach", type=float, required=True)
     add("--alpha", type=float, default=0.0, help="in degrees")
     add("--reynolds", type=float, help="rans needs it; tsd is inviscid without it")

@@ -8,7 +8,7 @@ from amf import wrap
 from amf.errors import InputError
 from amf.solvers.given import checked_range, checked_vector
 from amf.solvers.nozzle import Nozzle, cosine_wall
-from amf.wrappers.stored import stored_arrays
+from amf.solvers.stored import stored_arrays
 
 REVISION = 1
 OUTPUTS = ("mismatch", "cp", "cp_x", "shape_x", "shape_y")

@@ -8,7 +8,7 @@ from amf import wrap
 from amf.errors import InputError
 from amf.solvers.given import checked_flag, checked_vector
 from amf.solvers.poisson import PoissonControl
-from amf.wrappers.stored import stored_arrays
+from amf.solvers.stored import stored_arrays
 
 REVISION = 1
 OUTPUTS = ("cost", "state")

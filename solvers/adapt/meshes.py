@@ -55,14 +55,18 @@ def uniform(corners: Matrix, nodes: int) -> Triangulation:
     return Triangulation(found.points, triangles)
 
 
-def remeshed(mesh: Triangulation, metrics: Matrix, gradation: float) -> Triangulation:
+def remeshed(
+    mesh: Triangulation, metrics: Matrix, gradation: float, kept: Indices | None = None
+) -> Triangulation:
     """Return a mesh whose edges have unit length in the metrics, a 2 x 2 matrix at each node.
 
-    Neighbouring edges differ by at most the factor `gradation`.
+    Neighbouring edges differ by at most the factor `gradation`; `kept` lists triangles that stay.
     """
     origin, span = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0).max()
     points = np.ascontiguousarray((mesh.points - origin) / span)
     mmg = mmgpy.MmgMesh2D(points, np.ascontiguousarray(mesh.triangles, np.int32))
+    if kept is not None:
+        mmg.set_required_triangles(kept.astype(np.int32))
     mmg["tensor"] = np.ascontiguousarray(metrics[:, [0, 0, 1], [0, 1, 1]] * span**2)
     # The metric alone sets the sizes, so Mmg's own limits are put out of the way.
     report = mmg.remesh(hmin=1e-9, hmax=2.0, hausd=0.01, hgrad=gradation, verbose=-1)

@@ -11,8 +11,9 @@ from amf.arrays import Matrix, Vector
 from amf.errors import InputError
 from amf.solvers.airfoil.inputs import Inputs
 from amf.solvers.airfoil.stations import CP_PLACES, measures
+from amf.solvers.stored import stored_arrays
 
-STATE_FILE = "flow.npy"
+STATE_FILE, MESH_FILE = "flow.npy", "mesh.npz"
 
 
 class Field(NamedTuple):
@@ -27,6 +28,7 @@ class Analysis(NamedTuple):
     effort: dict[str, float]
     state: np.ndarray
     field: Callable[[], Field]
+    mesh: dict[str, np.ndarray] | None = None  # an adapted one, for later runs to keep
 
 
 def analyse(
@@ -59,7 +61,15 @@ def _field(inputs: Inputs, warm_start: Path | None, gradients_of: list[str]) -> 
 
     conditions = Conditions(inputs.mach, math.radians(inputs.alpha), inputs.reynolds, True)
     solver, warm = FieldSolver(inputs.shape, conditions), _stored_state(warm_start)
-    case, march = solver.solve((RANS_SIZES if inputs.reynolds else EULER_SIZES)[inputs.mesh], warm)
+    if inputs.mesh == "adapted":
+        from amf.solvers.airfoil.adapted_grid import solve_adapted
+
+        kept = stored_arrays(warm_start, MESH_FILE)
+        circle, (case, march) = solve_adapted(solver, inputs.nodes, kept, warm)
+        mesh = circle._asdict()
+    else:
+        sizes = RANS_SIZES if inputs.reynolds else EULER_SIZES
+        mesh, (case, march) = None, solver.solve(sizes[inputs.mesh], warm)
     gradients = case.gradients(march.state, gradients_of) if gradients_of else {}
     for rows in gradients.values():
         rows[:, 0] *= math.pi / 180
@@ -69,6 +79,7 @@ def _field(inputs: Inputs, warm_start: Path | None, gradients_of: list[str]) -> 
         {"nodes": len(march.state), "steps": march.steps, "orders": round(march.orders, 1)},
         march.state,
         lambda: Field(case.points, case.grid.mesh.cells, named_fields(march.state, conditions)),
+        mesh,
     )
 
 

@@ -29,10 +29,11 @@ class Solution(NamedTuple):
 class FieldSolver:
     def __init__(self, shape: Shape, conditions: Conditions) -> None:
         self._shape, self._conditions = shape.closed(), conditions
-        self._mapping = ConformalMap(self._shape.outline)
+        self.outline = self._shape.outline
+        self.mapping = ConformalMap(self.outline)
 
-    def grid(self, around: int, outward: int) -> grids.Grid:
-        arguments = (self._shape.outline, self._mapping, around, outward)
+    def grid(self, around: int, outward: int) -> grids.TensorGrid:
+        arguments = (self.outline, self.mapping, around, outward)
         reynolds = self._conditions.reynolds
         return grids.c_grid(*arguments, reynolds) if reynolds else grids.o_grid(*arguments)
 
@@ -40,18 +41,20 @@ class FieldSolver:
         return Case(grid, self._shape, self._conditions)
 
     def solve(self, size: tuple[int, int], warm: Matrix | None = None) -> Solution:
-        case = self.case(self.grid(*size))
-        return warm_started(case, warm) or self._from_coarser(case, size, ORDERS)
+        grid = self.grid(*size)
+        case = self.case(grid)
+        return warm_started(case, warm) or self._from_coarser(grid, case, size, ORDERS)
 
-    def _from_coarser(self, case: Case, size: tuple[int, int], orders: float) -> Solution:
+    def _from_coarser(
+        self, grid: grids.TensorGrid, case: Case, size: tuple[int, int], orders: float
+    ) -> Solution:
         if size[0] >= 2 * _SMALLEST_AROUND[case.flow.model]:
             # A coarse grid may fold or fail where a finer one does not.
             with suppress(RunError):
                 smaller = (2 * round(size[0] / 4), (size[1] + 1) // 2)
-                coarse = self._from_coarser(
-                    self.case(self.grid(*smaller)), smaller, SEQUENCE_ORDERS
-                )
-                state = case.grid.interpolated(coarse.case.grid, coarse.march.state)
+                coarse = self.grid(*smaller)
+                rough = self._from_coarser(coarse, self.case(coarse), smaller, SEQUENCE_ORDERS)
+                state = grid.interpolated(coarse, rough.march.state)
                 return converged(case, state, INTERPOLATED_CFL, orders, COLD_STEPS // 2)
         return converged(case, case.flow.first_guess(), COLD_CFL, orders, COLD_STEPS)
 

@@ -29,8 +29,6 @@ class Grid:
     places: Vector  # the outline's t at those nodes
     anchors: Indices  # for each node, the entries of `wall` that it moves with
     pulls: Matrix  # and by what share of their motion
-    table: Indices  # the node at each place of the tensor grid
-    lines: Vector  # where its lines stand, on a scale that all sizes share
 
     def follow(self, at_wall: Vector) -> Vector:
         """Spread a quantity, such as a rise, from the wall to the nodes that move with it."""
@@ -41,7 +39,13 @@ class Grid:
         shares = self.pulls * at_nodes[:, None]
         return np.bincount(self.anchors.ravel(), shares.ravel(), len(self.wall)).astype(float)
 
-    def interpolated(self, other: "Grid", state: Matrix) -> Matrix:
+
+@dataclass(frozen=True)
+class TensorGrid(Grid):
+    table: Indices  # the node at each place of the tensor grid
+    lines: Vector  # where its lines stand, on a scale that all sizes share
+
+    def interpolated(self, other: "TensorGrid", state: Matrix) -> Matrix:
         """Carry a state over from another size of the same tensor grid."""
         values = state[other.table]
         levels = [np.linspace(0, 1, grid.table.shape[1]) for grid in (self, other)]
@@ -60,14 +64,20 @@ def pull_at(distances: Vector) -> Vector:
     return np.asarray((1 - share) ** 3 * (1 + 3 * share))
 
 
-def o_grid(outline: Outline, mapping: ConformalMap, around: int, outward: int) -> Grid:
+def polar_lines(around: int, outward: int) -> tuple[Vector, Vector]:
+    """Return the O-grid's angles and log radii in the circle's plane."""
     lines = np.linspace(0, 2 * np.pi, around + 1)
     # The map crowds nodes at the tail; give some of them to the shock's part of the chord.
     angles = lines + 0.12 * np.sin(lines) + 0.15 * np.sin(2 * lines)
     levels = np.linspace(0, 1, outward)
     # Cells are near square at the wall, and grow longer than wide far from it.
     first = 0.6 * 2 * np.pi / around * (outward - 1)
-    log_radii = first * levels + (np.log(4 * FAR_CHORDS) - first) * levels**3
+    return angles, first * levels + (np.log(4 * FAR_CHORDS) - first) * levels**3
+
+
+def o_grid(outline: Outline, mapping: ConformalMap, around: int, outward: int) -> TensorGrid:
+    lines = np.linspace(0, 2 * np.pi, around + 1)
+    angles, log_radii = polar_lines(around, outward)
     nodes = mapping(np.exp(log_radii + 1j * angles[:, None]))
     table = _numbered(around + 1, outward)
     table[-1] = table[0]
@@ -76,7 +86,7 @@ def o_grid(outline: Outline, mapping: ConformalMap, around: int, outward: int) -
 
 def c_grid(
     outline: Outline, mapping: ConformalMap, around: int, outward: int, reynolds: float
-) -> Grid:
+) -> TensorGrid:
     """Lay the grid in the plane of sqrt(sigma) + 1 / sqrt(sigma), where the wall is -2 to 2."""
     wake, far = round(around / 7), 2 * np.sqrt(FAR_CHORDS)
     along, behind = np.linspace(1, -1, around + 1), np.linspace(0, 1, wake + 1)[1:]
@@ -146,7 +156,7 @@ def _assembled(
     places: Vector,
     wake: int,
     wall_kind: Boundary,
-) -> Grid:
+) -> TensorGrid:
     table = np.unique(table, return_inverse=True)[1].reshape(table.shape)
     places[[0, -1]] = 1.0, -1.0
     anchors = np.clip(np.arange(len(table)) - wake, 0, len(places) - 1)
@@ -170,7 +180,7 @@ def _assembled(
     )
     positions = by_node(nodes)
     distances = by_node(_wall_distances(nodes, wall, anchors)) if wake else np.ones(mesh.nodes)
-    return Grid(
+    return TensorGrid(
         mesh,
         np.column_stack([positions.real, positions.imag]),
         np.where(is_wall, 1.0, distances),  # no turbulence equation is solved on the wall

@@ -8,9 +8,10 @@ import numpy as np
 from amf.arrays import Vector
 from amf.errors import InputError
 from amf.solvers.airfoil.shape import LEAST_OFFSETS, MOST_OFFSETS, Shape, load
-from amf.solvers.given import checked_choice, checked_number, is_number
+from amf.solvers.given import checked_choice, checked_number, checked_range, is_number
 
-MESHES = ("coarse", "medium", "fine")
+MESHES = ("coarse", "medium", "fine", "adapted")
+ADAPTED_NODES, NODES_RANGE = 5000, (1000, 50_000)
 REYNOLDS_RANGE = (1e5, 1e9)
 _TSD_THICKEST = 0.22
 
@@ -38,6 +39,7 @@ class Inputs(NamedTuple):
     mach: float
     alpha: float  # degrees
     reynolds: float | None
+    nodes: int = ADAPTED_NODES  # of the adapted mesh
 
 
 def checked(given: Mapping[str, Any]) -> Inputs:
@@ -63,7 +65,12 @@ def checked(given: Mapping[str, Any]) -> Inputs:
     shape = checked_shape(given)
     if model == "tsd" and np.ptp(shape.outline.heights) > _TSD_THICKEST:
         raise InputError(f"the airfoil is too thick for tsd, whose limit is {_TSD_THICKEST} chord")
-    return Inputs(shape, model, mesh, mach, alpha, _reynolds(given, model))
+    inputs = Inputs(shape, model, mesh, mach, alpha, _reynolds(given, model))
+    if mesh != "adapted":
+        return inputs
+    if model != "euler":
+        raise InputError(f"only euler has an adapted mesh, and the model is {model}")
+    return inputs._replace(nodes=round(checked_range(given, "nodes", NODES_RANGE, ADAPTED_NODES)))
 
 
 def checked_shape(given: Mapping[str, Any]) -> Shape:

@@ -15,23 +15,33 @@ from amf.methods.settings import MethodSettings
 CLOSENESS = 1 / 30  # of the distance to the near runs
 FIRST_STEP = 0.5  # BFGS mends too low a curvature quickly, and too high a one slowly
 QUIET = 0.05  # of the model's noise: a smaller second difference is no noise
+MAYBE_CURVED = 0.5
 
 
 def is_smooth(task: Task, level: Level, centre: Sample, noise: Vector) -> bool:
-    """Spend two or three runs on a line from the centre, to test the noise of its values."""
+    """Spend a few runs on a line from the centre, to test the noise of its values."""
     distances = np.sort(np.linalg.norm(level.points - centre.x, axis=1))
     spacing = CLOSENESS * np.median(distances[1 : 2 + len(centre.x)])
+    roughness = _roughness(task, centre, spacing, noise)
+    if QUIET < roughness <= MAYBE_CURVED:  # curvature fades as the runs close up; noise does not
+        roughness = _roughness(task, centre, spacing / 4, noise)
+    return roughness <= QUIET
+
+
+def _roughness(task: Task, centre: Sample, spacing: float, noise: Vector) -> float:
+    """Return the largest second difference as a share of the noise, or the first large one."""
     has_room = centre.x + 3 * spacing <= task.problem.upper
     step = spacing * np.where(has_room, 1.0, -1.0) / np.sqrt(len(centre.x))
-    values = [centre.values]
-    for multiple in (1, 2, 3):
-        (sample,) = task.truth.evaluate([centre.x + multiple * step])
+    values, roughness = [centre.values], 0.0
+    while len(values) < 4 and roughness <= QUIET:
+        x = np.clip(centre.x + len(values) * step, task.problem.lower, task.problem.upper)
+        (sample,) = task.truth.evaluate([x])
         if sample is None or sample.values[0] == values[-1][0]:  # failed, or rounded
-            return False
+            return np.inf
         values.append(sample.values)
-        if np.any(np.abs(np.diff(values, 2, axis=0))[:, noise > 0] > QUIET * noise[noise > 0]):
-            return False
-    return True
+        bends = np.abs(np.diff(values, 2, axis=0))[:, noise > 0]
+        roughness = float((bends / noise[noise > 0]).max(initial=0.0))
+    return roughness
 
 
 def finish_by_differences(task: Task, centre: Sample, settings: MethodSettings) -> Stop:

@@ -110,24 +110,26 @@ class OuterSearch(Search):
                 radius = max(radius, 2 * trial.length)
         return radius if self._was_final and trial.was_run else max(radius, self._final_radius)
 
-    def _is_misled_by_roughness(self, region: Region) -> bool:
-        """Test the model's noise, once, when the search has stalled on it."""
+    def _has_stalled(self, region: Region) -> bool:
         runs, window = self.level.runs, STALL_WINDOW * (len(region.centre.x) + 1)
         self._centres[runs] = region.centre.values
-        if not (self._doubts_noise and self.level.is_noisy and self._is_noisy(region)):
-            return False
         former = [values for then, values in self._centres.items() if then <= runs - window]
         merit = self.merit(region.centre.values)
         gain = self.merit(self._start.values) - merit
-        if not former or self.merit(former[-1]) - merit > STALL_SHARE * gain:
+        return bool(former) and self.merit(former[-1]) - merit <= STALL_SHARE * gain
+
+    def _is_misled_by_roughness(self, region: Region) -> bool:
+        """Test the model's noise, once."""
+        if not (self._doubts_noise and self.level.is_noisy and self._is_noisy(region)):
             return False
         self._doubts_noise = False
         return finish.is_smooth(self._task, self.level, region.centre, self.merit.value_noise)
 
     def stop(self, region: Region, trial: Trial) -> Stop | None:
-        if self._is_misled_by_roughness(region):
-            return finish.finish_by_differences(self._task, region.centre, self._settings)
         stop, lower = self._verdict(region, trial), self.level.lower
+        is_stuck = self._has_stalled(region) or (stop is not None and stop.status == "noise")
+        if is_stuck and self._is_misled_by_roughness(region):
+            return finish.finish_by_differences(self._task, region.centre, self._settings)
         is_barred = self.is_fenced and self.fence(region) is None
         is_drowned = lower is not None and lower.is_noisy and self._is_lost_in_noise(region, trial)
         self._blocked = (self._blocked + 1) * (is_barred or is_drowned)

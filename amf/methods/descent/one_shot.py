@@ -51,7 +51,11 @@ class _OneShot:
     def __init__(self, task: Task, settings: MethodSettings, start: Point) -> None:
         self._task, self._settings, self._centre = task, settings, start
         self._search = Search(
-            task.problem, settings, settings.descent or "bfgs", settings.levels or 1, LONGEST_STRETCH
+            task.problem,
+            settings,
+            settings.descent or "bfgs",
+            settings.levels or 1,
+            LONGEST_STRETCH,
         )
         self._flat = (settings.slope_reduction or SLOPE_REDUCTION) * self._search.slope(start)
         # The start is converged, so the first trial shows what residuals a few steps leave.

@@ -41,7 +41,12 @@ def point_of(problem: Problem, sample: Sample | None) -> Point | None:
 
 class Search:
     def __init__(
-        self, problem: Problem, settings: MethodSettings, kind: str, levels: int | None, stretch: float = LONGEST_STRETCH
+        self,
+        problem: Problem,
+        settings: MethodSettings,
+        kind: str,
+        levels: int | None,
+        stretch: float = LONGEST_STRETCH,
     ) -> None:
         self._problem, self._smoothing = problem, Smoothing(problem, settings, levels)
         self.directions = Directions(kind)

@@ -88,7 +88,9 @@ def progress(history: History) -> Iterator[Chart]:
 
 
 def _unconverged(history: History, scale: Any) -> Chart:
-    numbers, estimates = ([step[key] for step in history.iterations] for key in ("number", "objective"))
+    numbers, estimates = (
+        [step[key] for step in history.iterations] for key in ("number", "objective")
+    )
     return Chart(
         f"{history.campaign['objective']}, as estimated",
         "iteration",
