@@ -45,7 +45,7 @@ class MethodSettings(Table):
     ends: Literal["held", "free"] = "held"
     descent: Literal["steepest", "cg", "bfgs"] | None = None
     regularity: float | None = Field(default=None, ge=0, le=8)
-    neighbours: dict[str, list[list[int]]] = Field({})
+    neighbours: dict[str, list[list[int]]] = Field(default_factory=dict)
     slope_reduction: float | None = Field(default=None, gt=0, lt=1)
     inner_steps: int = Field(default=3, ge=1)
 

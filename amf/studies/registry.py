@@ -42,6 +42,19 @@ STUDIES: dict[str, Study] = {
         f"7.{number}": Study("cylinder.tables:iterations", f"Trust-region POD from {start}")
         for number, start in enumerate(("(1, 0.2)", "(1, 1)", "(6, 0.2)", "(6, 1)"), 1)
     },
+    # Courty 2003, parts 1 and 2, and Beux: many variables
+    "descent.gradient": Study("descent.gradient:check", "The adjoint against differences"),
+    "descent.one-shot": Study("descent.nozzle:one_shot", "One-shot against SQP, and on the nozzle"),
+    "descent.preconditioner": Study(
+        "descent.preconditioner:gains", "The gain of the BPX preconditioner"
+    ),
+    "descent.multilevel": Study("descent.nozzle:multilevel", "Multilevel against plain descent"),
+    # Courty 2003, part 3: adapted meshes
+    "mesh.exponent": Study("meshes.interpolation:exponent", "The optimal metric's exponent"),
+    "mesh.convergence": Study("meshes.interpolation:convergence", "Uniform against adapted meshes"),
+    "mesh.norm": Study("meshes.interpolation:norm", "The choice of norm"),
+    "mesh.control": Study("meshes.control:density", "The density of nodes as a control"),
+    "mesh.airfoil": Study("meshes.airfoil:drag", "The adapted Euler mesh, alone and in a campaign"),
 }
 
 

@@ -25,7 +25,8 @@ def adapt_1d(f: Any, box: Any, nodes: int, norm: float = 2) -> Vector:
         if len(x) < 3 or np.any(np.diff(x) <= 0):
             raise InputError("with values, box must hold their places: three or more, rising")
         return _spread(x, checks.checked_values(f, x, name="f"), nodes, norm)
-    x = np.linspace(*checks.checked_box(box, 1), max(4 * nodes, FEWEST_SAMPLES))
+    first, last = checks.checked_box(box, 1)
+    x = np.linspace(first, last, max(4 * nodes, FEWEST_SAMPLES))
     for _ in range(ROUNDS):
         denser = _spread(x, checks.sampled(f, x), len(x), norm)
         if np.diff(denser).min() < 1e-10 * np.abs(x).max():  # a jump: rounding would take over

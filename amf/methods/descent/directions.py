@@ -63,7 +63,9 @@ class Directions:
         direction = -metric(gradient)
         if changes:  # Polak and Ribiere's, in the form that stays conjugate after a loose search
             (last,) = changes
-            conjugate = direction - min(direction @ last.gradient, 0) / last.curvature * last.step
+            conjugate = (
+                direction - min(float(direction @ last.gradient), 0) / last.curvature * last.step
+            )
             return conjugate if conjugate @ gradient < 0.1 * direction @ gradient else direction
         return direction
 
@@ -76,7 +78,9 @@ def _two_loops(
         shares.append(change.step @ rest / change.curvature)
         rest -= shares[-1] * change.gradient
     last = changes[-1]
-    product = metric(rest) * last.curvature / max(last.gradient @ metric(last.gradient), 1e-300)
+    product = (
+        metric(rest) * last.curvature / max(float(last.gradient @ metric(last.gradient)), 1e-300)
+    )
     for change in changes:
         product += (shares.pop() - change.gradient @ product / change.curvature) * change.step
     return np.asarray(product)

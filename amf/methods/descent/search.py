@@ -90,7 +90,7 @@ class Search:
             x = np.clip(centre.x + multiple * direction, *bounds)
             if np.array_equal(x, (best or centre).x):
                 break
-            promise = centre.gradient @ (x - centre.x)
+            promise = float(centre.gradient @ (x - centre.x))
             trial = probe(x) if promise < 0 else None
             aim = multiple * min(_best_share(centre, trial), self._stretch)
             if trial and trial.cost <= min(centre.cost + DECREASE * promise, (best or centre).cost):

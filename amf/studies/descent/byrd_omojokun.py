@@ -42,7 +42,7 @@ def byrd_omojokun(model: PoissonControl, slope_reduction: float, radius: float) 
         newton = curvature.within(gradient, np.copy, is_free, is_free)
         if not curvature.remembers:
             newton *= radius / np.linalg.norm(newton)
-        step = _within(newton, np.sqrt(radius**2 - vertical @ vertical))
+        step = _within(newton, float(np.sqrt(radius**2 - vertical @ vertical)))
         change = vertical + model.iterate(model.gap * step, 0 * state)[0]
 
         # Along the Newton step, the model's curvature is minus its slope.

@@ -1,0 +1,1 @@
+"""Courty's and Beux's comparisons of methods for many variables."""

@@ -1,0 +1,1 @@
+"""Courty's comparisons of adapted meshes."""
