@@ -14,6 +14,7 @@ from amf.methods.settings import MethodSettings
 
 FIRST_STEP = 0.02  # of the range: among many variables, a long step is a rough shape
 DECREASE = 1e-4
+ROUNDING = 1e-12  # of the cost
 CURVATURE = {"steepest": 0.9, "cg": 0.4, "bfgs": 0.9}
 LONGEST_STRETCH = 10.0
 
@@ -93,7 +94,11 @@ class Search:
             promise = float(centre.gradient @ (x - centre.x))
             trial = probe(x) if promise < 0 else None
             aim = multiple * min(_best_share(centre, trial), self._stretch)
-            if trial and trial.cost <= min(centre.cost + DECREASE * promise, (best or centre).cost):
+            if (
+                trial
+                and _rise(centre, trial) <= DECREASE * promise
+                and _rise(best or centre, trial) <= 0
+            ):
                 best, self._steps[self.level] = trial, aim
                 final_slope = trial.gradient @ (x - centre.x)
                 if abs(final_slope) <= -CURVATURE[self.directions.kind] * promise:
@@ -111,11 +116,19 @@ class Search:
         return best
 
 
+def _rise(point: Point, other: Point) -> float:
+    """Where rounding hides the change in cost, the two gradients still show it."""
+    rise = other.cost - point.cost
+    if abs(rise) > ROUNDING * abs(point.cost):
+        return rise
+    return float((point.gradient + other.gradient) @ (other.x - point.x)) / 2
+
+
 def _best_share(centre: Point, trial: Point | None) -> float:
     """Return where a parabola has its least, as a share of the step to the trial."""
     if trial is None:
         return 0.25
     first, last = (float(point.gradient @ (trial.x - centre.x)) for point in (centre, trial))
-    rise = trial.cost - centre.cost
+    rise = _rise(centre, trial)
     curvature = last - first if rise < 0 else max(last - first, 2 * (rise - first))
     return -first / curvature if curvature > 0 else np.inf

@@ -12,10 +12,11 @@ from amf.solvers.airfoil.inputs import checked
 from amf.solvers.nozzle import Nozzle, cosine_wall
 from amf.studies.findings import Conclusion, Findings, Job, Row, Table
 
-STEP = 1e-6
+STEP = 1e-5  # a shorter one magnifies what is left unconverged
 DIRECTIONS = 3
 MOST_ERROR = {"euler": 1e-6, "rans": 1e-4}
 COLUMNS = ("variables", "digits that agree", "gradient / cold solve")
+PUBLISHED = (14, "6 or more", "up to 4")
 Evaluate = Callable[[Vector, bool], tuple[float, Any]]
 
 
@@ -30,7 +31,7 @@ def check(job: Job) -> Findings:
         job.progress(name)
         errors[name], cost = _measured(evaluate, start)
         costs.append(cost)
-        published = [14, "6 or more", "up to 4"] if name.endswith("0.74") else None
+        published = PUBLISHED if name.endswith("0.74") else None
         rows.append(Row(name, [len(start), -np.log10(errors[name]), cost], published, ".1f"))
     return Findings(
         "Courty 2003, part 1",

@@ -14,6 +14,7 @@ from amf.studies.findings import Conclusion, Findings, Job, Row, Table
 from amf.studies.meshes.interpolation import pictured
 
 BOX = ((0, 1), (0, 1))
+PUBLISHED = {"u1, whole": (0.5, 0.5), "u1, right half": (None, 0.6)}
 Field = Callable[[Any, Any], Any]
 PARTS: dict[str, Field] = {"whole": lambda x, y: x > -1, "right half": lambda x, y: x > 0.5}
 
@@ -69,8 +70,7 @@ def density(job: Job) -> Findings:
             )
             peak = best.background.points[best.density.argmax(), 0]
             ours = [best.reduction, peak, before[0], after[0], before[1], after[1], other[1]]
-            theirs = {"u1, whole": [0.5, 0.5], "u1, right half": [None, 0.6]}.get(case)
-            rows.append(Row(case, ours, theirs and [*theirs, *[None] * 5], ".3g"))
+            rows.append(Row(case, ours, [*PUBLISHED.get(case, (None, None)), *[None] * 5], ".3g"))
             meshes[case], gains[case] = best.mesh, before[1] / after[1]
     columns = ["modelled error squared, after / before", "x of the densest place"]
     columns += [

@@ -8,6 +8,7 @@ import numpy as np
 
 from amf.arrays import Vector
 from amf.solvers.adapt import adapt, interpolation_error
+from amf.solvers.adapt.checks import Function
 from amf.solvers.adapt.meshes import Triangulation, uniform
 from amf.studies.drawing import new_figure
 from amf.studies.findings import Conclusion, Findings, Job, Picture, Row, Table
@@ -31,6 +32,10 @@ def front(x: Vector, y: Vector) -> Vector:
     return np.asarray(10 * x**3 + y**3 + np.tanh(30 * (np.sin(5 * y) - 2 * x)))
 
 
+def _functions(epsilon: float) -> dict[str, Function]:
+    return {"his function": partial(spike, epsilon=epsilon), "tanh front": front}
+
+
 def pictured(name: str, caption: str, meshes: Mapping[str, Triangulation]) -> Picture:
     figure, panels = new_figure(1, len(meshes), width=4.0 * len(meshes), height=4.2)
     for axes, (title, mesh) in zip(panels, meshes.items(), strict=True):
@@ -42,7 +47,7 @@ def pictured(name: str, caption: str, meshes: Mapping[str, Triangulation]) -> Pi
 def exponent(job: Job) -> Findings:
     nodes = 500 if job.quick else 2100
     rows, claims, meshes = [], [], {}
-    for name, f in {"his function": partial(spike, epsilon=1e-4), "tanh front": front}.items():
+    for name, f in _functions(1e-4).items():
         job.progress(name)
         # The metric of L^p has the exponent (2p + 1) / (2p + 2).
         norms = {beta: 1 / (2 - 2 * beta) - 1 if beta < 1 else math.inf for beta in EXPONENTS}
@@ -68,7 +73,7 @@ def exponent(job: Job) -> Findings:
 def convergence(job: Job) -> Findings:
     counts = COUNTS[:3] if job.quick else COUNTS
     figure, panels = new_figure(1, 2)
-    functions = {"his function": partial(spike, epsilon=1e-3), "tanh front": front}
+    functions = _functions(1e-3)
     rows, claims, shown = [], [], {}
     for axes, (name, f) in zip(panels, functions.items(), strict=True):
         job.progress(name)
@@ -80,8 +85,7 @@ def convergence(job: Job) -> Findings:
         orders = {}
         for kind, meshes in series.items():
             nodes = [len(mesh.points) for mesh in meshes]
-            with np.errstate(divide="ignore"):
-                errors = [interpolation_error(f, *mesh) for mesh in meshes]
+            errors = [interpolation_error(f, *mesh) for mesh in meshes]
             orders[kind] = -2 * np.polyfit(np.log(nodes[1:]), np.log(errors[1:]), 1)[0]
             theirs = None if f is front else {"uniform": 0.5, "anisotropic": 2.0}.get(kind)
             published = [*[None] * len(counts), theirs]
