@@ -120,7 +120,7 @@ def _checked_fields(given: ArrayLike, name: str, length: int | None = None) -> M
 def _checked_weights(given: Any, length: int) -> Any:
     if given is None:
         return np.ones(length)
-    weights = given if hasattr(given, "nnz") else np.asarray(given, dtype=float)
+    weights = given.tocsr() if hasattr(given, "nnz") else np.asarray(given, dtype=float)
     if weights.shape not in ((length,), (length, length)):
         raise InputError(
             f"weights must be {length} numbers or a {length} by {length} matrix, "

@@ -32,6 +32,7 @@ class MethodSettings(Table):
     constant: float | None = None
     optimizer: str | list[str] = "slsqp"  # a list is a command
     subproblem_iterations: int | None = Field(default=None, ge=1)  # on a cheap solver
+    secant: bool = False
     screening: int = Field(default=0, ge=0)
 
     accept_ratio: float = Field(default=0.0, ge=0, lt=1)

@@ -15,6 +15,8 @@ TINY = {
     "airfoil-lift-to-drag": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "airfoil-target-cp": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "cylinder": [],
+    "nozzle": [],
+    "poisson": ["--set", "method.strategy=multilevel"],
     "rosenbrock": [],
     "xfoil": [],
 }

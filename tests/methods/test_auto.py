@@ -83,3 +83,12 @@ def test_it_goes_on_without_a_cheap_solver_that_fails_round_the_optimum():
         bounds=ROSENBROCK.bounds,
     )
     assert result.fun < 1e-5
+
+
+def test_a_narrow_kinked_valley_is_followed_and_not_taken_for_noise():
+    def valley(x):
+        across = x[1:] - np.sin(2 * x[:-1])
+        return 0.1 * (x[0] - 1) ** 2 + np.sqrt(1e-4 + across @ across)
+
+    result = amf.minimize(valley, [-1, 0, 0, 0], bounds=[(-2, 2)] * 4, options={"runs": 900})
+    assert result.fun == pytest.approx(0.01, abs=1e-3)

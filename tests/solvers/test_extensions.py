@@ -7,6 +7,8 @@ from amf.solvers.airfoil.analysis import analyse
 from amf.solvers.airfoil.field_solver import FieldSolver, converged
 from amf.solvers.airfoil.inputs import checked
 from amf.solvers.airfoil.shape import Shape, load
+from amf.solvers.cylinder.equations import Equations
+from amf.solvers.cylinder.reduced import Reduced
 from amf.solvers.flow.channel import channel_mesh
 from amf.solvers.flow.core import Conditions, Flow
 from amf.solvers.flow.mesh import Boundary
@@ -83,3 +85,22 @@ def test_tsd_checks_its_grid(nose, tail, size):
     problem = (np.arange(9.0), np.arange(4.0), np.zeros(16), nose, tail, 0.5, 0.0, 1.0)
     with pytest.raises(ValueError, match=r"surround|entries"):
         _tsd.residual(problem, np.zeros(size), np.zeros(80))
+
+
+def test_the_cylinders_kernels_give_potential_flow_no_rate_and_invert_the_laplacian():
+    grid = Equations(48, 200.0)
+    assert not grid.rate(grid.potential, np.zeros(grid.shape)).any()
+    r, wave = grid.radii[:, None], np.sin(grid.angles)
+    stream = grid.induced(wave / r**4)
+    assert stream == pytest.approx(wave * (2 / r - 1 / r**2) / 3, abs=0.02)
+
+
+def test_the_reduced_models_adjoint_agrees_with_differences_and_sizes_are_checked():
+    random = np.random.default_rng(0)
+    products = 0.01 * random.normal(size=(15, 3))
+    products[[3, 7, 10], [0, 1, 2]] = -1  # each mode decays
+    model = Reduced(0.3, random.normal(size=3), products, np.ones(3), np.r_[0.1, 0.1, 0.1, 1, 0])
+    slope = (model.drag(1, 0.3 + 1e-6)[0] - model.drag(1, 0.3 - 1e-6)[0]) / 2e-6
+    assert model.drag(1, 0.3, with_gradient=True)[2] == pytest.approx(slope, rel=1e-4, abs=1e-9)
+    with pytest.raises(ValueError, match="products"):
+        model._replace(products=products[1:]).drag(1, 0.3)

@@ -20,8 +20,9 @@ BLOCKED_STEPS = (
     3  # a cheap solver whose failures or noise spoil this many steps in a row is given up
 )
 RESTART_RADIUS = 0.01
-STALL_WINDOW = 2  # in gradients' worth of runs
+STALL_WINDOW, SHORTEST_WINDOW = 2, 16  # in gradients' worth of runs, and in runs
 STALL_SHARE = 0.03  # of the gain so far: less within the window is a stall
+FAINT_NOISE = 1e-3  # of the gain so far: a model outgrows less by itself
 
 
 class OuterSearch(Search):
@@ -111,12 +112,16 @@ class OuterSearch(Search):
         return radius if self._was_final and trial.was_run else max(radius, self._final_radius)
 
     def _has_stalled(self, region: Region) -> bool:
-        runs, window = self.level.runs, STALL_WINDOW * (len(region.centre.x) + 1)
+        runs, window = (
+            self.level.runs,
+            max(STALL_WINDOW * (len(region.centre.x) + 1), SHORTEST_WINDOW),
+        )
         self._centres[runs] = region.centre.values
         former = [values for then, values in self._centres.items() if then <= runs - window]
         merit = self.merit(region.centre.values)
         gain = self.merit(self._start.values) - merit
-        return bool(former) and self.merit(former[-1]) - merit <= STALL_SHARE * gain
+        is_loud = self.merit.noise() > FAINT_NOISE * gain
+        return is_loud and bool(former) and self.merit(former[-1]) - merit <= STALL_SHARE * gain
 
     def _is_misled_by_roughness(self, region: Region) -> bool:
         """Test the model's noise, once."""

@@ -32,6 +32,7 @@ class CorrectedModel(Model):
         self._base: Functions | None = None
         self._centre: Sample | None = None
         self._pairs: list[tuple[Linear, Linear]] = []
+        self._takes_secants = settings.secant and self._order == 0
 
     def bounds(self, region: Region) -> tuple[Vector, Vector]:
         lower, upper = region.bounds(self._task.problem)
@@ -39,6 +40,15 @@ class CorrectedModel(Model):
 
     def learn(self, x: Vector, sample: Sample | None) -> None:
         self._truth_has_failed |= sample is None
+        if self._takes_secants and sample and (expected := self.values(x)) is not None:
+            self._tilt(x - self.taylor.origin, sample.values - expected)
+
+    def _tilt(self, step: Vector, miss: Vector) -> None:
+        """Broyden's update: the least change of slope that makes the model right about a run."""
+        slope = self.taylor.slope + np.outer(miss, step) / (step @ step)
+        self.taylor = Linear(self.taylor.origin, self.taylor.value, slope)
+        constant = self._constant if self._base else None
+        self._correction = Correction([(self.taylor, self._pairs[-1][1])], 1, constant)
 
     def find_walls(self, centre: Sample) -> bool:
         """After failures, bar the axes that lead to them, or free them; False if no change."""
