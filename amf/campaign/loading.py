@@ -43,10 +43,21 @@ class Campaign:
     @property
     def setup(self) -> str:
         """Name everything that steers the search, which the limits do not."""
+        return f"{self.first_setup}-2"
+
+    @property
+    def first_setup(self) -> str:
+        """The name that folders have from before `method.finish` was a default."""
         method = FIRST_KEYS | self.settings.model_fields_set
         include: dict[str, Any] = {"variables": True, "problem": True, "method": method}
         steering = self.tables.model_dump_json(include=include)
         return hashlib.sha256(steering.encode()).hexdigest()[:16]
+
+    def settings_for(self, setup: str) -> MethodSettings:
+        """A search goes on by the rules that it began with, so that its runs are not wasted."""
+        if setup == self.setup:
+            return self.settings
+        return self.settings.model_copy(update={"finish": False})
 
     def path_hint(self) -> str:
         """Return a line on the commonest cause of a failure at the start, if it applies."""

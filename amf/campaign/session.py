@@ -44,7 +44,8 @@ def run_campaign(
         _Journal(root / layout.EVENTS, listener) as journal,
     ):
         journal.emit(_description(campaign))
-        driver = Driver(campaign.formulation, gateways, campaign.settings, journal.emit)
+        settings = campaign.settings_for(gateways[-1].context.setup)
+        driver = Driver(campaign.formulation, gateways, settings, journal.emit)
         stop = driver.run()
         if stop.status == "failed" and not driver.best:
             stop = replace(stop, message=stop.message + campaign.path_hint())

@@ -46,7 +46,8 @@ def open_gateways(
             for recipe in campaign.recipes
         ]
         lease = stack.enter_context(_leased(root))
-        context = Context(campaign.formulation.space, ledger, root, campaign.setup, retry_failed)
+        setup = campaign.first_setup if ledger.knows(campaign.first_setup) else campaign.setup
+        context = Context(campaign.formulation.space, ledger, root, setup, retry_failed)
         if hours := campaign.tables.limits.hours:
             context.deadline = time.monotonic() + 3600 * hours
         parts = zip(campaign.recipes, campaign.policies, executors, lineages, strict=True)

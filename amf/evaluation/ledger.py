@@ -162,6 +162,10 @@ class Ledger:
         query = "SELECT first_batch, width FROM widths WHERE setup = ? AND solver = ?"
         return dict(self._connection.execute(query, [setup, solver]).fetchall())
 
+    def knows(self, setup: str) -> bool:
+        query = "SELECT 1 FROM widths WHERE setup = ?"
+        return self._connection.execute(query, [setup]).fetchone() is not None
+
     def set_width(self, setup: str, solver: int, first_batch: int, width: int) -> None:
         with self._writing() as connection:
             query = "DELETE FROM widths WHERE setup = ? AND solver = ? AND first_batch >= ?"

@@ -27,6 +27,8 @@ class MethodSettings(Table):
     final_radius: float | None = Field(default=None, gt=0)
     iterations: int | None = Field(default=None, ge=1)
 
+    finish: bool = True  # auto may end with finite differences
+
     correction: Literal["beta", "delta"] = "delta"
     order: Literal[0, 1, 2, 3] | None = None  # 1, or 0 for a rebuilt solver
     constant: float | None = None

@@ -12,6 +12,8 @@ import psutil
 import pytest
 
 from amf import InputError
+from amf.campaign.loading import load
+from amf.campaign.workspace import open_gateways
 from amf.evaluation import gateway
 from amf.evaluation.recipe import Recipe
 
@@ -202,3 +204,15 @@ def test_questions_keep_the_keys_that_stored_ledgers_have(project):
         (blake2b(asked, digest_size=16).digest(),)
     ]
     assert project.ledger("PRAGMA user_version") == [(1,)]
+
+
+def test_a_search_that_began_without_the_finish_goes_on_without_it(project):
+    project.bowl().run(limits__runs=6)
+    campaign = load(project.campaign)
+    assert campaign.first_setup == "95827a18f2a3993c"  # as stored ledgers have it
+    with open_gateways(campaign, project.out) as (truth,):
+        assert campaign.settings_for(truth.context.setup).finish
+    with closing(sqlite3.connect(project.out / "runs.sqlite")) as connection, connection:
+        connection.execute("UPDATE widths SET setup = ?", [campaign.first_setup])
+    with open_gateways(campaign, project.out) as (truth,):
+        assert not campaign.settings_for(truth.context.setup).finish

@@ -18,6 +18,7 @@ TINY = {
     "nozzle": [],
     "poisson": ["--set", "method.strategy=multilevel"],
     "rosenbrock": [],
+    "snapshots": [],
     "xfoil": [],
 }
 

@@ -1,4 +1,4 @@
-"""The default strategy: a learned discrepancy on every level, and no finite differences."""
+"""The default strategy: a learned discrepancy on every level."""
 
 from amf.methods.auto.level import Level
 from amf.methods.auto.outer import OuterSearch

@@ -36,7 +36,7 @@ class OuterSearch(Search):
         self._record, self._idle, self._blocked = np.inf, 0, 0
         self._centres: dict[int, Vector] = {}  # their values, by the number of runs made
         self._task, self._settings = task, settings
-        self._doubts_noise = not task.truth.has_gradients
+        self._doubts_noise = settings.finish and not task.truth.has_gradients
 
     def fit(self, region: Region) -> Stop | None:
         self.refit(region, is_thorough=True)

@@ -1,0 +1,46 @@
+"""The cylinder's convergence in mesh and time step, and the reduced model's share of its time."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from amf.solvers.cylinder.galerkin import build
+from amf.solvers.cylinder.inputs import checked
+from amf.solvers.cylinder.simulation import Simulation, simulate
+
+GRIDS = (("coarse", 1.0), ("coarse", 0.5), ("medium", 1.0), ("fine", 1.0))
+CONTROLLED = {"amplitude": 6, "strouhal": 0.74}
+
+
+def timed(**given: Any) -> tuple[Simulation, float]:
+    began = time.thread_time()
+    return simulate(checked(given)), time.thread_time() - began
+
+
+def main() -> None:
+    print(
+        "| Mesh | Time step | Cd, free | Strouhal, free | Cd, amplitude 6 | Seconds, amplitude 6 |"
+    )
+    print("|---|--:|--:|--:|--:|--:|")
+    for mesh, share in GRIDS:
+        free = timed(mesh=mesh, time_step_share=share)[0].outputs
+        forced, seconds = timed(mesh=mesh, time_step_share=share, **CONTROLLED)
+        drags = f"{free['cd']:.4f} | {free['lift_strouhal']:.4f} | {forced.outputs['cd']:.4f}"
+        print(f"| {mesh} | {share:g} | {drags} | {seconds:.1f} |", flush=True)
+
+    centre, seconds = timed(mesh="coarse", amplitude=3, strouhal=0.74, snapshots=True)
+    with tempfile.TemporaryDirectory() as folder:
+        centre.snapshots.save(Path(folder))
+        began = time.thread_time()
+        model = build(Path(folder), [])
+    built = time.thread_time()
+    model.drag(3, 0.74, with_gradient=True)
+    print(
+        f"\nNavier-Stokes {seconds:.2f} s; building the model {built - began:.2f} s; "
+        f"its drag and gradient {time.thread_time() - built:.3f} s"
+    )
+
+
+if __name__ == "__main__":
+    main()
