@@ -1,12 +1,9 @@
-"""Checks on the named values that a bundled solver is given."""
+"""Checks on the named values that a bundled solver is given. It imports no NumPy, to start fast."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from amf.arrays import Vector
 from amf.errors import InputError, suggestion
 
 
@@ -53,7 +50,7 @@ def checked_vector(
     name: str,
     sizes: tuple[int, int],
     limits: tuple[float, float] = (-math.inf, math.inf),
-) -> Vector:
+) -> list[float]:
     value = given.get(name)
     if not (isinstance(value, list) and all(map(is_number, value))) or not (
         sizes[0] <= len(value) <= sizes[1]
@@ -61,4 +58,4 @@ def checked_vector(
         raise InputError(f"{name} must be a list of {sizes[0]} to {sizes[1]} finite numbers")
     if min(value) < limits[0] or max(value) > limits[1]:
         raise InputError(f"the entries of {name} must lie between {limits[0]} and {limits[1]}")
-    return np.array(value, dtype=float)
+    return [float(entry) for entry in value]

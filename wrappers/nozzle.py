@@ -26,7 +26,7 @@ def _answer(request: wrap.Request) -> tuple[Any, ...]:
     ):
         raise InputError("the only gradient is that of mismatch by wall")
     given = {**request.parameters, **request.variables}
-    wall = checked_vector(given, "wall", sizes=(3, 255), limits=(0.05, 1.0))
+    wall = np.array(checked_vector(given, "wall", sizes=(3, 255), limits=(0.05, 1.0)))
     mach = checked_range(given, "mach", (0.05, 0.9), 0.2)
     depth = checked_range(given, "target_depth", (0.0, 0.2), 0.125)
 

@@ -26,7 +26,7 @@ def _answer(request: wrap.Request) -> tuple[Any, ...]:
     ):
         raise InputError("the only gradient is that of cost by control")
     given = {**request.parameters, **request.variables}
-    control = checked_vector(given, "control", sizes=(1, 100_000))
+    control = np.array(checked_vector(given, "control", sizes=(1, 100_000)))
     model = PoissonControl(len(control), is_preconditioned=checked_flag(given, "preconditioned"))
     warm = stored_arrays(request.warm_start, STATE_FILE)
     guesses = (warm.get(name, 0 * control) for name in ("state", "multipliers"))

@@ -1,6 +1,7 @@
 """The density of nodes as the control of a Poisson problem's error (part 3, chapters 2 and 3).
 
-The error is modelled by -laplace(Y) = truncation / density, with Y = 0 on the boundary.
+The error is modelled by -laplace(Y) = truncation / density, with Y = 0 on the boundary. That is the
+error at the nodes; between them, interpolation adds about curvature / density.
 """
 
 from typing import Any, NamedTuple
@@ -34,7 +35,14 @@ class Density(NamedTuple):
 class ErrorModel:
     """Its unknown is the logarithm of the density, up to a constant."""
 
-    def __init__(self, mesh: Triangulation, truncation: Vector, part: Function, norm: str) -> None:
+    def __init__(
+        self,
+        mesh: Triangulation,
+        truncation: Vector,
+        part: Function,
+        norm: str,
+        curvature: Vector | float = 0.0,
+    ) -> None:
         basis = mesh.basis()
         self._stiffness, self._areas = laplace.assemble(basis), mesh.node_areas
         self._inner = basis.complement_dofs(basis.get_dofs())
@@ -47,7 +55,8 @@ class ErrorModel:
 
         self._measure = skfem.BilinearForm(product).assemble(basis)
         error = self._solved(self._loads)
-        self._uniform = float(error @ self._measure @ error)
+        self._local = self._areas * part(*mesh.points.T) * curvature**2
+        self._uniform = float(error @ self._measure @ error + self._local.sum())
         if not self._uniform > 0:
             raise InputError("there is no error to reduce: truncation is zero, or part is empty")
 
@@ -64,7 +73,9 @@ class ErrorModel:
         """Return the squared error over the uniform one, and by the adjoint its gradient."""
         error = self._solved(self._loads / density)
         weighted = self._measure @ error / self._uniform
-        return float(error @ weighted), -2 * self._solved(weighted) * self._loads / density**2
+        local = self._local / density**2 / self._uniform
+        gradient = -2 * (self._solved(weighted) * self._loads / density + local) / density
+        return float(error @ weighted + local.sum()), gradient
 
     def cost(self, logs: Vector) -> tuple[float, Vector]:
         density = self.density(logs)
@@ -77,15 +88,22 @@ class ErrorModel:
 
 
 def optimal_density(
-    truncation: Function, box: Any, nodes: int, part: Function | None = None, norm: str = "l2"
+    truncation: Function,
+    box: Any,
+    nodes: int,
+    part: Function | None = None,
+    norm: str = "l2",
+    curvature: Function | None = None,
 ) -> Density:
     """Return the isotropic mesh with the least modelled error in "l2" or "h1".
 
     `truncation(x, y)` is the size of the solution's fourth derivatives; `part(x, y)` is true
-    where the error counts.
+    where the error counts. In "l2", `curvature(x, y)` may give the size of the second ones.
     """
     if norm not in ("l2", "h1"):
         raise InputError(f"norm must be 'l2' or 'h1', not {norm!r}")
+    if curvature and norm != "l2":
+        raise InputError("curvature models the error in l2 only")
     nodes = checks.checked_nodes(nodes, 25)
     background = meshes.uniform(checks.checked_box(box, 2), BACKGROUND_NODES)
 
@@ -94,7 +112,8 @@ def optimal_density(
         return counted.reshape(x.shape)
 
     sizes = checks.sampled(truncation, *background.points.T, name="truncation")
-    model, flat = ErrorModel(background, sizes, weights, norm), np.zeros(len(sizes))
+    bends = checks.sampled(curvature or (lambda *_: 0), *background.points.T, name="curvature")
+    model, flat = ErrorModel(background, sizes, weights, norm, bends), np.zeros(len(sizes))
     bounds = [(-LOG_RANGE, LOG_RANGE)] * len(flat)
     logs = minimize(model.cost, flat, jac=True, bounds=bounds, options={"gtol": 1e-8}).x
     relative = model.density(logs)

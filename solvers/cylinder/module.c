@@ -64,7 +64,7 @@ static PyObject *reduced(PyObject *Py_UNUSED(module), PyObject *args) {
     m.products = borrow_doubles(&held, a[2], "products", pairs * n, READ_ONLY);
     m.inertia = borrow_doubles(&held, a[3], "inertia", n, READ_ONLY);
     m.drags = borrow_doubles(&held, a[4], "drags", n + EXTRAS, READ_ONLY);
-    double *states = borrow_doubles(&held, a[5], "states", steps * n, WRITABLE);
+    double *states = borrow_doubles(&held, a[5], "states", steps * STAGES * (n + EXTRAS), WRITABLE);
     if (!states) return finish(&held, NULL);
     m.modes = (int)n, m.steps = (int)steps;
     double drag = reduced_drag(&m, states), gradient[2] = {0};

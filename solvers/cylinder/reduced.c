@@ -5,7 +5,6 @@
 
 #include "vectorize.h"
 
-enum { STAGES = 4 };
 typedef double State[MOST_MODES + EXTRAS];
 
 /* The classical Runge-Kutta scheme: each stage leaves the step's start along the last rate. */
@@ -63,36 +62,32 @@ VECTORIZED static void pull_back(const Reduced *model, const double *z, const do
     }
 }
 
-typedef struct {
-    Wall walls[STAGES];
-    State z[STAGES], rates[STAGES];
-} Stages;
+static Wall wall_at_stage(const Reduced *model, int step, int stage) {
+    return wall_at(model, step * model->time_step + REACH[stage] * model->time_step);
+}
 
-static void take_stages(const Reduced *model, int step, const double *state, Stages *stages) {
-    const int n = model->modes;
-    for (int s = 0; s < STAGES; s++) {
-        double *z = stages->z[s], reach = REACH[s] * model->time_step;
-        stages->walls[s] = wall_at(model, step * model->time_step + reach);
-        for (int i = 0; i < n; i++) z[i] = state[i] + (s ? reach * stages->rates[s - 1][i] : 0);
-        z[n] = 1, z[n + 1] = stages->walls[s].speed;
-        rate_of(model, z, stages->walls[s].acceleration, stages->rates[s]);
-    }
+static long stage_offset(const Reduced *model, int step, int stage) {
+    return ((long)step * STAGES + stage) * (model->modes + EXTRAS);
 }
 
 double reduced_drag(const Reduced *model, double *states) {
     const int n = model->modes;
     double drag = 0;
-    State state;
-    Stages stages;
+    State state, rates[STAGES];
     memcpy(state, model->start, sizeof(double) * n);
     for (int step = 0; step < model->steps; step++) {
-        memcpy(states + (long)step * n, state, sizeof(double) * n);
-        take_stages(model, step, state, &stages);
+        for (int s = 0; s < STAGES; s++) {
+            double *z = states + stage_offset(model, step, s), reach = REACH[s] * model->time_step;
+            Wall wall = wall_at_stage(model, step, s);
+            for (int i = 0; i < n; i++) z[i] = state[i] + (s ? reach * rates[s - 1][i] : 0);
+            z[n] = 1, z[n + 1] = wall.speed;
+            rate_of(model, z, wall.acceleration, rates[s]);
+        }
+        const double *first = states + stage_offset(model, step, 0);
         for (int j = 0; j < n + EXTRAS; j++)
-            drag += model->weights[step] * model->drags[j] * stages.z[0][j];
+            drag += model->weights[step] * model->drags[j] * first[j];
         for (int s = 0; s < STAGES; s++)
-            for (int i = 0; i < n; i++)
-                state[i] += SHARE[s] * model->time_step * stages.rates[s][i];
+            for (int i = 0; i < n; i++) state[i] += SHARE[s] * model->time_step * rates[s][i];
     }
     return drag;
 }
@@ -101,23 +96,22 @@ double reduced_drag(const Reduced *model, double *states) {
 void reduced_gradient(const Reduced *model, const double *states, double gradient[2]) {
     const int n = model->modes;
     State adjoint = {0}, earlier = {0}, by_rate = {0}, by_z = {0};
-    Stages stages;
     gradient[0] = gradient[1] = 0;
     for (int step = model->steps - 1; step >= 0; step--) {
-        take_stages(model, step, states + (long)step * n, &stages);
         for (int s = STAGES - 1; s >= 0; s--) {
             double onward = s + 1 < STAGES ? REACH[s + 1] : 0, by_acceleration = 0;
             for (int i = 0; i < n; i++) {
                 by_rate[i] = model->time_step * (SHARE[s] * adjoint[i] + onward * by_z[i]);
                 by_acceleration += by_rate[i] * model->inertia[i];
             }
-            pull_back(model, stages.z[s], by_rate, by_z);
+            pull_back(model, states + stage_offset(model, step, s), by_rate, by_z);
+            Wall wall = wall_at_stage(model, step, s);
             for (int j = 0; s == 0 && j < n + EXTRAS; j++)
                 by_z[j] += model->weights[step] * model->drags[j];
             for (int i = 0; i < n; i++) earlier[i] += by_z[i];
             for (int c = 0; c < 2; c++)
-                gradient[c] += by_z[n + 1] * stages.walls[s].speed_by[c] +
-                               by_acceleration * stages.walls[s].acceleration_by[c];
+                gradient[c] +=
+                    by_z[n + 1] * wall.speed_by[c] + by_acceleration * wall.acceleration_by[c];
         }
         memcpy(adjoint, earlier, sizeof adjoint);
     }

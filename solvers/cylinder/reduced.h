@@ -8,7 +8,7 @@
 
 #include <stdbool.h>
 
-enum { MOST_MODES = 126, EXTRAS = 2 };
+enum { STAGES = 4, MOST_MODES = 126, EXTRAS = 2 };
 
 typedef struct {
     int modes, steps;
@@ -19,7 +19,7 @@ typedef struct {
     double time_step, phase, amplitude, strouhal;
 } Reduced;
 
-/* Fill `states`, a row per step, and return the mean drag. */
+/* Fill `states`, with z at each stage of each step, and return the mean drag. */
 double reduced_drag(const Reduced *model, double *states);
 
 /* From those states, the mean drag's derivatives by the amplitude and the Strouhal number. */

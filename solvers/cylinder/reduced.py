@@ -11,6 +11,7 @@ from amf.errors import RunError
 
 MODEL_FILE = "model.bin"
 TIME_STEP = 0.05
+_STAGES = 4  # of Runge-Kutta, as in reduced.h
 IDLE_TIME, AVERAGING = 10.0, 25.0  # in diameters travelled
 
 
@@ -30,7 +31,7 @@ class Reduced(NamedTuple):
         idle, counted = round(IDLE_TIME / TIME_STEP), round(AVERAGING / TIME_STEP)
         window = [(1 - math.cos(2 * math.pi * k / counted)) / counted for k in range(counted)]
         weights = array("d", [0.0] * idle + window)
-        states = array("d", bytes(8 * len(weights) * len(self.start)))
+        states = array("d", bytes(8 * len(weights) * _STAGES * len(self.drags)))
         drag, *slopes = import_module("amf.solvers.cylinder._cylinder").reduced(
             *(self.start, weights, self.products, self.inertia, self.drags),
             *(TIME_STEP, self.phase, amplitude, strouhal, with_gradient, states),

@@ -13,7 +13,7 @@ from amf.solvers.adapt.hessians import recovered
 from amf.solvers.adapt.meshes import Triangulation, uniform
 from amf.solvers.airfoil.analysis import MESH_FILE, STATE_FILE, analyse
 from amf.solvers.airfoil.inputs import checked
-from amf.studies.meshes.control import PARTS, SOLUTIONS, true_errors
+from amf.studies.meshes.control import PARTS, SOLUTIONS, true_error
 
 BOX = ((-1, 1), (0, 1))
 CORNERS = np.transpose(BOX).astype(float)
@@ -94,7 +94,7 @@ def test_bad_input_is_named(change, said):
 @pytest.mark.parametrize("norm", ["l2", "h1"])
 def test_the_densitys_adjoint_agrees_with_differences(norm):
     mesh = uniform(CORNERS, 100)
-    model = ErrorModel(mesh, 2 + mesh.points[:, 0], lambda x, y: x > 0, norm)
+    model = ErrorModel(mesh, 2 + mesh.points[:, 0], lambda x, y: x > 0, norm, 0.1)
     logs, step = np.random.default_rng(0).normal(size=(2, len(mesh.points))) * [[0.3], [1e-6]]
     difference = (model.cost(logs + step)[0] - model.cost(logs - step)[0]) / 2
     assert model.cost(logs)[1] @ step == pytest.approx(difference, rel=1e-6)
@@ -107,9 +107,9 @@ def test_the_density_peaks_where_courty_found_and_lowers_the_true_error_of_a_lay
     layer = SOLUTIONS["u2"]
     meshes = (
         uniform(np.transpose(square), 1000),
-        optimal_density(layer.truncation, square, 1000).mesh,
+        optimal_density(layer.truncation, square, 1000, curvature=layer.curvature).mesh,
     )
-    before, after = (true_errors(layer, mesh, PARTS["whole"])[1] for mesh in meshes)
+    before, after = (true_error(layer, mesh, PARTS["whole"]) for mesh in meshes)
     assert after < 0.7 * before
 
 

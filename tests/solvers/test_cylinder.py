@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -42,3 +45,8 @@ def test_the_example_reaches_bergmanns_optimum_in_15_runs(project):
     assert result.runs["navier-stokes"] <= 15
     assert result.objective <= 1.03
     assert 0.6 <= result.variables["strouhal"] <= 0.9
+
+
+def test_the_reduced_models_executable_starts_without_numpy():
+    code = "import sys, amf.wrappers.cylinder; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-P", "-c", code], check=False).returncode == 0

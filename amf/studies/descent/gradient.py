@@ -14,6 +14,7 @@ from amf.studies.findings import Conclusion, Findings, Job, Row, Table
 
 STEP = 1e-5  # a shorter one magnifies what is left unconverged
 DIRECTIONS = 3
+STENCIL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
 MOST_ERROR = {"euler": 1e-6, "rans": 1e-4}
 COLUMNS = ("variables", "digits that agree", "gradient / cold solve")
 PUBLISHED = (14, "6 or more", "up to 4")
@@ -49,7 +50,7 @@ def check(job: Job) -> Findings:
             ),
         ],
         notes=[
-            f"Differences are taken along {DIRECTIONS} seeded random directions, with a step of "
+            f"Differences are of fourth order, along {DIRECTIONS} seeded directions, with a step of "
             f"{STEP:g}. The error is relative to the gradient's length."
         ],
     )
@@ -62,9 +63,9 @@ def _measured(evaluate: Evaluate, start: Vector) -> tuple[float, float]:
     both, errors = time.thread_time() - began, []
     for direction in np.random.default_rng(0).normal(size=(DIRECTIONS, len(start))):
         step = STEP * direction / np.linalg.norm(direction)
-        ahead, behind = (evaluate(start + sign * step, False)[0] for sign in (1, -1))
-        errors.append(abs((ahead - behind) / 2 - gradient @ step) / STEP)
-    solve = (time.thread_time() - began - both) / (2 * DIRECTIONS)
+        change = sum(weight * evaluate(start + k * step, False)[0] for k, weight in STENCIL.items())
+        errors.append(abs(change - gradient @ step) / STEP)
+    solve = (time.thread_time() - began - both) / (len(STENCIL) * DIRECTIONS)
     return float(max(errors) / np.linalg.norm(gradient)), both / solve - 1
 
 

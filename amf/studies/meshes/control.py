@@ -7,7 +7,7 @@ import numpy as np
 import skfem
 from skfem.models import laplace
 
-from amf.solvers.adapt import adapt, optimal_density
+from amf.solvers.adapt import optimal_density
 from amf.solvers.adapt.density import mesh_of_density
 from amf.solvers.adapt.meshes import Triangulation
 from amf.studies.findings import Conclusion, Findings, Job, Row, Table
@@ -20,77 +20,77 @@ PARTS: dict[str, Field] = {"whole": lambda x, y: x > -1, "right half": lambda x,
 
 
 class Exact(NamedTuple):
-    """The product of a profile in x, given with its even derivatives, and y (1 - y)."""
+    """y (1 - y) times a profile in x, which comes with its derivatives of order 1, 2 and 4."""
 
-    profile: Callable[[Any], tuple[Any, Any, Any]]
+    profile: Callable[[Any], tuple[Any, Any, Any, Any]]
 
     def solution(self, x: Any, y: Any) -> Any:
         return self.profile(x)[0] * y * (1 - y)
 
     def source(self, x: Any, y: Any) -> Any:
-        value, second, _ = self.profile(x)
+        value, _, second, _ = self.profile(x)
         return 2 * value - second * y * (1 - y)
 
     def truncation(self, x: Any, y: Any) -> Any:
         """Return the bilaplacian."""
-        _, second, fourth = self.profile(x)
+        _, _, second, fourth = self.profile(x)
         return fourth * y * (1 - y) - 4 * second
 
-
-def _layer(x: Any) -> tuple[Any, Any, Any]:
-    decay = np.exp(-10 * x)
-    return 4 * (1 - decay - (1 - np.exp(-10)) * x), -4e2 * decay, -4e4 * decay
-
-
-SOLUTIONS = {"u1": Exact(lambda x: (x * (1 - x), -2.0, 0.0)), "u2": Exact(_layer)}
+    def curvature(self, x: Any, y: Any) -> Any:
+        value, first, second, _ = self.profile(x)
+        return np.sqrt((second * y * (1 - y)) ** 2 + 2 * (first * (1 - 2 * y)) ** 2 + 4 * value**2)
 
 
-def true_errors(exact: Exact, mesh: Triangulation, part: Field) -> tuple[float, float]:
-    """Return the finite element solution's L2 distance from the interpolant, and from the truth."""
+def _layer(x: Any) -> tuple[Any, Any, Any, Any]:
+    decay, fall = np.exp(-10 * x), 1 - np.exp(-10)
+    return 4 * (1 - decay - fall * x), 4 * (10 * decay - fall), -4e2 * decay, -4e4 * decay
+
+
+SOLUTIONS = {"u1": Exact(lambda x: (x * (1 - x), 1 - 2 * x, -2.0, 0.0)), "u2": Exact(_layer)}
+
+
+def true_error(exact: Exact, mesh: Triangulation, part: Field) -> float:
+    """Return the L2 error of the finite element solution."""
     basis = mesh.basis(6)
     load = skfem.LinearForm(lambda v, w: exact.source(*w.x) * v).assemble(basis)
     found = skfem.solve(*skfem.condense(laplace.assemble(basis), load, D=basis.get_dofs()))
     places = np.asarray(basis.global_coordinates())
-    at_nodes = np.asarray(basis.interpolate(found - exact.solution(*mesh.points.T)))
-    whole = np.asarray(basis.interpolate(found)) - exact.solution(*places)
-    implicit, total = (np.sum(basis.dx * part(*places) * e**2) ** 0.5 for e in (at_nodes, whole))
-    return float(implicit), float(total)
+    errors = np.asarray(basis.interpolate(found)) - exact.solution(*places)
+    return float(np.sqrt(np.sum(basis.dx * part(*places) * errors**2)))
 
 
 def density(job: Job) -> Findings:
-    nodes, rows, meshes, gains = 1000 if job.quick else 4900, [], {}, {}
+    nodes, rows, meshes = 1000 if job.quick else 4900, [], {}
+    gains: dict[str, list[float]] = {"his model": [], "his model with interpolation": []}
     for name, exact in SOLUTIONS.items():
-        by_interpolation = adapt(exact.solution, BOX, nodes, isotropic=True)
         for where, part in PARTS.items():
             case = f"{name}, {where}"
-            best = optimal_density(exact.truncation, BOX, nodes, part)
-            even = mesh_of_density(best.background, np.ones(len(best.density)), nodes)
-            before, after, other = (
-                true_errors(exact, mesh, part) for mesh in (even, best.mesh, by_interpolation)
-            )
-            peak = best.background.points[best.density.argmax(), 0]
-            ours = [best.reduction, peak, before[0], after[0], before[1], after[1], other[1]]
-            rows.append(Row(case, ours, [*PUBLISHED.get(case, (None, None)), *[None] * 5], ".3g"))
-            meshes[case], gains[case] = best.mesh, before[1] / after[1]
-    columns = ["modelled error squared, after / before", "x of the densest place"]
-    columns += [
-        f"{e}, {when}" for e in ("at the nodes", "true error") for when in ("before", "after")
-    ]
-    columns += ["true error, by the interpolation metric"]
-    evidence = ", ".join(f"{gain:.2f} ({case})" for case, gain in gains.items())
+            his = optimal_density(exact.truncation, BOX, nodes, part)
+            ours = optimal_density(exact.truncation, BOX, nodes, part, curvature=exact.curvature)
+            even = mesh_of_density(his.background, np.ones(len(his.density)), nodes)
+            before, *after = (true_error(exact, mesh, part) for mesh in (even, his.mesh, ours.mesh))
+            peak = his.background.points[his.density.argmax(), 0]
+            published = [*PUBLISHED.get(case, (None, None)), None, None, None]
+            rows.append(Row(case, [his.reduction, peak, before, *after], published, ".3g"))
+            meshes[case] = his.mesh
+            for factors, error in zip(gains.values(), after, strict=True):
+                factors.append(before / error)
+    columns = ["his model's squared error, after / before", "x of its densest place"]
+    columns += ["true error, even mesh", *(f"true error, {model}" for model in gains)]
     return Findings(
         "Courty 2003, part 3, chapters 2 and 3",
-        [Table(f"L2 errors on {nodes} nodes", columns, rows)],
+        [Table(f"The density as a control: L2 errors on {nodes} nodes", columns, rows)],
         [
             Conclusion(
-                "The density that minimises the modelled error lowers the true one.",
-                min(gains.values()) > 1,
-                f"It is divided by {evidence}.",
+                f"The density that minimises {model} lowers the true error.",
+                min(factors) > 1,
+                f"It is divided by {min(factors):.2f} to {max(factors):.2f}.",
             )
+            for model, factors in gains.items()
         ],
-        [pictured("meshes", "The optimal densities", meshes)],
+        [pictured("meshes", "The optimal densities of his model", meshes)],
         [
-            "His model is of the error at the nodes. The true error adds that of interpolation "
-            "between them, which the model does not see. Before is an even mesh by the same mesher."
+            "His model is of the error at the nodes. On near-equilateral triangles that is small, "
+            "and the error of interpolation between them rules; the term for it is ours."
         ],
     )
