@@ -9,27 +9,27 @@ from amf.solvers.cylinder.galerkin import build
 from amf.solvers.cylinder.inputs import checked
 from amf.solvers.cylinder.simulation import Simulation, simulate
 
-GRIDS = (("coarse", 1.0), ("coarse", 0.5), ("medium", 1.0), ("fine", 1.0))
+GRIDS = ((96, 1.0), (96, 0.5), (144, 1.0), (216, 1.0), (324, 1.0))  # lines, and time step
 CONTROLLED = {"amplitude": 6, "strouhal": 0.74}
 
 
-def timed(**given: Any) -> tuple[Simulation, float]:
+def timed(lines: int, **given: Any) -> tuple[Simulation, float]:
     began = time.thread_time()
-    return simulate(checked(given)), time.thread_time() - began
+    return simulate(checked(given)._replace(lines=lines)), time.thread_time() - began
 
 
 def main() -> None:
     print(
-        "| Mesh | Time step | Cd, free | Strouhal, free | Cd, amplitude 6 | Seconds, amplitude 6 |"
+        "| Lines | Time step | Cd, free | Strouhal, free | Cd, amplitude 6 | Seconds, amplitude 6 |"
     )
     print("|---|--:|--:|--:|--:|--:|")
-    for mesh, share in GRIDS:
-        free = timed(mesh=mesh, time_step_share=share)[0].outputs
-        forced, seconds = timed(mesh=mesh, time_step_share=share, **CONTROLLED)
+    for lines, share in GRIDS:
+        free = timed(lines, time_step_share=share)[0].outputs
+        forced, seconds = timed(lines, time_step_share=share, **CONTROLLED)
         drags = f"{free['cd']:.4f} | {free['lift_strouhal']:.4f} | {forced.outputs['cd']:.4f}"
-        print(f"| {mesh} | {share:g} | {drags} | {seconds:.1f} |", flush=True)
+        print(f"| {lines} | {share:g} | {drags} | {seconds:.1f} |", flush=True)
 
-    centre, seconds = timed(mesh="coarse", amplitude=3, strouhal=0.74, snapshots=True)
+    centre, seconds = timed(96, amplitude=3, strouhal=0.74, snapshots=True)
     with tempfile.TemporaryDirectory() as folder:
         centre.snapshots.save(Path(folder))
         began = time.thread_time()

@@ -44,11 +44,15 @@ STUDIES: dict[str, Study] = {
     },
     # Courty 2003, parts 1 and 2, and Beux: many variables
     "descent.gradient": Study("descent.gradient:check", "The adjoint against differences"),
-    "descent.one-shot": Study("descent.nozzle:one_shot", "One-shot against SQP, and on the nozzle"),
+    "descent.one-shot": Study(
+        "descent.strategies:one_shot", "One-shot against SQP, and on the nozzle"
+    ),
     "descent.preconditioner": Study(
         "descent.preconditioner:gains", "The gain of the BPX preconditioner"
     ),
-    "descent.multilevel": Study("descent.nozzle:multilevel", "Multilevel against plain descent"),
+    "descent.multilevel": Study(
+        "descent.strategies:multilevel", "Multilevel against plain descent"
+    ),
     # Courty 2003, part 3: adapted meshes
     "mesh.exponent": Study("meshes.interpolation:exponent", "The optimal metric's exponent"),
     "mesh.convergence": Study("meshes.interpolation:convergence", "Uniform against adapted meshes"),

@@ -50,7 +50,7 @@ def check(job: Job) -> Findings:
             ),
         ],
         notes=[
-            f"Differences are of fourth order, along {DIRECTIONS} seeded directions, with a step of "
+            f"Differences are of fourth order, in {DIRECTIONS} seeded directions, with a step of "
             f"{STEP:g}. The error is relative to the gradient's length."
         ],
     )
