@@ -92,3 +92,8 @@ def test_a_narrow_kinked_valley_is_followed_and_not_taken_for_noise():
 
     result = amf.minimize(valley, [-1, 0, 0, 0], bounds=[(-2, 2)] * 4, options={"runs": 900})
     assert result.fun == pytest.approx(0.01, abs=1e-3)
+
+
+def test_ripples_that_trap_the_finish_do_not_end_the_search():
+    result = amf.minimize(**ROSENBROCK.with_noise("both", 1e-2, 4).arguments())
+    assert ROSENBROCK.high(result.x)[0] <= 1e-4

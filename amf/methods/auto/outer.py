@@ -134,7 +134,9 @@ class OuterSearch(Search):
         stop, lower = self._verdict(region, trial), self.level.lower
         is_stuck = self._has_stalled(region) or (stop is not None and stop.status == "noise")
         if is_stuck and self._is_misled_by_roughness(region):
-            return finish.finish_by_differences(self._task, region.centre, self._settings)
+            finished = finish.finish_by_differences(self._task, region.centre, self._settings)
+            if finished.status != "noise":  # or else it was ripples, smooth only from close by
+                return finished
         is_barred = self.is_fenced and self.fence(region) is None
         is_drowned = lower is not None and lower.is_noisy and self._is_lost_in_noise(region, trial)
         self._blocked = (self._blocked + 1) * (is_barred or is_drowned)
