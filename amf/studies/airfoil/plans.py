@@ -60,6 +60,8 @@ def direct_plans(problem: str, budget: Budget) -> list[Plan]:
 
 
 def plan(case: Case, method: str, budget: Budget) -> Plan:
+    if budget is QUICK:  # which allows one step, and so no earlier centre to fit order 2 on
+        method = method.replace(" 2", " 1")
     solvers = [_solver(model, "coarse") for model in case.low.split("-")]
     settings = dict(METHODS[method])
     if method != "auto":

@@ -11,6 +11,7 @@ from amf.studies.tally import Spent, Tally
 
 METHODS = (*CORRECTIONS, "sequential", "auto")
 SHARE_OF_GAIN = 0.99
+LEAST_GAIN = 1e-3  # of the objective: a share of less says nothing
 # What the objective is multiplied by to be shown, and its name then.
 UNITS = {"lift-to-drag": (1, "Cl/Cd"), "drag": (1000, "1000 Cd"), "target-cp": (100, "100 area")}
 
@@ -36,8 +37,9 @@ class Outcome(NamedTuple):
         return self.tallies[method].until_gain(SHARE_OF_GAIN * self.tallies["direct"].gain)
 
     def share_of_gain(self, method: str) -> float:
-        gain = self.tallies["direct"].gain
-        return self.tallies[method].gain / gain if gain else float("nan")
+        direct = self.tallies["direct"]
+        has_gained = direct.gain > LEAST_GAIN * abs(direct.history.objectives[0])
+        return self.tallies[method].gain / direct.gain if has_gained else float("nan")
 
     def has_stopped_early(self, method: str) -> bool:
         """Whether it ended by itself, short of the direct optimiser's result."""

@@ -7,7 +7,7 @@ import numpy as np
 from amf.studies.airfoil import claims, pictures, plans
 from amf.studies.airfoil.published import MEAN_SAVINGS, PUBLISHED
 from amf.studies.airfoil.runs import SHARE_OF_GAIN, Outcome, outcomes
-from amf.studies.airfoil.tables import notes
+from amf.studies.airfoil.tables import notes, verdicts
 from amf.studies.findings import Findings, Job, Row, Table, Value
 from amf.studies.thesis_methods import SOURCE
 
@@ -34,7 +34,7 @@ def summary(job: Job) -> Findings:
             Table("Trends, and the factors saved against direct", columns, rows),
             *(_savings_of_auto(every, share) for share in SHARES),
         ],
-        [*claims.of_cases(six), *claims.across_cases(six)],
+        verdicts(job, [*claims.of_cases(six), *claims.across_cases(six)]),
         [pictures.progress(six, ("direct", "beta 1", "delta 1", "sequential", "auto"))],
         ["Early stops: ++ for none, +- for some, -- for most of the corrections.", *notes(job)],
     )
@@ -69,6 +69,7 @@ def _savings_of_auto(every: Sequence[Outcome], share: float) -> Table:
         runs: list[Value] = [direct.runs, auto and auto.runs, saved[0]]
         times: list[Value] = [round(direct.seconds), auto and round(auto.seconds), saved[1]]
         end = f"{outcome.share_of_gain('auto'):.1%}, {outcome.tallies['auto'].history.state()[0]}"
+        end = end.removeprefix("nan%, ")
         rows.append(Row(str(outcome.case), [*runs, *times, end], digits=".1f"))
     count = len(plans.CASES)
     in_runs, in_time = np.exp(np.log(factors[:count]).mean(axis=0))

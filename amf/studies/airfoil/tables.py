@@ -6,7 +6,7 @@ from typing import Any
 from amf.studies.airfoil import claims, pictures, plans
 from amf.studies.airfoil.published import PUBLISHED, Published
 from amf.studies.airfoil.runs import METHODS, SHARE_OF_GAIN, UNITS, Outcome, outcomes
-from amf.studies.findings import Findings, Job, Row, Table, Value
+from amf.studies.findings import Conclusion, Findings, Job, Row, Table, Value
 from amf.studies.thesis_methods import SOURCE
 
 COLUMNS = ("direct", *METHODS)
@@ -35,7 +35,7 @@ def results(job: Job) -> Findings:
     return Findings(
         SOURCE,
         [Table(f"Calls and results: {outcome.case}", ["start", *COLUMNS], rows)],
-        claims.of_cases([outcome]),
+        verdicts(job, claims.of_cases([outcome])),
         [pictures.designs(outcome, drawn, published.figures)],
         notes(job),
     )
@@ -72,10 +72,16 @@ def overtaking(job: Job) -> Findings:
             ),
             Table(f"Until {SHARE_OF_GAIN:.0%} of direct's final gain", COLUMNS, nearly_done),
         ],
-        claims.of_cases([outcome]),
+        verdicts(job, claims.of_cases([outcome])),
         [pictures.progress([outcome], ("direct", "beta 1", "delta 1", "sequential", "auto"))],
         notes(job),
     )
+
+
+def verdicts(job: Job, conclusions: list[Conclusion]) -> list[Conclusion]:
+    if not job.quick:
+        return conclusions
+    return [Conclusion(each.claim, None, "It takes the full budgets.") for each in conclusions]
 
 
 def notes(job: Job) -> list[str]:
