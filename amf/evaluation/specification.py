@@ -1,5 +1,6 @@
 """A `[[solvers]]` table of the campaign file."""
 
+import os
 import re
 from pathlib import PurePath
 from typing import Any, Literal, Self
@@ -56,6 +57,10 @@ class SolverTable(Table):
     def _can_name_a_folder(cls, name: str) -> str:
         if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name) > 60:
             raise ValueError("it names a folder: use up to 60 characters, and no slash")
+        try:
+            os.fsencode(name)
+        except UnicodeEncodeError:
+            raise ValueError("it names a folder, and this locale needs ASCII for that") from None
         return name
 
     @field_validator("command", mode="before")

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from amf import InputError
@@ -44,6 +46,12 @@ def test_a_mistake_exits_with_2_before_any_run(project):
     printed = project.bowl().amf("run", "campaign.toml", "--set", "limits.run=3", code=2)
     assert printed == "amf: campaign.toml: limits.run: there is no such key. Did you mean 'runs'?\n"
     assert not project.out.exists()
+
+
+def test_a_name_that_the_locale_cannot_hold_is_refused(project):
+    project.write("campaign.toml", project.bowl().campaign.read_text().replace('"high"', '"élevé"'))
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0"}
+    assert "needs ASCII" in project.amf("run", "campaign.toml", code=2, env=ascii_only)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
