@@ -97,7 +97,8 @@ class Driver:
             )
             if not answers:
                 raise SolverBroken(f"'{solver.name}' failed at the start: {solver.last_failure}")
-        return Task(problem, list(solvers.values()), self._standings, self._report)
+        origin, gain = self._standings.best(), self._context.least_gain
+        return Task(problem, list(solvers.values()), self._standings, self._report, origin, gain)
 
     def _run_start(self, gateway: Gateway) -> list[tuple[Question, Record]]:
         """Return every attempt at the start, of which the last one succeeded."""
@@ -143,7 +144,7 @@ class Driver:
 
     def _report(self, iteration: Iteration) -> None:
         self.iterations += 1
-        measures = ("infeasibility", "radius", "predicted", "actual", "ratio")
+        measures = ("infeasibility", "radius", "predicted", "actual", "ratio", "promised")
         self._emit(
             {
                 "event": "iteration",

@@ -40,6 +40,7 @@ class Policy:
     prunes: bool = False  # and the others are removed
     run_limit: int | None = None
     advances: bool = False
+    cost: float | None = None
 
     @property
     def is_rebuilt(self) -> bool:
@@ -56,6 +57,7 @@ class Context:
     setup: str = ""  # names the problem and method, whose batch widths the ledger remembers
     retries_failed: bool = False
     deadline: float = float("inf")  # of time.monotonic
+    least_gain: float | None = None
     began: float = field(default_factory=time.monotonic)
 
     def clock(self) -> float:

@@ -42,6 +42,9 @@ class ScaledSolver:
         self.name, self.has_gradients = policy.name, policy.has_gradients
         self.difference_step = policy.difference_step
         self.is_rebuilt, self.advances = policy.is_rebuilt, policy.advances
+        self.cost = policy.cost
+        self.inherited: list[Sample] = []
+        self.inherited_failures: Matrix = np.empty((0, len(problem.start)))
         self.source: ScaledSolver | None = None  # the solver that this one is rebuilt from
         self.gateway, self._problem, self._on_run = gateway, problem, on_run
         self._basis: Basis | None = None
@@ -149,4 +152,7 @@ class ScaledSolver:
         if question.gradients_of:
             by_design = record.answer.jacobian(question.gradients_of, list(space.slices))
             jacobian = by_design[:, space.free] * space.scale
-        return Sample(self._points[question], *verdict, jacobian, record.answer.progress, record.id)
+        answer = record.answer
+        named = {name: np.atleast_1d(value) for name, value in answer.outputs.items()}
+        x = self._points[question]
+        return Sample(x, *verdict, jacobian, answer.progress, record.id, answer.seconds, named)

@@ -1,32 +1,22 @@
 """What a strategy is given and what it gives back.
 
 Designs are in scaled coordinates: a bounded variable spans [0, 1]. A strategy must be a
-deterministic function of the answers that it gets, because a campaign resumes by running it again
-from the start against the ledger. `Solver` methods raise at a limit or an interruption; strategies
-let that pass, and the caller reports the best run from the `Standings`.
+deterministic function of the runs that it inherits and the answers that it gets, because a search
+that was cut short resumes by being replayed against the ledger. `Solver` methods raise at a limit
+or an interruption; strategies let that pass, and the caller reports the best run from the
+`Standings`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
 from amf.arrays import Mask, Matrix, Vector
+from amf.methods.sample import Sample as Sample
 from amf.methods.standings import Standings
 from amf.wrap import Advance
 
 Status: TypeAlias = Literal["converged", "noise", "limit", "infeasible", "failed", "interrupted"]
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """One solver's answer at one design."""
-
-    x: Vector
-    outputs: Vector  # the outputs that the problem uses, end to end
-    values: Vector  # Problem.values(x, outputs), all finite
-    output_jacobian: Matrix | None = None  # d outputs / d x, where gradients were asked for
-    progress: Mapping[str, float] = field(default_factory=dict)  # residuals and work, if reported
-    run: int = 0  # the ledger's number for the run
 
 
 class Problem(Protocol):
@@ -71,6 +61,10 @@ class Abilities(Protocol):
     def advances(self) -> bool:
         """Whether it can stop short of convergence: see `Solver.advance`."""
 
+    @property
+    def cost(self) -> float | None:
+        """The declared time of one run, in any unit common to the solvers."""
+
 
 class Evaluator(Protocol):
     """Asking the same question twice costs nothing."""
@@ -87,6 +81,18 @@ class Evaluator(Protocol):
 
 class Solver(Abilities, Evaluator, Protocol):
     """One fidelity, behind the gateway."""
+
+    @property
+    def inherited(self) -> Sequence[Sample]:
+        """The runs from before this search, valued under today's problem, in the ledger's order.
+
+        They may lie outside the bounds. Asking any solver for such an `x` means exactly that
+        design, and asking this one costs nothing.
+        """
+
+    @property
+    def inherited_failures(self) -> Matrix:
+        """A row for each `x` at which it failed before this search."""
 
     def rebuild(self, centre: Vector) -> bool:
         """Rebuild from the higher solver's run at `centre`; False if that failed.
@@ -115,6 +121,7 @@ class Iteration:
     ratio: float | None = None
     accepted: bool = True
     note: str = ""  # a word for an unusual iteration, such as "geometry"
+    promised: float | None = None  # the gain that the model still promises
 
 
 @dataclass(frozen=True)
@@ -132,8 +139,10 @@ class Task:
 
     problem: Problem
     solvers: Sequence[Solver]  # cheapest first
-    standings: Standings  # fed with every converged run of the truth
+    standings: Standings  # fed with every converged run of the truth within the bounds
     report: Callable[[Iteration], None]
+    origin: Sample  # the truth's best run within the bounds, where every strategy begins
+    least_gain: float | None = None  # a promise below this is not worth a run
 
     @property
     def truth(self) -> Solver:
