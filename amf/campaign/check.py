@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from amf.campaign import layout
+from amf import layout
 from amf.campaign.diagnosis import diagnose_solvers
 from amf.campaign.driver import Driver
 from amf.campaign.loading import Campaign

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from amf.campaign import layout
+from amf import layout
 from amf.campaign.driver import Driver, Event
 from amf.campaign.loading import Campaign
 from amf.campaign.workspace import Stale, open_gateways

@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 
 import filelock
 
-from amf.campaign import layout
+from amf import layout
 from amf.campaign.loading import Campaign
 from amf.errors import InputError, StorageError
 from amf.evaluation.executors import DaskExecutor, Executor, LocalExecutor

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import psutil
 
+from amf import layout
 from amf.arrays import Matrix, Vector
-from amf.campaign import layout
 from amf.errors import InputError
 from amf.evaluation.ledger import Ledger, Record
 

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Table
 from rich.text import Text
 
-from amf.campaign import layout
+from amf import layout
 from amf.report import summary
 from amf.report.history import Event, History
 from amf.report.summary import duration, number

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from amf.campaign import layout
+from amf import layout
 from amf.campaign.examples import copy_example
 from amf.cli import BAD_INPUT, INTERRUPTED
 from amf.errors import InputError, StorageError
