@@ -150,7 +150,7 @@ def report(
     out: Annotated[Path | None, Option(help="The file to write.")] = None,
 ) -> None:
     """Write report.html; given several folders, write comparison.html."""
-    from amf.campaign.layout import REPORT
+    from amf.layout import REPORT
     from amf.report.html import write_report
 
     target = out or (folders[0] / REPORT if len(folders) == 1 else Path("comparison.html"))

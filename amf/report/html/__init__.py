@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from amf.campaign.layout import replace_file
+from amf.layout import replace_file
 from amf.report import summary
 from amf.report.history import History
 from amf.report.html import figures
