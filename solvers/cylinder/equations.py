@@ -5,18 +5,17 @@ function comes from Fourier modes round each ring, and the wall's vorticity from
 The rate of change is then exactly quadratic in the vorticity, as a Galerkin model needs.
 """
 
-from importlib import import_module
-
 import numpy as np
 
 from amf.arrays import Matrix, Vector
+from amf.solvers.compiled import extension
 
 RADIUS = 0.5
 FAR_RADIUS = 40.0
 SPONGE_FROM = 18.0  # beyond it vorticity is damped away, so that the far field is potential
 SMOOTHING = 0.02  # of fourth differences, per crossing time of a cell: an error of third order
 
-_core = import_module("amf.solvers.cylinder._cylinder")
+_core = extension("cylinder._cylinder")
 
 
 class Equations:

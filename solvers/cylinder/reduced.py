@@ -3,11 +3,11 @@
 import json
 import math
 from array import array
-from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from amf.errors import RunError
+from amf.solvers.compiled import extension
 
 MODEL_FILE = "model.bin"
 TIME_STEP = 0.05
@@ -32,7 +32,7 @@ class Reduced(NamedTuple):
         window = [(1 - math.cos(2 * math.pi * k / counted)) / counted for k in range(counted)]
         weights = array("d", [0.0] * idle + window)
         states = array("d", bytes(8 * len(weights) * _STAGES * len(self.drags)))
-        drag, *slopes = import_module("amf.solvers.cylinder._cylinder").reduced(
+        drag, *slopes = extension("cylinder._cylinder").reduced(
             *(self.start, weights, self.products, self.inertia, self.drags),
             *(TIME_STEP, self.phase, amplitude, strouhal, with_gradient, states),
         )

@@ -29,8 +29,8 @@ static inline double jacobian(const double *const s[3], const double *const w[3]
     return plain + by_stream + by_vorticity;
 }
 
-VECTORIZED void vorticity_rate(const Rings *grid, const double *stream, const double *vorticity,
-                               double *rate) {
+VECTORIZED static void rate_on_rings(const Rings *grid, const double *stream,
+                                     const double *vorticity, double *rate) {
     const int rings = grid->rings, lines = grid->lines;
     Ring streams[3], vorticities[3];
     const double *s[3], *w[3];
@@ -61,8 +61,13 @@ VECTORIZED void vorticity_rate(const Rings *grid, const double *stream, const do
     }
 }
 
-VECTORIZED void solve_columns(int rings, int width, const double *below, const double *pivots,
-                              const double *above, double *columns) {
+void vorticity_rate(const Rings *grid, const double *stream, const double *vorticity,
+                    double *rate) {
+    rate_on_rings(grid, stream, vorticity, rate);
+}
+
+VECTORIZED static void sweep_columns(int rings, int width, const double *below,
+                                     const double *pivots, const double *above, double *columns) {
     for (int j = 0; j < width; j++) columns[j] *= pivots[j];
     for (long row = width; row < (long)rings * width; row += width)
 #pragma omp simd
@@ -71,4 +76,9 @@ VECTORIZED void solve_columns(int rings, int width, const double *below, const d
     for (long row = (long)(rings - 2) * width; row >= 0; row -= width)
 #pragma omp simd
         for (long k = row; k < row + width; k++) columns[k] -= above[k] * columns[k + width];
+}
+
+void solve_columns(int rings, int width, const double *below, const double *pivots,
+                   const double *above, double *columns) {
+    sweep_columns(rings, width, below, pivots, above, columns);
 }

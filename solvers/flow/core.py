@@ -1,12 +1,12 @@
 """The C core's equations on one mesh. A state has a row per node: density, velocity, pressure,
 and for RANS the turbulence unknown."""
 
-from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
 
 from amf.arrays import Matrix, Vector
+from amf.solvers.compiled import extension
 from amf.solvers.flow.mesh import Boundary, Geometry, Sensitivities
 
 GAMMA = 1.4
@@ -57,7 +57,7 @@ class Flow:
             conditions.is_second_order,
         )
         self.model = "rans" if self.is_viscous else "euler"
-        self._core = import_module(f"amf.solvers.flow._{self.model}").Core(geometry, constants)
+        self._core = extension(f"flow._{self.model}").Core(geometry, constants)
         no_slip = geometry.face_nodes[geometry.face_kinds == Boundary.NO_SLIP_WALL]
         self._fixed = (no_slip[:, None] * self.shape[1] + _FIXED_AT_WALL).ravel()
         # In this scaling a sum of squares is an integral of the residual's density squared.

@@ -55,11 +55,8 @@ INLINE void add_faces(Flow *flow, double *residual) {
     }
 }
 
-VECTORIZED static void add_all(Flow *flow, const double *state, double *residual) {
-    update_fields(flow, state);
-    add_edges(flow, residual);
-    add_faces(flow, residual);
 #if VISCOUS
+INLINE void add_cells(const Flow *flow, double *residual) {
     for (int first = 0; first < flow->nodes; first += LANES) {
         Cell cell = {0};
         load_cells(flow, first, &cell);
@@ -67,6 +64,15 @@ VECTORIZED static void add_all(Flow *flow, const double *state, double *residual
         for (int lane = 0; lane < lane_count(first, flow->nodes); lane++)
             residual[(first + lane) * UNKNOWNS + TURBULENCE] += sink[lane];
     }
+}
+#endif
+
+VECTORIZED static void add_all(Flow *flow, const double *state, double *residual) {
+    update_fields(flow, state);
+    add_edges(flow, residual);
+    add_faces(flow, residual);
+#if VISCOUS
+    add_cells(flow, residual);
 #endif
 }
 

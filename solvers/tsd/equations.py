@@ -1,14 +1,14 @@
 """The discrete equations on one grid, Newton's method on them, and the loads of a solution."""
 
 from collections.abc import Callable
-from importlib import import_module
 
 import numpy as np
 
 from amf.arrays import Matrix, Vector
 from amf.errors import RunError
+from amf.solvers.compiled import extension
 
-_core = import_module("amf.solvers.tsd._tsd")
+_core = extension("tsd._tsd")
 
 FAR_CHORDS = 12.0
 # Krupp's scaling: this power of the Mach number in the nonlinear term, and -1/4 on the slopes.
