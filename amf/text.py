@@ -30,6 +30,15 @@ _NUMBER = re.compile(
 )
 _FIELD = re.compile(rf"{_NUMBER.pattern} | \*+ | [+-]? (?i: nan | inf (?:inity)? )", re.VERBOSE)
 
+# ECMA-48: control sequences, control strings (a window's title, a link), and other escapes.
+_ESCAPES = re.compile(
+    r"""(?: \x1b\[ | \x9b ) [0-?]* [ -/]* [@-~]
+      | \x1b [\]PX^_] [^\x07\x1b\n]* (?: \x07 | \x1b\\ )?
+      | \x1b [ -/]* [0-~]""",
+    re.VERBOSE,
+)
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
 
 def _read_as_windows(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
@@ -103,3 +112,14 @@ def _split_word(word: str) -> list[str]:
         position = match.end()
     is_date_or_range = len(fields) > 1 and not any(mark in word for mark in ".*")
     return [word] if is_date_or_range else fields
+
+
+def harmless(text: str) -> str:
+    """Remove what would steer a terminal: colours, cursor moves, titles and control characters."""
+    return _CONTROLS.sub("", _ESCAPES.sub("", re.sub(r"\r\n?", "\n", text)))
+
+
+def last_lines(text: str, count: int = 5, width: int = 200) -> list[str]:
+    """Return the end of a solver's log, fit to show."""
+    lines = [line.rstrip() for line in harmless(text).split("\n") if line.strip()]
+    return [line if len(line) <= width else f"{line[: width - 3]}..." for line in lines[-count:]]
