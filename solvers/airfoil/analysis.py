@@ -57,10 +57,16 @@ def _stored_state(folder: Path | None) -> np.ndarray | None:
 def _field(inputs: Inputs, warm_start: Path | None, gradients_of: list[str]) -> Analysis:
     from amf.solvers.airfoil.field_solver import FieldSolver
     from amf.solvers.airfoil.grids import EULER_SIZES, RANS_SIZES
+    from amf.solvers.airfoil.remeshing import RemeshingSolver
     from amf.solvers.flow.core import Conditions, named_fields
 
     conditions = Conditions(inputs.mach, math.radians(inputs.alpha), inputs.reynolds, True)
-    solver, warm = FieldSolver(inputs.shape, conditions), _stored_state(warm_start)
+    solver = (
+        RemeshingSolver(inputs.shape, conditions, inputs.irregularity)
+        if inputs.irregularity
+        else FieldSolver(inputs.shape, conditions)
+    )
+    warm = _stored_state(warm_start)
     if inputs.mesh == "adapted":
         from amf.solvers.airfoil.adapted_grid import solve_adapted
 

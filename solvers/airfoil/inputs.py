@@ -13,6 +13,7 @@ from amf.solvers.given import checked_choice, checked_number, checked_range, is_
 MESHES = ("coarse", "medium", "fine", "adapted")
 ADAPTED_NODES, NODES_RANGE = 5000, (1000, 50_000)
 REYNOLDS_RANGE = (1e5, 1e9)
+IRREGULARITY_RANGE = (0, 0.3)
 _TSD_THICKEST = 0.22
 
 
@@ -40,6 +41,7 @@ class Inputs(NamedTuple):
     alpha: float  # degrees
     reynolds: float | None
     nodes: int = ADAPTED_NODES  # of the adapted mesh
+    irregularity: float = 0.0  # of a mesh that is made anew for each shape
 
 
 def checked(given: Mapping[str, Any]) -> Inputs:
@@ -66,6 +68,10 @@ def checked(given: Mapping[str, Any]) -> Inputs:
     if model == "tsd" and np.ptp(shape.outline.heights) > _TSD_THICKEST:
         raise InputError(f"the airfoil is too thick for tsd, whose limit is {_TSD_THICKEST} chord")
     inputs = Inputs(shape, model, mesh, mach, alpha, _reynolds(given, model))
+    if irregularity := checked_range(given, "irregularity", IRREGULARITY_RANGE, 0.0):
+        if model == "tsd" or mesh == "adapted":
+            raise InputError("irregularity is for euler and rans, and not for an adapted mesh")
+        return inputs._replace(irregularity=irregularity)
     if mesh != "adapted":
         return inputs
     if model != "euler":
