@@ -12,7 +12,9 @@ from amf.errors import InputError, suggestion
 class Table(BaseModel):
     """Unknown keys and wrong types are errors: a typing slip must not cost a week of runs."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
 
 AnyTable = TypeVar("AnyTable", bound=Table)

@@ -67,11 +67,13 @@ class DataTable(Table):
     file: str
     column: str | int | None = None
     path: str | None = Field(default=None, alias="json")
+    after: str | None = None
 
 
 class Limits(Table):
     runs: int | None = Field(default=None, ge=1)
     hours: float | None = Field(default=None, gt=0)
+    gain: float | None = Field(default=None, gt=0)
 
 
 class Plot(Table):

@@ -1,6 +1,8 @@
 """A parsed expression, bound to where its names lie: its value and its exact Jacobian."""
 
+import math
 from collections.abc import Mapping, Sequence
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from amf.problem.operations import FUNCTIONS
 from amf.problem.parsing import Call, Step
 
 _STEEPEST = 1e12  # stands for an infinite slope, such as that of sqrt at zero
+_UNSET = np.empty(0)
+
+BoundStep: TypeAlias = Vector | slice | Call  # a constant, some of the inputs, or an operation
 
 
 def length_of(steps: Sequence[Step], lengths: Mapping[str, int]) -> int | None:
@@ -41,28 +46,26 @@ def _result_length(call: Call, lengths: list[int]) -> int:
 
 
 class Expression:
-    """A function of one vector of inputs. A name is a slice of that vector, or a constant."""
+    """A function of one vector of inputs. Its steps form a tree, whose root is the last."""
 
-    def __init__(self, steps: Sequence[Step], meanings: Mapping[str, slice | Vector]) -> None:
-        self._constants: list[Vector] = []
-        self._inputs: list[tuple[int, slice]] = []
-        self._calls: list[tuple[int, Call]] = []
-        self._varies: list[bool] = []
-        for position, step in enumerate(steps):
-            meaning = meanings[step] if isinstance(step, str) else step
-            varies, constant = False, np.empty(0)
-            if isinstance(meaning, slice):
-                self._inputs.append((position, meaning))
-                varies = True
-            elif isinstance(meaning, Call):
-                self._calls.append((position, meaning))
-                varies = any(self._varies[k] for k in meaning.operands)
-            else:
-                constant = np.atleast_1d(meaning)
-            self._constants.append(constant)
-            self._varies.append(varies)
+    def __init__(self, steps: Sequence[BoundStep]) -> None:
+        self.steps = steps
+        self._constants = [step if isinstance(step, np.ndarray) else _UNSET for step in steps]
+        self._inputs = [(k, step) for k, step in enumerate(steps) if isinstance(step, slice)]
+        self._calls = [(k, step) for k, step in enumerate(steps) if isinstance(step, Call)]
+        self._varying = {position for position, _ in self._inputs}
+        for position, call in self._calls:
+            if not self._varying.isdisjoint(call.operands):
+                self._varying.add(position)
 
-    def _results(self, inputs: Vector) -> list[Vector]:
+    @classmethod
+    def bound(cls, steps: Sequence[Step], meanings: Mapping[str, slice | Vector]) -> Self:
+        """A name stands for a slice of the inputs, or for a constant."""
+        named = [meanings[step] if isinstance(step, str) else step for step in steps]
+        return cls([np.array([step]) if isinstance(step, float) else step for step in named])
+
+    def results(self, inputs: Vector) -> list[Vector]:
+        """Return the value of every step."""
         results = self._constants.copy()
         for position, place in self._inputs:
             results[position] = inputs[place]
@@ -70,22 +73,26 @@ class Expression:
             results[position] = call.operation.apply(*[results[k] for k in call.operands])
         return results
 
-    def value(self, inputs: Vector) -> Vector:
-        return self._results(inputs)[-1]
-
-    def jacobian(self, inputs: Vector) -> Matrix:
-        results = self._results(inputs)
-        rows = len(results[-1])
-        # The steps form a tree, so each is pulled back to once.
-        seeds = {len(results) - 1: np.eye(rows)}
+    def influences(self, results: list[Vector]) -> dict[int, Matrix]:
+        """Return d root / d step for each step that is not constant, by reverse accumulation."""
+        root = len(results) - 1
+        seeds = {root: np.eye(len(results[root]))} if root in self._varying else {}
         for position, call in reversed(self._calls):
             operands = [results[k] for k in call.operands]
             for which, k in enumerate(call.operands):
-                if self._varies[k]:
+                if k in self._varying:
                     seed = seeds[position]
                     pulled = call.operation.pull_back(which, seed, results[position], *operands)
-                    seeds[k] = pulled if np.isfinite(pulled.sum()) else _finite(pulled)
-        jacobian = np.zeros((rows, len(inputs)))
+                    seeds[k] = pulled if math.isfinite(pulled.sum()) else _finite(pulled)
+        return seeds
+
+    def value(self, inputs: Vector) -> Vector:
+        return self.results(inputs)[-1]
+
+    def jacobian(self, inputs: Vector) -> Matrix:
+        results = self.results(inputs)
+        seeds = self.influences(results)
+        jacobian = np.zeros((len(results[-1]), len(inputs)))
         for position, place in self._inputs:
             jacobian[:, place] += seeds[position]
         return jacobian

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Formulation:
         self.space = space
         self.objective = " ".join(objective.text.split())
         self.sign = -1.0 if maximize else 1.0
-        self._exact_constraints = exact_constraints
+        self._exact_constraints = [replace(term, is_known=True) for term in exact_constraints]
         self._known: dict[str, slice | Vector] = {
             "pi": np.array([np.pi]),
             **(constants or {}),
@@ -147,10 +147,11 @@ class Formulation:
         terms = [
             Term(
                 parsed.written.text,
-                Expression(parsed.steps, meanings),
+                Expression.bound(parsed.steps, meanings),
                 length,
                 parsed.is_equality,
                 parsed.written.tolerance,
+                is_known=output_lengths.keys().isdisjoint(parsed.names),
             )
             for parsed, length in zip(self._parsed, self._check_lengths(meanings), strict=True)
         ]

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from amf.arrays import Matrix, Vector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Operation:
     apply: Callable[..., Vector]
     # (k, d root / d result, result, *operands) -> d root / d operand k
@@ -47,13 +48,31 @@ def _trapezoid_by_abscissa(_result: Vector, y: Vector, _x: Vector) -> Vector:
     return np.asarray(np.append(0.0, heights) - np.append(heights, 0.0))
 
 
-def selection(index: slice) -> Operation:
+def selection(index: slice | NDArray[np.intp]) -> Operation:
     def pull_back(_k: int, seed: Matrix, _result: Vector, vector: Vector) -> Matrix:
         pulled = np.zeros((len(seed), len(vector)))
         pulled[:, index] = seed
         return pulled
 
     return Operation(lambda vector: vector[index], pull_back)
+
+
+def substitution(entries: NDArray[np.intp]) -> Operation:
+    """The first operand, with these entries taken from the second."""
+
+    def apply(vector: Vector, substitutes: Vector) -> Vector:
+        result = vector.copy()
+        result[entries] = substitutes
+        return result
+
+    def pull_back(k: int, seed: Matrix, *_values: Vector) -> Matrix:
+        if k == 1:
+            return seed[:, entries]
+        pulled = seed.copy()
+        pulled[:, entries] = 0.0
+        return pulled
+
+    return Operation(apply, pull_back)
 
 
 def _split(k: int, seed: Matrix, _result: Vector, *parts: Vector) -> Matrix:

@@ -6,8 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Mask, Matrix, Vector
+from amf.problem.expression import Expression
+from amf.problem.kinks import Epigraph, has_kinks
 from amf.problem.variables import DesignSpace, end_to_end
+
+RELATIVE_TOLERANCE = 1e-6  # of a constraint's variation over the bounds
+_NONE = np.empty(0)
 
 
 class Function(Protocol):
@@ -27,23 +32,55 @@ class Term:
     length: int
     is_equality: bool = False
     tolerance: float | None = None
+    is_known: bool = False  # it needs no output
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A problem in `x` and auxiliary variables `t`, in which `max`, `min` and `abs` are smooth.
+
+    Its values are the objective, the problem's constraints, and then the inequalities (>= 0) that
+    tie `t` to the pieces. `t` has no bounds, and is in the units of what it stands for.
+    """
+
+    space: DesignSpace
+    functions: Sequence[Function]
+    start: Vector  # t at the point that the pieces were taken about
+    is_equality: Mask
+
+    def values(self, x: Vector, outputs: Vector, t: Vector) -> Vector:
+        return self.values_at(self.space.relaxed(x), outputs, t)
+
+    def values_at(self, design: Vector, outputs: Vector, t: Vector) -> Vector:
+        inputs = np.concatenate([design, outputs, t])
+        with np.errstate(all="ignore"):
+            return np.concatenate([_NONE, *[function.value(inputs) for function in self.functions]])
+
+    def partials(self, x: Vector, outputs: Vector, t: Vector) -> tuple[Matrix, Matrix, Matrix]:
+        """Return the derivatives of the values by `x`, by the outputs and by `t`."""
+        design = self.space.relaxed(x)
+        inputs = np.concatenate([design, outputs, t])
+        with np.errstate(all="ignore"):
+            rows = [function.jacobian(inputs) for function in self.functions]
+        jacobian = np.concatenate(rows) if rows else np.empty((0, len(inputs)))
+        first, last = len(design), len(design) + len(outputs)
+        return self.space.by_x(jacobian, design), jacobian[:, first:last], jacobian[:, last:]
 
 
 class ScaledProblem:
     def __init__(
         self, space: DesignSpace, terms: Sequence[Term], output_lengths: dict[str, int]
     ) -> None:
-        self.space = space
+        self.space, self.terms = space, terms
         self.start, self.scale = space.start, space.scale
         self.lower, self.upper = space.lower, space.upper
+        self.grids: Mapping[int, Vector] = space.grids
         self.output_lengths = output_lengths
         self.output_slices: Mapping[str, slice] = end_to_end(output_lengths)
         self.variable_slices: Mapping[str, slice] = {
             name: slice(*np.searchsorted(space.free, [place.start, place.stop]).tolist())
             for name, place in space.slices.items()
         }
-        self._functions = [term.function for term in terms]
-
         self.labels = [
             term.text if term.length == 1 else f"{term.text} (entry {index})"
             for term in terms
@@ -51,20 +88,74 @@ class ScaledProblem:
         ]
         constraints = [term for term in terms[1:] for _ in range(term.length)]
         self.is_equality = np.array([term.is_equality for term in constraints], dtype=bool)
+        self.is_known = np.array([term.is_known for term in constraints], dtype=bool)
         tolerances = [term.tolerance for term in constraints]
         self.tolerance = None if None in tolerances else np.array(tolerances, dtype=float)
 
+        self._whole = Pieces(space, [term.function for term in terms], _NONE, self.is_equality)
+        known = [term.function for term in terms[1:] if term.is_known]
+        self._known = Pieces(space, known, _NONE, self.is_equality[self.is_known])
+        self._kinked = {
+            index: term.function
+            for index, term in enumerate(terms)
+            if isinstance(term.function, Expression)
+            and not term.is_equality
+            and has_kinks(term.function)
+        }
+
     def values(self, x: Vector, outputs: Vector) -> Vector:
-        return self.values_at(self.space.design(x), outputs)
+        return self._whole.values(x, outputs, _NONE)
 
     def values_at(self, design: Vector, outputs: Vector) -> Vector:
-        inputs = np.concatenate([design, outputs])
-        with np.errstate(all="ignore"):
-            return np.concatenate([function.value(inputs) for function in self._functions])
+        return self._whole.values_at(design, outputs, _NONE)
 
     def partials(self, x: Vector, outputs: Vector) -> tuple[Matrix, Matrix]:
-        design = self.space.design(x)
-        inputs = np.concatenate([design, outputs])
+        return self._whole.partials(x, outputs, _NONE)[:2]
+
+    def snapped(self, x: Vector) -> Vector:
+        return self.space.snapped(x)
+
+    def known(self, x: Vector) -> Vector:
+        """Return the constraints that `is_known` marks, which need no run."""
+        return self._known.values(x, _NONE, _NONE)
+
+    def known_jacobian(self, x: Vector) -> Matrix:
+        return self._known.partials(x, _NONE, _NONE)[0]
+
+    def breaks_known(self, x: Vector) -> Mask:
+        """Mark the known constraints that `x` misses by more than their tolerance, or rounding."""
+        values = self.known(x)
+        violations = np.where(self._known.is_equality, np.abs(values), -values)
+        if (violations <= 0).all():
+            return np.zeros(len(values), dtype=bool)
+        allowed = RELATIVE_TOLERANCE * np.abs(self.known_jacobian(x)).sum(axis=1)
+        if self.tolerance is not None:
+            allowed = np.maximum(allowed, self.tolerance[self.is_known])
+        return ~(violations <= allowed)
+
+    def broken_constraint(self, design: Vector) -> str | None:
+        """Name a constraint on the variables alone that a design breaks, if there is one."""
+        broken = np.flatnonzero(self.is_known)[self.breaks_known(self.space.scaled(design))]
+        return self.labels[1 + int(broken[0])] if len(broken) else None
+
+    def pieces(
+        self, x: Vector, outputs: Vector, others: Sequence[tuple[Vector, Vector]] = ()
+    ) -> Pieces:
+        """Lift the kinks that are convex at this point for the term that they stand in.
+
+        Of a long vector only those entries are lifted that matter here or at the `others`.
+        """
+        if not self._kinked:
+            return self._whole
+        points = np.array([np.append(self.space.relaxed(x), y) for x, y in [(x, outputs), *others]])
+        epigraph, functions = Epigraph(points), list(self._whole.functions)
         with np.errstate(all="ignore"):
-            jacobian = np.vstack([function.jacobian(inputs) for function in self._functions])
-        return jacobian[:, self.space.free] * self.scale, jacobian[:, len(design) :]
+            for index, expression in self._kinked.items():
+                functions[index] = epigraph.lift(expression, sense=-1 if index else 1)
+            count = sum(len(each.value(epigraph.points[0])) for each in epigraph.inequalities)
+        return Pieces(
+            self.space,
+            [*functions, *epigraph.inequalities],
+            epigraph.points[0, points.shape[1] :],
+            np.append(self.is_equality, np.zeros(count, dtype=bool)),
+        )

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from amf.arrays import Vector
+from amf.arrays import Matrix, Vector
 from amf.errors import InputError
+from amf.problem.grids import nearest
 
 MAX_ENTRIES = 100_000
-_INFINITE_BOUND = 1e19  # older optimisers write 1e20 or 1e30 for "no bound"
+INFINITE_BOUND = 1e19  # older optimisers write 1e20 or 1e30 for "no bound"
+_ON_LEVEL = 1e-12  # a scaled value this near to a level is that level, but for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,30 +24,50 @@ class Variable:
     lower: Vector
     upper: Vector
     is_scalar: bool
+    is_log: bool = False
+    levels: Sequence[Vector] = ()  # if discrete: each entry's values, from `lower` to `upper`
+    is_whole: bool = False  # solvers are given its levels as integers
 
     def __post_init__(self) -> None:
-        for index, (start, lower, upper) in enumerate(
-            zip(self.start, self.lower, self.upper, strict=True)
-        ):
-            label, bounds = self.label(index), f"[{lower:g}, {upper:g}]"
-            if not np.isfinite(start):
-                raise InputError(f"the start of {label} is {start}; give a finite number")
+        for index, (lower, upper) in enumerate(zip(self.lower, self.upper, strict=True)):
+            bounds = f"the bounds [{lower:g}, {upper:g}] of {self.label(index)}"
             if not lower <= upper:
-                raise InputError(f"the bounds {bounds} of {label} must be [lowest, highest]")
-            if not lower <= start <= upper:
+                raise InputError(f"{bounds} must be [lowest, highest]")
+            if self.is_log and not 0 < lower <= upper < np.inf:
+                raise InputError(f'{bounds} must be positive and finite for scale = "log"')
+        for index, start in enumerate(self.start):
+            if not np.isfinite(start):
                 raise InputError(
-                    f"the start {start:g} of {label} is outside its bounds {bounds}; "
-                    "move the start or widen the bounds"
+                    f"the start of {self.label(index)} is {start}; give a finite number"
                 )
+            if why := self.fault(index, start):
+                raise InputError(f"the start {why}")
 
     def label(self, index: int) -> str:
         return self.name if self.is_scalar else f"{self.name}[{index}]"
+
+    def fault(self, index: int, value: float) -> str | None:
+        """Say why an entry cannot take this value, if it cannot."""
+        lower, upper, label = self.lower[index], self.upper[index], self.label(index)
+        if not lower <= value <= upper:
+            return (
+                f"{value:g} of {label} is outside its bounds [{lower:g}, {upper:g}]; "
+                "move it or widen the bounds"
+            )
+        if self.levels and value not in (levels := self.levels[index]):
+            above = np.searchsorted(levels, value)
+            return (
+                f"{value:.15g} of {label} is not one of its values; "
+                f"the nearest are {levels[above - 1]:.15g} and {levels[above]:.15g}"
+            )
+        return None
 
 
 class DesignSpace:
     """A *design* holds every entry in the user's units; `x` holds the free ones, scaled.
 
-    An entry whose bounds are equal is fixed, and the strategies never see it.
+    An entry whose bounds are equal is fixed, and the strategies never see it. `x` is linear in an
+    entry, or in its logarithm.
     """
 
     def __init__(self, variables: Sequence[Variable]) -> None:
@@ -53,41 +76,103 @@ class DesignSpace:
         self.start_design = np.concatenate([variable.start for variable in variables])
         if len(self.start_design) > MAX_ENTRIES:
             raise InputError(f"there are more variables than the limit of {MAX_ENTRIES:,}")
-        lower = np.concatenate([variable.lower for variable in variables])
-        upper = np.concatenate([variable.upper for variable in variables])
+        self._bounds = lower, upper = (
+            np.concatenate([variable.lower for variable in variables]),
+            np.concatenate([variable.upper for variable in variables]),
+        )
         self.free = np.flatnonzero(lower < upper)
         if not len(self.free):
             raise InputError("every variable is fixed by its bounds, so there is nothing to vary")
         self._lowest, self._highest = lower[self.free], upper[self.free]
+        entries = [(each, index) for each in variables for index in range(len(each.start))]
+        entries = [entries[k] for k in self.free]
+        self._logs = np.flatnonzero([variable.is_log for variable, _ in entries])
+        self._levels = {
+            i: variable.levels[index]
+            for i, (variable, index) in enumerate(entries)
+            if variable.levels
+        }
 
-        has_lower, has_upper = self._lowest > -_INFINITE_BOUND, self._highest < _INFINITE_BOUND
-        start = self.start_design[self.free]
+        self._start = self.start_design[self.free]
+        start, lowest, highest = map(self._warped, (self._start, self._lowest, self._highest))
+        has_lower, has_upper = lowest > -INFINITE_BOUND, highest < INFINITE_BOUND
+        # Per scaled unit: the user's units, or their natural logarithm.
         self.scale: Vector = np.where(
-            has_lower & has_upper, self._highest - self._lowest, np.maximum(np.abs(start), 1.0)
+            has_lower & has_upper, highest - lowest, np.maximum(np.abs(start), 1.0)
         )
         self.lower: Vector = np.where(has_lower, 0.0, -np.inf)
         self.upper: Vector = np.where(has_upper, 1.0, np.inf)
-        origin = np.where(
-            has_lower, self._lowest, np.where(has_upper, self._highest - self.scale, 0.0)
-        )
-        self.start: Vector = np.clip((start - origin) / self.scale, self.lower, self.upper)
+        self._origin = np.where(has_lower, lowest, np.where(has_upper, highest - self.scale, 0.0))
+        self.start: Vector = np.clip(self.scaled(self.start_design), self.lower, self.upper)
+        self.grids: dict[int, Vector] = {
+            i: ((np.log(levels) if entries[i][0].is_log else levels) - lowest[i]) / self.scale[i]
+            for i, levels in self._levels.items()
+        }
+
+    def _warped(self, free: Vector) -> Vector:
+        warped = free.astype(float)
+        warped[self._logs] = np.log(np.where(free > 0, free, np.nan)[self._logs])
+        return warped
+
+    def scaled(self, design: Vector) -> Vector:
+        """Scale, also outside the bounds. A value that has no logarithm gives NaN."""
+        return (self._warped(design[self.free]) - self._origin) / self.scale
 
     def design(self, x: Vector) -> Vector:
-        """Unscale. The start and the bounds come back exactly, and no bound is ever passed."""
-        free = self.start_design[self.free] + (x - self.start) * self.scale
-        free = np.minimum(np.maximum(free, self._lowest), self._highest)
-        np.copyto(free, self._lowest, where=x <= self.lower)
-        np.copyto(free, self._highest, where=x >= self.upper)
+        """Return the design that a solver is given for `x`: within the bounds, on the grids."""
+        return self.relaxed(np.clip(self.snapped(x), self.lower, self.upper))
+
+    def relaxed(self, x: Vector) -> Vector:
+        """Unscale, also between levels and outside the bounds.
+
+        The start, the bounds and the levels come back exactly, and rounding passes no bound.
+        """
+        change = (x - self.start) * self.scale
+        free = self._start + change
+        if len(logs := self._logs):
+            free[logs] = self._start[logs] * np.exp(change[logs])
+        inside = np.minimum(np.maximum(free, self._lowest), self._highest)
+        np.copyto(inside, self._lowest, where=x == self.lower)
+        np.copyto(inside, self._highest, where=x == self.upper)
+        np.copyto(free, inside, where=(x >= self.lower) & (x <= self.upper))
+        for i, grid in self.grids.items():
+            if abs(grid[level := nearest(grid, x[i])] - x[i]) <= _ON_LEVEL:
+                free[i] = self._levels[i][level]
         design = self.start_design.copy()
         design[self.free] = free
         return design + 0.0  # -0.0 and 0.0 are one design
 
-    def named(self, design: Vector) -> dict[str, float | list[float]]:
-        entries = design.tolist()
-        return {
-            variable.name: entries[place.start] if variable.is_scalar else entries[place]
-            for variable, place in zip(self.variables, self.slices.values(), strict=True)
-        }
+    def snapped(self, x: Vector) -> Vector:
+        """Move each discrete entry to its nearest level."""
+        snapped = np.array(x, dtype=float)
+        for i, grid in self.grids.items():
+            snapped[i] = grid[nearest(grid, x[i])]
+        return snapped
+
+    def by_x(self, by_design: Matrix, design: Vector) -> Matrix:
+        """The chain rule: turn derivatives by every entry of a design into derivatives by `x`."""
+        slopes = self.scale
+        if len(logs := self._logs):
+            slopes = slopes.copy()
+            slopes[logs] *= design[self.free[logs]]
+        return by_design[:, self.free] * slopes
+
+    def admits(self, design: Vector) -> bool:
+        """Whether a design is within the bounds and on the grids."""
+        lower, upper = self._bounds
+        return bool(np.all((lower <= design) & (design <= upper))) and all(
+            design[self.free[i]] in levels for i, levels in self._levels.items()
+        )
+
+    def named(self, design: Vector) -> dict[str, Any]:
+        """Return each variable's number or list of numbers, as solvers and users see them."""
+        named = {}
+        for variable, place in zip(self.variables, self.slices.values(), strict=True):
+            entries = design[place].tolist()
+            if variable.is_whole:
+                entries = [int(entry) if entry.is_integer() else entry for entry in entries]
+            named[variable.name] = entries[0] if variable.is_scalar else entries
+        return named
 
     def labels(self) -> list[str]:
         return [
