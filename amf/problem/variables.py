@@ -12,7 +12,7 @@ from amf.problem.grids import nearest
 
 MAX_ENTRIES = 100_000
 INFINITE_BOUND = 1e19  # older optimisers write 1e20 or 1e30 for "no bound"
-_ON_LEVEL = 1e-12  # a scaled value this near to a level is that level, but for rounding
+_ROUNDING = 1e-12  # a scaled value this near to a level or a bound is on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class DesignSpace:
         self.lower: Vector = np.where(has_lower, 0.0, -np.inf)
         self.upper: Vector = np.where(has_upper, 1.0, np.inf)
         self._origin = np.where(has_lower, lowest, np.where(has_upper, highest - self.scale, 0.0))
-        self.start: Vector = np.clip(self.scaled(self.start_design), self.lower, self.upper)
+        self.start: Vector = self.scaled(self.start_design)
         self.grids: dict[int, Vector] = {
             i: ((np.log(levels) if entries[i][0].is_log else levels) - lowest[i]) / self.scale[i]
             for i, levels in self._levels.items()
@@ -116,7 +116,10 @@ class DesignSpace:
 
     def scaled(self, design: Vector) -> Vector:
         """Scale, also outside the bounds. A value that has no logarithm gives NaN."""
-        return (self._warped(design[self.free]) - self._origin) / self.scale
+        free = design[self.free]
+        x = (self._warped(free) - self._origin) / self.scale
+        is_inside = (self._lowest <= free) & (free <= self._highest)
+        return np.where(is_inside, np.clip(x, self.lower, self.upper), x)
 
     def design(self, x: Vector) -> Vector:
         """Return the design that a solver is given for `x`: within the bounds, on the grids."""
@@ -132,11 +135,11 @@ class DesignSpace:
         if len(logs := self._logs):
             free[logs] = self._start[logs] * np.exp(change[logs])
         inside = np.minimum(np.maximum(free, self._lowest), self._highest)
-        np.copyto(inside, self._lowest, where=x == self.lower)
-        np.copyto(inside, self._highest, where=x == self.upper)
-        np.copyto(free, inside, where=(x >= self.lower) & (x <= self.upper))
+        np.copyto(inside, self._lowest, where=x <= self.lower)
+        np.copyto(inside, self._highest, where=x >= self.upper)
+        np.copyto(free, inside, where=np.maximum(self.lower - x, x - self.upper) <= _ROUNDING)
         for i, grid in self.grids.items():
-            if abs(grid[level := nearest(grid, x[i])] - x[i]) <= _ON_LEVEL:
+            if abs(grid[level := nearest(grid, x[i])] - x[i]) <= _ROUNDING:
                 free[i] = self._levels[i][level]
         design = self.start_design.copy()
         design[self.free] = free
