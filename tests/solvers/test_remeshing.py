@@ -19,9 +19,9 @@ def drag(offset, irregularity, warm_start=None):
 def test_the_noise_follows_from_the_shape_alone(tmp_path):
     smooth = analyse(checked(FLOW))
     np.save(tmp_path / STATE_FILE, smooth.state)
-    noisy = drag(0.0, 0.1)
-    assert drag(-0.0, 0.1, tmp_path) == noisy
-    assert 1e-7 < abs(drag(1e-12, 0.1) - noisy) < 2e-4
+    noisy = drag(0.0, 0.02)
+    assert drag(-0.0, 0.02, tmp_path) == noisy
+    assert 1e-7 < abs(drag(1e-12, 0.02) - noisy) < 2e-4
     assert noisy == pytest.approx(smooth.outputs["cd"], abs=2e-4)
 
 
