@@ -1,5 +1,6 @@
 """Take a problem from its start to a result, whatever answers for the solvers."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -131,6 +132,7 @@ class Driver:
             "seconds": round(record.answer.seconds, 6),
             "cpu_seconds": round(record.answer.cpu_seconds, 6),
             "clock": round(self._context.clock(), 3),
+            "manager_seconds": round(time.process_time(), 6),
         }
         if isinstance(sample, str):
             self._failures[gateway.policy.name] += 1
