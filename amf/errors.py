@@ -1,6 +1,7 @@
 """The errors that a user can cause, each with a message fit to show as it is."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -17,6 +18,15 @@ class RunError(Exception):
 
 class StorageError(OSError):
     """The campaign's folder cannot be written. No run is recorded as failed for it."""
+
+
+@contextmanager
+def blame(place: str) -> Iterator[None]:
+    """Begin any `InputError` with the place that is at fault."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from amf.arrays import Vector
 from amf.campaign.data import read_data
 from amf.campaign.driver import check_strategy
 from amf.campaign.overrides import override
+from amf.campaign.posing import formulate, in_case
 from amf.campaign.schema import CampaignFile
 from amf.errors import InputError
 from amf.evaluation.fingerprint import bundled_constants
@@ -21,8 +20,7 @@ from amf.evaluation.gateway import Policy
 from amf.evaluation.recipe import Recipe
 from amf.evaluation.rendering import Text
 from amf.methods.settings import FIRST_KEYS, MethodSettings
-from amf.problem.formulation import Formulation, Written, written_constraints
-from amf.problem.variables import DesignSpace
+from amf.problem.formulation import Formulation
 from amf.strict import validate
 from amf.text import read_text
 
@@ -36,9 +34,14 @@ class Campaign:
     tables: CampaignFile
     formulation: Formulation
     data: dict[str, Vector]
-    recipes: list[Recipe]
+    case_recipes: list[list[Recipe]]  # by solver, then in the order of `formulation.cases`
     policies: list[Policy]
     settings: MethodSettings
+
+    @property
+    def recipes(self) -> list[Recipe]:
+        """One for each solver: that of the first case."""
+        return [recipes[0] for recipes in self.case_recipes]
 
     @property
     def setup(self) -> str:
@@ -77,20 +80,15 @@ def load(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
     tables = validate(CampaignFile, written, f"{path}: ")
     here = path.absolute().parent.resolve()
 
-    space = _design_space(tables, path)
     data = {
         name: read_data(name, table, here, f"{path}: data.{name}")
         for name, table in tables.data.items()
     }
-    formulation = _formulation(tables, space, data, path)
-    start = space.named(space.start_design)
+    formulation = formulate(tables, data, f"{path}: ")
     recipes = [
-        Recipe(table, tables.parameters, start, here, f"{path}: solvers[{index}]")
-        for index, table in enumerate(tables.solvers)
+        _recipes(tables, index, formulation, here, f"{path}: solvers[{index}]")
+        for index in range(len(tables.solvers))
     ]
-    for recipe in recipes:
-        if outputs := recipe.table.declared_outputs or bundled_constants(recipe).get("OUTPUTS"):
-            formulation.check_names(recipe.table.name, outputs, is_truth=recipe is recipes[-1])
 
     settings, policies = _settings(tables.method, here, path), _policies(tables)
     check_strategy(policies, formulation, settings, f"{path}: method.strategy")
@@ -125,40 +123,23 @@ def _toml_hint(line: str) -> str:
     return f" The line is: {line[:100]}  {hint}".rstrip() if line else ""
 
 
-def _design_space(tables: CampaignFile, path: Path) -> DesignSpace:
-    variables = []
-    key = "variables"
-    try:
-        for name, table in tables.variables.items():
-            key = f"variables.{name}"
-            variables.append(table.variable(name))
-        key = "variables"
-        return DesignSpace(variables)
-    except InputError as error:
-        raise InputError(f"{path}: {key}: {error}") from None
-
-
-def _formulation(
-    tables: CampaignFile, space: DesignSpace, data: dict[str, Vector], path: Path
-) -> Formulation:
-    problem = tables.problem
-    # As with start.NAME, the truth's value holds for every solver.
-    parameters = {**tables.parameters, **tables.solvers[-1].parameters}
-    constants = {
-        name: np.array(entries, dtype=float)
-        for name, value in parameters.items()
-        if (entries := value if isinstance(value, list) else [value])
-        and all(type(entry) in (int, float) for entry in entries)
-    }
-    maximize = problem.maximize is not None
-    key = "maximize" if maximize else "minimize"
-    return Formulation(
-        space,
-        Written(getattr(problem, key), f"{path}: problem.{key}"),
-        written_constraints(problem.subject_to, problem.tolerance, f"{path}: problem.subject_to"),
-        maximize=maximize,
-        constants={**constants, **data},
-    )
+def _recipes(
+    tables: CampaignFile, index: int, formulation: Formulation, here: Path, place: str
+) -> list[Recipe]:
+    """Build one solver's recipe for each case, and check the names that are known by now."""
+    solver, space = tables.solvers[index], formulation.space
+    recipes: list[Recipe] = []
+    outputs: list[str] = []
+    for case in formulation.cases:
+        table, parameters = in_case(tables, solver, case)
+        start = case.seen(space.named(space.start_design))
+        where = f"{place} (case {case.name})" if case.name else place
+        recipes.append(recipe := Recipe(table, parameters, start, here, where))
+        known = recipe.table.declared_outputs or bundled_constants(recipe).get("OUTPUTS") or ()
+        outputs += map(case.qualified, known)
+    if outputs:
+        formulation.check_names(solver.name, outputs, is_truth=solver is tables.solvers[-1])
+    return recipes
 
 
 def _settings(settings: MethodSettings, here: Path, path: Path) -> MethodSettings:

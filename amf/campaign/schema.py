@@ -1,55 +1,58 @@
 """The tables of a campaign file."""
 
 import re
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, field_validator, model_validator
+from pydantic.json_schema import GenerateJsonSchema
 
+from amf.campaign.variables import VariableTable
 from amf.errors import suggestion
 from amf.evaluation.specification import SolverTable
 from amf.methods.settings import MethodSettings
-from amf.problem.variables import Variable
 from amf.strict import Table
 
-Bound = Annotated[float, Field(allow_inf_nan=True)]
 Tolerance = Annotated[float, Field(ge=0)]
+MOST_OBJECTIVES = 3
 _RESERVED = {"start": "start.NAME in expressions", "here": "the campaign's folder in templates"}
 
 
-class VariableTable(Table):
-    start: float | list[float]
-    bounds: list[Bound] | list[list[Bound]] = Field([-np.inf, np.inf])
+class CaseTable(Table):
+    """An operating condition. Expressions name its outputs as CASE.OUTPUT."""
 
-    @model_validator(mode="after")
-    def _lengths_agree(self) -> Self:
-        count = np.size(self.start)
-        if count == 0:
-            raise ValueError("start is an empty list")
-        pairs: list[Any] = [self.bounds]
-        if self.bounds and isinstance(self.bounds[0], list):
-            pairs = list(self.bounds)
-        if any(len(pair) != 2 for pair in pairs) or len(pairs) not in (1, count):
-            each = f", or {count} such pairs" if count > 1 else ""
-            raise ValueError(f"bounds must be [lowest, highest]{each}")
-        return self
-
-    def variable(self, name: str) -> Variable:
-        start = np.atleast_1d(self.start).astype(float)
-        lower, upper = np.broadcast_to(np.array(self.bounds, dtype=float), (len(start), 2)).T
-        return Variable(name, start, lower, upper, is_scalar=not isinstance(self.start, list))
+    parameters: dict[str, Any] = Field(default={})
+    """Constants of this case, which win over the shared ones and over a solver's own."""
+    variables: dict[str, VariableTable] = Field(default={})
+    """Variables of this case alone, named CASE.NAME in expressions and in the result."""
 
 
 class ProblemTable(Table):
-    minimize: str | None = None
-    maximize: str | None = None
-    subject_to: list[str] = Field([])
-    tolerance: Tolerance | list[Tolerance] | None = None
+    """The objective and the constraints, as expressions over outputs and variables."""
 
-    @field_validator("subject_to", mode="before")
+    minimize: str | list[str] | None = None
+    """The expression to make least. A list of two or three asks for their trade-off."""
+    maximize: str | list[str] | None = None
+    """The expression to make greatest, or a list of them, in place of `minimize`."""
+    subject_to: list[str] = Field(default=[])
+    """Comparisons with >=, <= or == that the design must meet."""
+    tolerance: Tolerance | list[Tolerance] | None = None
+    """How far a constraint may be missed: one number, or one for each constraint."""
+
+    @field_validator("subject_to", mode="before", json_schema_input_type=str | list[str])
     @classmethod
     def _one_needs_no_list(cls, constraints: Any) -> Any:
         return [constraints] if isinstance(constraints, str) else constraints
+
+    @field_validator("minimize", "maximize")
+    @classmethod
+    def _are_few(cls, objectives: Any) -> Any:
+        if isinstance(objectives, list) and not 0 < len(objectives) <= MOST_OBJECTIVES:
+            raise ValueError(
+                f"a trade-off has two or three objectives, not {len(objectives)}; "
+                "weigh the others into a sum, or bound them in subject_to"
+            )
+        return objectives
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -64,40 +67,69 @@ class ProblemTable(Table):
 
 
 class DataTable(Table):
+    """An array for expressions, read from a file."""
+
     file: str
+    """The file, relative to the campaign file."""
     column: str | int | None = None
+    """The column of a table, by its name or its number."""
     path: str | None = Field(default=None, alias="json")
+    """The path to a list within a JSON file, such as "a.b"."""
     after: str | None = None
+    """A regular expression; the table is the one that follows its last match."""
 
 
 class Limits(Table):
+    """When to stop before the search has converged."""
+
     runs: int | None = Field(default=None, ge=1)
+    """The most runs of the last solver, with differences and retries. With cases, designs."""
     hours: float | None = Field(default=None, gt=0)
+    """No batch of runs begins later than this after the command does."""
     gain: float | None = Field(default=None, gt=0)
+    """Stop once the model promises less than this, in the objective's own units."""
 
 
 class Plot(Table):
     """One vector output against another, at the start and at the best design."""
 
     y: str
+    """The output on the vertical axis."""
     x: str | None = None
+    """The output on the horizontal axis."""
     title: str | None = None
+    """The plot's heading."""
     flip_y: bool = False
+    """Draw negative values upwards, as is usual for a pressure coefficient."""
     equal_axes: bool = False
-    reference: str | None = None  # a name in [data]
+    """Draw both axes to one scale, as for a shape."""
+    reference: str | None = None
+    """The name of an array in [data], to draw beside the output."""
 
 
 class CampaignFile(Table):
-    variables: dict[str, VariableTable] = Field(min_length=1)
-    parameters: dict[str, Any] = Field({})
-    data: dict[str, DataTable] = Field({})
-    problem: ProblemTable
-    solvers: list[SolverTable] = Field(min_length=1)
-    method: MethodSettings = MethodSettings()
-    limits: Limits = Limits()
-    plots: list[Plot] = Field([])
+    """An AMF campaign: what may vary, what is wanted, and the solvers that can tell."""
 
-    @field_validator("data", mode="before")
+    variables: dict[str, VariableTable] = Field(default={})
+    """The design variables, by name."""
+    parameters: dict[str, Any] = Field(default={})
+    """Constants for every solver. Strings are templates."""
+    cases: dict[str, CaseTable] = Field(default={})
+    """Operating conditions, by name. Every solver runs once per case and design."""
+    data: dict[str, DataTable] = Field(default={})
+    """Arrays for expressions, by name. A string names a file of one row or column."""
+    problem: ProblemTable
+    """The objective and the constraints."""
+    solvers: list[SolverTable] = Field(min_length=1)
+    """The solvers, cheapest first. The last is the truth."""
+    method: MethodSettings = MethodSettings()
+    """The strategy and its settings."""
+    limits: Limits = Limits()
+    """When to stop early."""
+    plots: list[Plot] = Field(default=[])
+    """Plots of vector outputs for the report."""
+
+    @field_validator("data", mode="before", json_schema_input_type=dict[str, str | DataTable])
     @classmethod
     def _a_name_is_a_file(cls, data: Any) -> Any:
         if not isinstance(data, dict):
@@ -113,21 +145,20 @@ class CampaignFile(Table):
 
     @model_validator(mode="after")
     def _names_have_one_meaning(self) -> Self:
+        if not self.variables and not any(case.variables for case in self.cases.values()):
+            raise ValueError("variables: it is missing; give at least one under [variables]")
         parameters = {**self.parameters}
         for solver in self.solvers:
             parameters |= solver.parameters
-        tables = {"variables": self.variables, "parameters": parameters, "data": self.data}
-        meanings = dict(_RESERVED)
-        for table, names in tables.items():
-            for name in names:
-                if name in meanings:
-                    raise ValueError(
-                        f"{table}.{name}: '{name}' has two meanings, for it is also "
-                        f"{meanings[name]}. Rename one of them"
-                    )
-                if table != "parameters" and not re.fullmatch(r"[^\W\d]\w*", name):
-                    raise ValueError(f"{table}.{name}: a name has only letters, digits and _")
-                meanings[name] = f"in [{table}]"
+        _check_names({"variables": self.variables, "parameters": parameters, "data": self.data})
+        _check_names({"cases": self.cases})
+        for name, case in self.cases.items():
+            # A case may take over a shared parameter, with a value or a variable of its own.
+            own = {
+                f"cases.{name}.variables": case.variables,
+                f"cases.{name}.parameters": case.parameters,
+            }
+            _check_names({"variables": self.variables, "data": self.data, **own})
         return self
 
     @model_validator(mode="after")
@@ -146,3 +177,25 @@ class CampaignFile(Table):
                 hint = suggestion(plot.reference, self.data)
                 raise ValueError(f"plots[{index}].reference: it must be a name in [data]. {hint}")
         return self
+
+
+def _check_names(tables: Mapping[str, Collection[str]]) -> None:
+    meanings = dict(_RESERVED)
+    for table, names in tables.items():
+        for name in names:
+            if name in meanings:
+                raise ValueError(
+                    f"{table}.{name}: '{name}' has two meanings, for it is also "
+                    f"{meanings[name]}. Rename one of them"
+                )
+            if not table.endswith("parameters") and not re.fullmatch(r"[^\W\d]\w*", name):
+                raise ValueError(f"{table}.{name}: a name has only letters, digits and _")
+            meanings[name] = f"in [{table}]"
+
+
+def json_schema() -> dict[str, Any]:
+    """Describe the campaign file as it may be written, for editors and for the manual."""
+    schema = CampaignFile.model_json_schema(by_alias=True)
+    for table in ("method", "limits"):  # their keys have the defaults, some of which TOML lacks
+        del schema["properties"][table]["default"]
+    return {"$schema": GenerateJsonSchema.schema_dialect, **schema}

@@ -1,16 +1,17 @@
 """The objective and constraints as written, and what their names mean."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from amf.arrays import Vector
-from amf.errors import InputError, closest, suggestion
+from amf.errors import InputError, blame, closest, suggestion
 from amf.problem import operations
+from amf.problem.cases import Case
 from amf.problem.expression import Expression, length_of
-from amf.problem.parsing import START, Call, Step, parse_comparisons, parse_value
+from amf.problem.parsing import DOT_RULE, START, Call, Step, parse_comparisons, parse_value
 from amf.problem.scaled import ScaledProblem, Term
 from amf.problem.variables import DesignSpace, end_to_end
 
@@ -27,13 +28,15 @@ class Written:
     place: str
     tolerance: float | None = None
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
-            raise type(error)(f'{self.place}: "{shown}": {error}') from None
+    def blamed(self) -> AbstractContextManager[None]:
+        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
+        return blame(f'{self.place}: "{shown}"')
+
+
+def written_objectives(texts: str | Sequence[str], place: str) -> list[Written]:
+    if isinstance(texts, str):
+        return [Written(texts, place)]
+    return [Written(text, f"{place}[{k}]") for k, text in enumerate(texts)]
 
 
 def written_constraints(
@@ -60,32 +63,45 @@ class Formulation:
     def __init__(
         self,
         space: DesignSpace,
-        objective: Written,
+        objective: Written | Sequence[Written],
         constraints: Sequence[Written] = (),
         *,
         maximize: bool = False,
         constants: Mapping[str, Vector] | None = None,
         exact_constraints: Sequence[Term] = (),
+        cases: Sequence[Case] = (),
     ) -> None:
+        objectives = [objective] if isinstance(objective, Written) else objective
         self.space = space
-        self.objective = " ".join(objective.text.split())
+        self.cases = list(cases) or [Case("", {name: name for name in space.slices})]
+        self.objectives = [" ".join(written.text.split()) for written in objectives]
+        self.objective = self.objectives[0]
         self.sign = -1.0 if maximize else 1.0
         self._exact_constraints = [replace(term, is_known=True) for term in exact_constraints]
+        self._variables = dict(space.slices)
+        for case in self.cases:
+            self._variables |= {case.qualified(k): at for k, at in case.seen(space.slices).items()}
         self._known: dict[str, slice | Vector] = {
             "pi": np.array([np.pi]),
             **(constants or {}),
-            **space.slices,
-            **{START + name: space.start_design[place] for name, place in space.slices.items()},
+            **self._variables,
+            **{START + name: space.start_design[place] for name, place in self._variables.items()},
         }
-        with objective.blamed():
-            steps = parse_value(objective.text)
-        if maximize:
-            steps.append(Call(operations.NEGATE, (len(steps) - 1,)))
-        self._parsed = [_Parsed(objective, steps)]
+        self._parsed = []
+        for written in objectives:
+            with written.blamed():
+                steps = parse_value(written.text)
+            if maximize:
+                steps.append(Call(operations.NEGATE, (len(steps) - 1,)))
+            self._parsed.append(_Parsed(written, steps))
         for written in constraints:
             with written.blamed():
                 for comparison in parse_comparisons(written.text):
                     self._parsed.append(_Parsed(written, comparison.steps, comparison.is_equality))
+        for parsed in self._parsed:
+            with parsed.written.blamed():
+                for name in parsed.names:
+                    self._check_case(name)
         self._check_lengths(self._known)
 
         unknown = {name for parsed in self._parsed for name in parsed.names} - self._known.keys()
@@ -94,7 +110,30 @@ class Formulation:
 
     @property
     def has_constraints(self) -> bool:
-        return len(self._parsed) > 1 or bool(self._exact_constraints)
+        return len(self._parsed) > len(self.objectives) or bool(self._exact_constraints)
+
+    @property
+    def special_need(self) -> str | None:
+        """Name what a strategy for one objective of continuous variables cannot serve."""
+        if len(self.objectives) > 1:
+            return "a list of objectives"
+        return "variables with `step` or `values`" if self.space.grids else None
+
+    def _check_case(self, name: str) -> None:
+        """An output belongs to a case if there are cases, and has no dot otherwise."""
+        bare, cases = name.removeprefix(START), [case.name for case in self.cases]
+        owner = bare.rpartition(".")[0]
+        if name in self._known or owner in cases:
+            return
+        if cases == [""]:
+            raise InputError(f"'{name}' {DOT_RULE}, and there are no [cases]")
+        if owner:
+            raise InputError(f"'{owner}' in '{name}' is not a case. {suggestion(owner, cases)}")
+        meant = name.removesuffix(bare) + self.cases[0].qualified(bare)
+        raise InputError(
+            f"'{bare}' is not a variable or a number that all cases share; "
+            f"if it is a case's own, write it as in '{meant}'"
+        )
 
     def check_names(self, solver: str, outputs: Collection[str], *, is_truth: bool) -> None:
         """Check the expressions against the outputs that a solver gives."""
@@ -107,7 +146,7 @@ class Formulation:
     def _check_name(self, name: str, solver: str, outputs: Collection[str]) -> None:
         bare = name.removeprefix(START)
         if name in self._known and bare in outputs:
-            meaning = "variable" if bare in self.space.slices else "constant"
+            meaning = "variable" if bare in self._variables else "constant"
             raise InputError(
                 f"'{bare}' has two meanings: a {meaning}, and an output of solver '{solver}'. "
                 "Rename one of them"
@@ -129,9 +168,9 @@ class Formulation:
         for parsed in self._parsed:
             with parsed.written.blamed():
                 found.append(length_of(parsed.steps, lengths) or 1)
-                if found[0] > 1:
+                if found[-1] > 1 and len(found) <= len(self.objectives):
                     raise InputError(
-                        f"the objective must be one number, but it has {found[0]} entries; "
+                        f"the objective must be one number, but it has {found[-1]} entries; "
                         "reduce it with sum, mean, norm or max"
                     )
         return found
@@ -155,4 +194,6 @@ class Formulation:
             )
             for parsed, length in zip(self._parsed, self._check_lengths(meanings), strict=True)
         ]
-        return ScaledProblem(self.space, [*terms, *self._exact_constraints], output_lengths)
+        count = len(self.objectives)
+        constraints = [*terms[count:], *self._exact_constraints]
+        return ScaledProblem(self.space, terms[:count], constraints, output_lengths)

@@ -13,6 +13,7 @@ from amf.problem.operations import FUNCTIONS, Operation
 MAX_CHARACTERS = 20_000
 MAX_DEPTH = 250
 START = "start."
+DOT_RULE = "has a dot, which only start.NAME and CASE.NAME may have"
 
 _WORD = re.compile(r"(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|[^\W\d]\w*")
 _ARITHMETIC = {
@@ -124,12 +125,8 @@ class _Parser:
         match node:
             case ast.Constant(int() | float() as number) if abs(number) < 1e308:
                 return self._add(float(number))
-            case ast.Name(name):
-                return self._add(self._name(name))
-            case ast.Attribute(ast.Name(owner), name) if self._name(owner) + "." == START:
-                return self._add(START + self._name(name))
-            case ast.Attribute():
-                self._refuse(node, "has a dot, which only start.NAME may have")
+            case ast.Name() | ast.Attribute():
+                return self._add(self._dotted(node))
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self._visit(operand)
             case ast.UnaryOp(ast.USub(), operand):
@@ -147,6 +144,14 @@ class _Parser:
             case _:
                 self._refuse(node, "is not allowed: use numbers, names, + - * / ** and functions")
         return self._add(Call(operation, tuple([self._visit(operand) for operand in operands])))
+
+    def _dotted(self, node: ast.expr) -> str:
+        match node:
+            case ast.Name(name):
+                return self._name(name)
+            case ast.Attribute(ast.Name() | ast.Attribute() as owner, name):
+                return f"{self._dotted(owner)}.{self._name(name)}"
+        return self._refuse(node, DOT_RULE)
 
     def _call(self, name: str, arguments: list[ast.expr]) -> int:
         if name not in FUNCTIONS:

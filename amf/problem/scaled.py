@@ -68,10 +68,17 @@ class Pieces:
 
 
 class ScaledProblem:
+    """Of several objectives, `values` has the first: a trade-off poses problems of one each."""
+
     def __init__(
-        self, space: DesignSpace, terms: Sequence[Term], output_lengths: dict[str, int]
+        self,
+        space: DesignSpace,
+        objectives: Sequence[Term],
+        constraints: Sequence[Term],
+        output_lengths: dict[str, int],
     ) -> None:
-        self.space, self.terms = space, terms
+        terms = [objectives[0], *constraints]
+        self.space, self.objectives, self.constraints = space, objectives, constraints
         self.start, self.scale = space.start, space.scale
         self.lower, self.upper = space.lower, space.upper
         self.grids: Mapping[int, Vector] = space.grids
@@ -86,14 +93,14 @@ class ScaledProblem:
             for term in terms
             for index in range(term.length)
         ]
-        constraints = [term for term in terms[1:] for _ in range(term.length)]
-        self.is_equality = np.array([term.is_equality for term in constraints], dtype=bool)
-        self.is_known = np.array([term.is_known for term in constraints], dtype=bool)
-        tolerances = [term.tolerance for term in constraints]
+        rows = [term for term in constraints for _ in range(term.length)]
+        self.is_equality = np.array([term.is_equality for term in rows], dtype=bool)
+        self.is_known = np.array([term.is_known for term in rows], dtype=bool)
+        tolerances = [term.tolerance for term in rows]
         self.tolerance = None if None in tolerances else np.array(tolerances, dtype=float)
 
         self._whole = Pieces(space, [term.function for term in terms], _NONE, self.is_equality)
-        known = [term.function for term in terms[1:] if term.is_known]
+        known = [term.function for term in constraints if term.is_known]
         self._known = Pieces(space, known, _NONE, self.is_equality[self.is_known])
         self._kinked = {
             index: term.function
@@ -131,7 +138,7 @@ class ScaledProblem:
         allowed = RELATIVE_TOLERANCE * np.abs(self.known_jacobian(x)).sum(axis=1)
         if self.tolerance is not None:
             allowed = np.maximum(allowed, self.tolerance[self.is_known])
-        return ~(violations <= allowed)
+        return np.asarray(~(violations <= allowed))
 
     def broken_constraint(self, design: Vector) -> str | None:
         """Name a constraint on the variables alone that a design breaks, if there is one."""
