@@ -9,8 +9,10 @@ wrap.serve(solve)
 """
 
 import json
+import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -21,6 +23,7 @@ __all__ = ["Advance", "Rebuild", "Request", "fail", "read", "serve", "write"]
 INPUT_FILE = "amf_in.json"
 OUTPUT_FILE = "amf_out.json"
 PROTOCOL = 1
+_PERSISTENT, _READY = "AMF_PERSISTENT", b"AMF_READY\n"
 
 
 class Rebuild(NamedTuple):
@@ -106,14 +109,60 @@ def serve(function: Callable[..., Any]) -> None:
 
     Its arguments are filled by name from the variables and parameters; one named `request` gets
     the whole `Request`. It returns a dict of outputs, or that and a dict of gradients,
-    or those and a dict of progress.
+    or those and a dict of progress. Under `persistent = true` it answers one run after another,
+    each in that run's folder, and returns when the campaign ends.
     """
     import inspect  # slow to import, and wrappers that call `read` do without it
 
-    request = read()
-    known = {**request.parameters, **request.variables}
     arguments = inspect.signature(function).parameters
     takes_all = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
+    for _ in _runs():
+        _answer(function, arguments, takes_all=takes_all)
+
+
+def _runs() -> Iterator[None]:
+    """Yield once in each run's folder: this one, or those that a persistent process is sent."""
+    if not os.environ.pop(_PERSISTENT, None):  # which the function's own children must not see
+        yield
+        return
+    # The function finds stdin empty, as in a run of its own, and may redirect stdout.
+    with os.fdopen(os.dup(0), "rb") as folders, os.fdopen(os.dup(1), "wb", buffering=0) as manager:
+        with Path(os.devnull).open("rb") as empty:
+            os.dup2(empty.fileno(), 0)
+        while True:
+            _flush()
+            try:
+                manager.write(_READY)
+            except BrokenPipeError:  # the manager was killed
+                return
+            if not (folder := os.fsdecode(folders.readline().removesuffix(b"\n"))):
+                return
+            os.chdir(folder)
+            os.environ["PWD"] = folder
+            yield
+
+
+def _flush() -> None:
+    """What a run has printed belongs in its own log, also if a C library printed it."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    if (library := _c_library()) is not None:
+        library.fflush(None)
+
+
+@cache
+def _c_library() -> Any:
+    try:
+        import ctypes
+
+        return ctypes.CDLL(None)
+    except (ImportError, OSError, TypeError):
+        return None
+
+
+def _answer(function: Callable[..., Any], arguments: Container[str], *, takes_all: bool) -> None:
+    request = read()
+    known = {**request.parameters, **request.variables}
     given = {name: value for name, value in known.items() if takes_all or name in arguments}
     if "request" in arguments:
         given.setdefault("request", request)

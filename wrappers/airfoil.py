@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from amf import wrap
-from amf.errors import InputError, RunError, closest
+from amf.errors import InputError, closest
 from amf.solvers.airfoil.analysis import MESH_FILE, STATE_FILE, Analysis, analyse
 from amf.solvers.airfoil.inputs import Inputs, checked
 from amf.solvers.airfoil.shape import write_selig
@@ -26,14 +26,10 @@ def main() -> None:
         from amf.wrappers.airfoil_by_hand import by_hand
 
         sys.exit(by_hand(sys.argv[1:]))
-    request = wrap.read()
-    try:
-        _answer(request)
-    except (InputError, RunError) as error:
-        wrap.fail(str(error))
+    wrap.serve(_answer)
 
 
-def _answer(request: wrap.Request) -> None:
+def _answer(request: wrap.Request) -> tuple[Any, ...]:
     for name in request.variables.keys() - {*_DESIGN, *_FLOW}:
         if meant := closest(name, _DESIGN):
             raise InputError(f"the variable '{name}' would do nothing. Did you mean '{meant}'?")
@@ -53,7 +49,7 @@ def _answer(request: wrap.Request) -> None:
         for name in wanted
         if name in OUTPUTS
     }
-    wrap.write(analysis.outputs, gradients or None, analysis.effort)
+    return analysis.outputs, gradients or None, analysis.effort
 
 
 def _by_variable(

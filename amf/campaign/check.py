@@ -1,6 +1,5 @@
 """`amf check`: one run of each solver at the start, shown in full."""
 
-import shlex
 import textwrap
 from collections.abc import Callable
 from dataclasses import replace
@@ -79,8 +78,7 @@ def _describe(record: Record, recipe: Recipe, root: Path) -> str:
             more = [f"... and {len(text) - _SHOWN_LINES} more lines"] * (len(text) > _SHOWN_LINES)
             lines += [f"  wrote {name}:", *(f"    {line}" for line in text[:_SHOWN_LINES] + more)]
     lines += [f"  copied {name}" for name in recipe.files]
-    stdin = f" < {recipe.stdin}" if recipe.stdin else ""
-    lines.append(f"  ran {shlex.join(recipe.command(recipe.start))}{stdin}")
+    lines += [f"  ran {line}" for line in recipe.shown_commands()]
     lines.append(f"  took {duration(answer.seconds)}")
     lines += [f"  read {name} = {_brief(value)}" for name, value in answer.outputs.items()]
     for name, blocks in answer.gradients.items():

@@ -1,82 +1,107 @@
-"""Everything besides the design that a solver's answers depend on, item by named item."""
+"""Everything besides the design that a solver's answers depend on, item by named item.
 
-import ast
+Ledgers store these items, so an item keeps its name and its form from release to release.
+"""
+
 import hashlib
 import json
 import os
 import re
 from collections.abc import Iterator
-from importlib.resources import files
 from pathlib import Path, PurePath
 from typing import Any
 
 from amf.errors import InputError
-from amf.evaluation.recipe import Recipe, is_file
+from amf.evaluation import bundled
+from amf.evaluation.commands import is_file
+from amf.evaluation.recipe import Recipe
+from amf.evaluation.scripts import files_named_in
 
+PARAMETER, SCRIPT, OUTPUTS = "the parameter ", "the script ", "the key outputs"
 _INTERPRETER = re.compile(r"python[\d.]*")
-
-
-def bundled_constants(recipe: Recipe) -> dict[str, Any]:
-    """Read a bundled wrapper's REVISION and OUTPUTS from its source; empty for other programs."""
-    name = re.fullmatch(r"amf-([a-z]+)", PurePath(recipe.command(recipe.start)[0]).name)
-    source = name and files("amf.wrappers") / f"{name[1]}.py"
-    if not source or not source.is_file():
-        return {}
-    return {
-        target.id: ast.literal_eval(statement.value)
-        for statement in ast.parse(source.read_text(encoding="utf-8")).body
-        if isinstance(statement, ast.Assign)
-        for target in statement.targets
-        if isinstance(target, ast.Name) and target.id in ("REVISION", "OUTPUTS")
-    }
+_KEYS = {
+    "protocol",
+    "responses",
+    "aprepro",
+    "stdin",
+    "fail_if",
+    "outputs",
+    "rebuilt_from",
+    "exit_codes",
+}
 
 
 def fingerprint(recipe: Recipe) -> dict[str, str]:
-    table = recipe.table
-    written, rendered = list(table.command), recipe.command(recipe.start)
-    revision = bundled_constants(recipe).get("REVISION")
-    items = {}
-    if revision is not None:
-        written[0] = PurePath(rendered[0]).name
-        items[f"the revision of {written[0]}"] = str(revision)
-    elif recipe.program and not _is_interpreter(rendered[0]):
-        items[f"the file {written[0]}"] = _digest(recipe.program)
+    table, context = recipe.table, recipe.context(recipe.start)
+    items: dict[str, str] = {}
+    named: list[tuple[str, str]] = []  # words, as written and as rendered, that may name files
+    for index, step in enumerate(recipe.commands.tables):
+        written, rendered = list(step.command), recipe.commands.words(index, context)
+        revision = bundled.bundled_constants(rendered[0]).get("REVISION")
+        if revision is not None:
+            written[0] = PurePath(rendered[0]).name
+            items[f"the revision of {written[0]}"] = str(revision)
+        elif (program := recipe.commands.programs[index]) and not _is_interpreter(rendered[0]):
+            items[f"the file {written[0]}"] = _digest(program)
+        for position, (as_written, word) in enumerate(zip(step.command, rendered, strict=False)):
+            if _is_interpreter(word):
+                written[position] = PurePath(word).name
+            elif position > 0:
+                named.append((as_written, word))
+        if table.steps:
+            keys = step.model_dump(include={"stdin", "exit_codes"}, exclude_defaults=True)
+            items[f"the command of step {index + 1}"] = json.dumps(
+                [written, keys] if keys else written, ensure_ascii=False
+            )
+        else:
+            items["the command"] = json.dumps(written, ensure_ascii=False)
 
-    named = []
-    for position, (as_written, word) in enumerate(zip(table.command, rendered, strict=False)):
-        if _is_interpreter(word):
-            written[position] = PurePath(word).name
-        elif position > 0:
-            named.append((as_written, word))
     for name, value in recipe.written_parameters.items():
-        items[f"the parameter {name}"] = json.dumps(_plain(value), sort_keys=True, default=str)
+        items[PARAMETER + name] = json.dumps(_plain(value), sort_keys=True, default=str)
         named += zip(_strings(value), _strings(recipe.start.parameters[name]), strict=True)
-    for as_written, word in named:
-        if os.path.normpath(word) not in recipe.placed and is_file(recipe.here / word):
-            items[f"the file {as_written}"] = _digest(recipe.here / word)
-
-    items["the command"] = json.dumps(written, ensure_ascii=False)
-    for target, text in recipe.templates.items():
-        items[f"the template of {target}"] = "#" + hashlib.sha256(text.source.encode()).hexdigest()
+    for name, value in table.env.items():
+        if not name.endswith("_NUM_THREADS"):  # which, like the workers, suits the machine
+            items[f"the environment variable {name}"] = value
+    items |= _named_files(recipe, named)
+    for target, deck in recipe.templates.items():
+        digest = hashlib.sha256(deck.plain_text.encode()).hexdigest()
+        items[f"the template of {target}"] = f"#{digest}"
     for target, source in recipe.files.items():
         items[f"the file {target}"] = _digest(source)
-    keys = {"protocol", "responses", "aprepro", "stdin", "fail_if", "outputs", "rebuilt_from"}
-    for key, value in table.model_dump(include=keys, exclude_defaults=True, by_alias=True).items():
+    for key, value in table.model_dump(include=_KEYS, exclude_defaults=True, by_alias=True).items():
         items[f"the key {key}"] = json.dumps(value, sort_keys=True)
     if table.responses:
         items["the order of the variables"] = ", ".join(recipe.start.variables)
     return items
 
 
+def _named_files(recipe: Recipe, named: list[tuple[str, str]]) -> dict[str, str]:
+    items, context = {}, recipe.context(recipe.start)
+    lines = [text.render(context) for text in recipe.commands.env.values()]
+    lines += [deck.render(context) for deck in recipe.templates.values() if deck.source[:2] == "#!"]
+    for as_written, word in named:
+        if os.path.normpath(word) in recipe.placed:
+            continue
+        if is_file(recipe.here / word):
+            items[f"the file {as_written}"] = _digest(recipe.here / word)
+        else:
+            lines.append(word)
+    for line in lines:
+        for name, path in files_named_in(line, recipe.here):
+            if os.path.normpath(name) not in recipe.placed and not _is_interpreter(name):
+                items[SCRIPT + name.replace(str(recipe.here), "{{ here }}")] = _digest(path)
+    return items
+
+
+def bundled_constants(recipe: Recipe) -> dict[str, Any]:
+    return {"OUTPUTS": recipe.known_outputs}
+
+
 def changes(old: dict[str, str], new: dict[str, str]) -> list[str]:
-    found = []
-    for item in sorted(old.keys() | new.keys()):
-        if item not in old or item not in new:
-            found.append(f"{item} was {'added' if item in new else 'removed'}")
-        elif old[item] != new[item]:
-            is_brief = not new[item].startswith("#") and len(old[item] + new[item]) < 300
-            found.append(f"{item} changed" + is_brief * f" from {old[item]} to {new[item]}")
-    return found
+    from amf.evaluation.comparison import compare
+
+    comparison = compare(old, new)
+    return comparison.changes or [f"{OUTPUTS} changed"] * comparison.needs_rereading
 
 
 def _is_interpreter(word: str) -> bool:

@@ -1,36 +1,56 @@
-"""Run one command to its end, here or on a cluster's worker, and leave nothing behind."""
+"""Run one design's commands to their end, here or on a cluster's worker, and leave nothing behind.
 
-import contextlib
+A worker that lacks AMF is sent this module, `processes` and `residents`: they import no more of it.
+"""
+
+import math
 import os
-import shutil
-import signal
-import subprocess
-import sysconfig
 import threading
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import IO, Literal, Self
 
-import psutil
+from amf.evaluation.processes import (
+    Environment,
+    Unstartable,
+    end_group,
+    end_processes,
+    find_program,
+    reap,
+    start,
+)
+from amf.evaluation.residents import engage, release
+
+__all__ = ["STDERR", "STDOUT", "Job", "Outcome", "Step", "end_processes", "find_program", "run_job"]
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
-# Every process of a run inherits this variable, so it is found even after it leaves the group.
-MARKER = "AMF_RUN_FOLDER"
-_SCRIPTS = sysconfig.get_path("scripts")
+READY_SECONDS = 60.0  # that a persistent process may take to start, where no timeout is given
 _WATCH_SECONDS = 0.1
-_GRACE_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Step:
+    command: Sequence[str]
+    stdin: str | None = None
+    timeout: float | None = None
+    exit_codes: Collection[int] = (0,)
 
 
 @dataclass(frozen=True)
 class Job:
-    command: Sequence[str]
+    steps: Sequence[Step]
     folder: Path
     lease: Path  # the job is ended once this file is gone: that reaches other machines too
-    stdin: str | None = None
     timeout: float | None = None
+    env: Mapping[str, str] = field(default_factory=dict)
+    home: Path | None = None  # where the process starts, if it is persistent
+    unset: Sequence[str] = ()  # inherited variables that the solver must not see
+
+    @property
+    def environment(self) -> Environment:
+        return {**dict.fromkeys(self.unset), **self.env}
 
 
 @dataclass(frozen=True)
@@ -40,11 +60,9 @@ class Outcome:
     seconds: float = 0.0
     cpu_seconds: float = 0.0
     detail: str = ""
-
-
-def find_program(name: str) -> str | None:
-    """Look in AMF's own environment first, which need not be on PATH."""
-    return shutil.which(name, path=_SCRIPTS) or shutil.which(name)
+    step: int = 0  # the last that was begun
+    logs: Sequence[str] = (STDERR, STDOUT)  # those that this step wrote to
+    was_ready: bool = True  # False if a persistent process never asked for the run
 
 
 def run_job(job: Job) -> Outcome:
@@ -52,109 +70,91 @@ def run_job(job: Job) -> Outcome:
         return Outcome("cancelled", detail=f"{job.lease.parent} is not visible from the worker")
     began = time.monotonic()
     try:
-        process = _launch(job)
+        stdout = (job.folder / STDOUT).open("xb", buffering=0)
     except FileExistsError:
         # A scheduler sent the job again because its worker died. That run may still be writing.
-        end_processes(lambda folder: folder == str(job.folder))
+        end_processes(str(job.folder).__eq__)
         return Outcome("lost")
-    except _Unstartable as error:
-        return Outcome("unstartable", detail=str(error))
-
-    watch = _Watch(job, process.pid)
-    watch.start()
-    _, status, usage = os.wait4(process.pid, 0)
+    deadline, cpu_seconds = began + (job.timeout or math.inf), 0.0
+    run_step = _ask_resident if job.home else _launch
+    with stdout, (job.folder / STDERR).open("wb", buffering=0) as stderr:
+        logs = {STDERR: stderr, STDOUT: stdout}
+        for index, step in enumerate(job.steps):  # noqa: B007
+            sizes = {name: log.tell() for name, log in logs.items()}
+            due = min(deadline, time.monotonic() + (step.timeout or math.inf))
+            try:
+                outcome = run_step(job, step, stdout, stderr, due)
+            except Unstartable as error:
+                outcome = Outcome("unstartable", detail=str(error))
+            cpu_seconds += outcome.cpu_seconds
+            if outcome.end != "exited" or outcome.code not in step.exit_codes:
+                break
+        written = [name for name, log in logs.items() if log.tell() != sizes[name]]
     seconds = time.monotonic() - began
-    process.returncode = os.waitstatus_to_exitcode(status)
-    watch.has_exited.set()
-    watch.join()
+    return replace(outcome, seconds=seconds, cpu_seconds=cpu_seconds, step=index, logs=written)
+
+
+def _launch(job: Job, step: Step, stdout: IO[bytes], stderr: IO[bytes], due: float) -> Outcome:
+    marker = str(job.folder)
+    try:
+        stdin = (job.folder / (step.stdin or os.devnull)).open("rb", buffering=0)
+    except FileNotFoundError:
+        raise Unstartable(f"there is no {step.stdin} for its stdin") from None
+    with stdin:
+        streams = (stdin, stdout, stderr)
+        process = start(
+            step.command, job.folder, job.environment, streams, marker=marker, lease=job.lease
+        )
+    with _Watch(job.lease, due, marker, process.pid) as watch:
+        cpu_seconds = reap(process)
     if process.returncode and not watch.end:
-        end_processes(lambda folder: folder == str(job.folder))
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)
-    cpu_seconds = usage.ru_utime + usage.ru_stime
-    return Outcome(watch.end or "exited", process.returncode, seconds, cpu_seconds)
+        end_processes(marker.__eq__)
+    end_group(process.pid)
+    return Outcome(watch.end or "exited", process.returncode, cpu_seconds=cpu_seconds)
 
 
-@lru_cache(maxsize=64)
-def _surroundings(program: str, lease: Path) -> tuple[str, dict[bytes, bytes]]:
-    """Return the program's file and its environment: slow to find, so once per lease."""
-    path = os.pathsep.join([os.environ.get("PATH", os.defpath), _SCRIPTS])
-    found = program if os.sep in program else find_program(program) or program
-    return found, {**os.environb, b"PATH": os.fsencode(path)}
-
-
-class _Unstartable(Exception):
-    pass
-
-
-def _launch(job: Job) -> subprocess.Popen[bytes]:
-    program, environment = _surroundings(job.command[0], job.lease)
-    folder = os.fsencode(job.folder)
-    with (
-        (job.folder / STDOUT).open("xb", buffering=0) as stdout,
-        (job.folder / STDERR).open("wb", buffering=0) as stderr,
-        (job.folder / (job.stdin or os.devnull)).open("rb", buffering=0) as stdin,
-    ):
-        try:
-            return subprocess.Popen(
-                [program, *job.command[1:]],
-                cwd=job.folder,
-                stdin=stdin,
-                stdout=stdout,
-                stderr=stderr,
-                env={**environment, b"PWD": folder, MARKER.encode(): folder},
-                start_new_session=True,
-            )
-        except (OSError, ValueError) as error:
-            raise _Unstartable(getattr(error, "strerror", error)) from None
+def _ask_resident(
+    job: Job, step: Step, stdout: IO[bytes], stderr: IO[bytes], due: float
+) -> Outcome:
+    assert job.home
+    resident = engage(step.command, job.home, job.environment, job.lease)
+    try:
+        with _Watch(job.lease, due, resident.marker, resident.process.pid) as watch:
+            if not resident.is_ready:
+                watch.due = due if job.timeout else time.monotonic() + READY_SECONDS
+                resident.listen(stdout, stderr)
+            if was_ready := resident.is_ready:
+                watch.due = due
+                resident.send(job.folder)
+                resident.listen(stdout, stderr)
+            cpu_seconds = resident.new_cpu_seconds()
+    finally:
+        release(resident)
+    code = resident.process.returncode or 0
+    return Outcome(watch.end or "exited", code, cpu_seconds=cpu_seconds, was_ready=was_ready)
 
 
 class _Watch(threading.Thread):
-    def __init__(self, job: Job, pid: int) -> None:
+    """While its block lasts, it ends a process that is overdue or has lost its lease."""
+
+    def __init__(self, lease: Path, due: float, marker: str, pid: int) -> None:
         super().__init__(daemon=True)
-        self.has_exited = threading.Event()
+        self.due = due
         self.end: Literal["timeout", "cancelled"] | None = None
-        self._job, self._pid = job, pid
+        self._lease, self._marker, self._pid = lease, marker, pid
+        self._is_over = threading.Event()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_over.set()
+        self.join()
 
     def run(self) -> None:
-        job = self._job
-        deadline = time.monotonic() + (job.timeout or float("inf"))
-        while not self.has_exited.wait(_WATCH_SECONDS):
-            if not job.lease.exists() or time.monotonic() > deadline:
-                self.end = "timeout" if job.lease.exists() else "cancelled"
-                end_processes(lambda folder: folder == str(job.folder), leader=self._pid)
+        while not self._is_over.wait(_WATCH_SECONDS):
+            if not self._lease.exists() or time.monotonic() > self.due:
+                self.end = "timeout" if self._lease.exists() else "cancelled"
+                end_processes(self._marker.__eq__, leader=self._pid)
                 return
-
-
-def end_processes(is_ours: Callable[[str], bool], leader: int | None = None) -> int:
-    """End the processes of the run folders that `is_ours` picks, and say how many there were."""
-    doomed = _find(is_ours, leader)
-    count = len(doomed)
-    for number in (signal.SIGTERM, signal.SIGKILL, signal.SIGKILL):
-        for process in doomed:
-            with contextlib.suppress(psutil.Error):
-                process.send_signal(number)
-        deadline = time.monotonic() + _GRACE_SECONDS
-        while any(map(_is_alive, doomed)) and time.monotonic() < deadline:
-            time.sleep(0.01)
-        # A dying script may have started more.
-        doomed = doomed and set(filter(_is_alive, doomed)) | _find(is_ours, leader)
-    return count
-
-
-def _find(is_ours: Callable[[str], bool], leader: int | None) -> set[psutil.Process]:
-    found = set()
-    for pid in psutil.pids():
-        with contextlib.suppress(psutil.Error, OSError):
-            process = psutil.Process(pid)
-            if os.getsid(pid) == leader or is_ours(process.environ().get(MARKER, "")):
-                found |= {process, *process.children(recursive=True)}
-    return {process for process in found if process.pid != os.getpid() and _is_alive(process)}
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    # psutil's own waiting would reap the child, whose status and CPU time `run_job` needs.
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False

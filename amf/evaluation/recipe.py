@@ -1,24 +1,30 @@
 """How to lay out one solver's run folder, what to run there, and how to read what it left."""
 
+import filecmp
 import os
 import shutil
-import signal
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any
 
-from amf.errors import InputError, RunError, suggestion
+from amf.errors import InputError, RunError
 from amf.evaluation.answer import Answer
+from amf.evaluation.bundled import bundled_constants
+from amf.evaluation.commands import Commands, is_file, locate
+from amf.evaluation.decks import Deck
+from amf.evaluation.derived import Derived
 from amf.evaluation.formats.extraction import compile_pattern
 from amf.evaluation.formats.protocols import Dakota, Extracted, Nomad, Standard
 from amf.evaluation.formats.streams import matches_in
-from amf.evaluation.job import STDERR, STDOUT, Outcome, find_program
-from amf.evaluation.rendering import Parameters, Text
+from amf.evaluation.job import STDERR, STDOUT, Job, Outcome
+from amf.evaluation.rendering import Parameters
 from amf.evaluation.specification import SolverTable
-from amf.text import read_text
-from amf.wrap import Request
+from amf.wrap import INPUT_FILE, OUTPUT_FILE, Request
 
-MAX_TEMPLATE_BYTES = 64 * 2**20
+_LONG_AGO = 10**9  # seconds since the epoch
+_COARSEST_DATE = 2.0  # seconds, to which archives round a file's date
 
 
 class Recipe:
@@ -32,86 +38,83 @@ class Recipe:
         here: Path,
         place: str,
     ) -> None:
-        self.table, self.here, self._place = table, here, place
+        self.table, self.here, self.place = table, here, place
         self.written_parameters = {**shared_parameters, **table.parameters}
         self._parameters = Parameters(self.written_parameters, f"{place}: parameters")
-        self._command = [Text(word, f"{place}.command") for word in table.command]
         self._protocol = _protocol(table)
         self.start = self.complete(Request(start, {}))
+        context = self.context(self.start)
 
-        self.templates = {}
-        for target, name in table.templates.items():
-            source = self._locate(name, "templates")
-            self.templates[target] = Text(read_text(source, MAX_TEMPLATE_BYTES), str(source))
+        self.templates = {
+            target: Deck(locate(name, context, f"{place}.templates"))
+            for target, name in table.templates.items()
+        }
         self.files: dict[str, Path] = {}
         for name in table.files:
-            source = self._locate(name, "files")
+            source = locate(name, context, f"{place}.files")
             is_below = not (PurePath(name).is_absolute() or ".." in name or "{" in name)
             target = os.path.normpath(name) if is_below else source.name
             if target in (*self.files, *self.templates, STDOUT, STDERR, "."):
                 raise InputError(f"{place}.files: a run's folder already has a '{target}'")
             self.files[target] = source
         self.placed = {*map(os.path.normpath, self.input_files(self.start, 1)), *self.files}
-        self.stdin = table.stdin and self._check_stdin(table.stdin)
-        self.program = self._find_program()
+        self.commands = Commands(table, self._protocol, context, self.placed, place)
 
-    def _context(self, request: Request) -> dict[str, Any]:
+        varying = self._parameters.depending_on(start)
+        self.fixed_templates = [n for n, deck in self.templates.items() if not deck.names & varying]
+        if table.persistent:
+            self._check_persistence(varying)
+        self._derived = Derived(table.expressions, self.start, f"{place}.outputs")
+        program = self.commands.words(-1, context)[0]
+        own = table.responses or table.extractions or bundled_constants(program).get("OUTPUTS")
+        if own:
+            self._derived.check_names(own)
+        self.known_outputs: list[str] = [*own, *table.expressions] if own else []
+
+    def _check_persistence(self, varying: set[str]) -> None:
+        words = map(os.path.normpath, self.commands.words(0, self.context(self.start)))
+        changing = {*map(os.path.normpath, self.templates.keys() - self.fixed_templates)}
+        if used := (self.commands.names & varying) | changing.intersection(words):
+            raise InputError(
+                f"{self.place}.persistent: the process is started once for many designs, so its "
+                f"command and env cannot use '{min(used)}', which changes with the design"
+            )
+
+    def context(self, request: Request) -> dict[str, Any]:
         return {**request.parameters, **request.variables, "here": str(self.here)}
 
-    def _locate(self, name: str, key: str) -> Path:
-        place = f"{self._place}.{key}"
-        path = self.here / Text(name, place).render(self._context(self.start))
-        if not os.path.exists(path):  # noqa: PTH110 (pathlib raises on names that are too long)
-            neighbours = os.listdir(path.parent) if os.path.isdir(path.parent) else []  # noqa: PTH112, PTH208
-            raise InputError(f"{place}: {path} does not exist. {suggestion(path.name, neighbours)}")
-        return path
-
-    def _check_stdin(self, name: str) -> str:
-        if os.path.normpath(name) in self.placed:
-            return name
-        if "{{" not in name:
-            raise InputError(
-                f"{self._place}.stdin: '{name}' is not among the solver's templates or files. "
-                + suggestion(name, self.placed)
-            )
-        return str(self._locate(name, "stdin"))
-
-    def _find_program(self) -> Path | None:
-        """Return the program's file, where this machine has it outside the run's folder."""
-        word = self.command(self.start)[0]
-        if os.path.normpath(word) in self.placed and os.sep in word:
-            return None
-        found = word if os.sep in word else find_program(word)
-        if found and shutil.which(found):
-            return Path(found)
-        if self.table.cluster:
-            return None
-        if found and is_file(Path(found)):
-            why = "is not executable: chmod +x it, or put its interpreter before it"
-        elif is_file(self.here / word):
-            why = f'is not on PATH. Did you mean "{{{{ here }}}}/{word}"?'
-        else:
-            why = "does not exist" if found else "is not on PATH"
-        raise InputError(f"{self._place}.command: '{word}' {why}")
-
     def complete(self, request: Request) -> Request:
+        """Return the request as the solver gets it."""
         context = {**request.variables, "here": str(self.here)}
-        return request._replace(parameters=self._parameters.render(context))
+        wanted = request.gradients_of and self._derived.sources(request.gradients_of)
+        return request._replace(parameters=self._parameters.render(context), gradients_of=wanted)
 
-    def command(self, request: Request) -> list[str]:
-        context = self._context(request)
-        program, *words = (word.render(context) for word in self._command)
-        is_placed = os.path.normpath(program) in (*self.files, *self.templates)
-        if os.sep in program and not is_placed:
-            program = str(self.here / program)
-        return [program, *words, *self._protocol.arguments]
+    def job(self, request: Request, folder: Path, lease: Path, home: Path | None) -> Job:
+        context = self.context(request)
+        steps, env = self.commands.steps(context), self.commands.environment(context)
+        return Job(steps, folder, lease, self.table.timeout, env, home)
 
-    def input_files(self, request: Request, number: int) -> dict[str, str]:
-        context = self._context(request)
-        rendered = {target: text.render(context) for target, text in self.templates.items()}
-        return {**self._protocol.input_files(request, number), **rendered}
+    def shown_commands(self) -> list[str]:
+        return self.commands.shown()
+
+    def input_files(self, request: Request, number: int) -> dict[str, bytes]:
+        context, standard = self.context(request), self._protocol.input_files(request, number)
+        encoded = {name: text.encode(errors="surrogateescape") for name, text in standard.items()}
+        return encoded | {target: deck.encode(context) for target, deck in self.templates.items()}
 
     def lay_out(self, folder: Path, request: Request, number: int) -> None:
+        self._furnish(folder, self.input_files(request, number))
+        for name in self._protocol.output_files:
+            # Solvers may read a former result and write it anew, so it is dated, not removed.
+            if self._source_of(name):
+                os.utime(folder / name, (_LONG_AGO, _LONG_AGO))
+
+    def lay_out_home(self, home: Path) -> None:
+        """A persistent process starts among the files that no design changes, and only those."""
+        inputs = self.input_files(self.start, 1)
+        self._furnish(home, {target: inputs[target] for target in self.fixed_templates})
+
+    def _furnish(self, folder: Path, inputs: Mapping[str, bytes]) -> None:
         # Copies, not links: old solvers rewrite their input files.
         for target, source in self.files.items():
             (folder / target).parent.mkdir(parents=True, exist_ok=True)
@@ -119,45 +122,107 @@ class Recipe:
                 shutil.copytree(source, folder / target, dirs_exist_ok=True)
             else:
                 shutil.copy(source, folder / target)
-        for target, text in self.input_files(request, number).items():
+        for target, content in inputs.items():
             if os.sep in target:
                 (folder / target).parent.mkdir(parents=True, exist_ok=True)
-            (folder / target).write_text(text, encoding="utf-8", errors="surrogateescape")
-            if text.startswith("#!"):
+            (folder / target).write_bytes(content)
+            if content.startswith(b"#!"):
                 (folder / target).chmod(0o755)
 
-    def read(self, folder: Path, request: Request, outcome: Outcome) -> Answer:
-        if outcome.end == "timeout":
-            raise RunError(f"it ran past its timeout of {self.table.timeout:g} s")
-        if outcome.end != "exited":
-            raise RunError(f"it could not be started: {outcome.detail}")
-        if outcome.code < 0:
-            raise RunError(
-                f"it was ended by signal {-outcome.code}, {signal.strsignal(-outcome.code)}"
-            )
-        if outcome.code > 0:
-            raise RunError(self._protocol.excuse(folder) or f"it exited with code {outcome.code}")
+    def _source_of(self, name: str) -> Path | None:
+        """Return the file that is put in every run's folder under `name`, whatever the design."""
+        path = PurePath(os.path.normpath(name))
+        for target, deck in self.templates.items():
+            if PurePath(target) == path:
+                return deck.path if target in self.fixed_templates else None
+        within = (s / path.relative_to(t) for t, s in self.files.items() if path.is_relative_to(t))
+        return next(filter(is_file, within), None)
+
+    def read(self, folder: Path, request: Request, outcome: Outcome, laid_out: float) -> Answer:
+        """`laid_out` is the date of the empty folder, by the clock of its file system."""
+        if fault := self.commands.fault(outcome):
+            has_exited = outcome.end == "exited" and outcome.code > 0
+            if excuse := has_exited and self._protocol.excuse(folder):
+                raise RunError(f"{fault}: {excuse}" if self.table.steps else excuse)
+            raise RunError(fault)
         if self.table.fail_if:
             pattern = compile_pattern(self.table.fail_if)
             for stream in (STDOUT, STDERR):
                 if match := next(matches_in(folder / stream, pattern), None):
                     raise RunError(f"fail_if found {match[0][:200]!r} in {stream}")
-        return self._protocol.read(folder, request)
+        try:
+            for name in self._protocol.output_files:
+                if is_file(folder / name) and _is_older(folder / name, laid_out):
+                    raise RunError(
+                        f"the solver did not write {name}: the file is older than the run"
+                    )
+            answer = self._protocol.read(folder, request)
+        except RunError as error:
+            raise RunError(
+                f"{error} (it exited with code {outcome.code})" if outcome.code else str(error)
+            ) from None
+        for name in self._derived.names:
+            answer = self._derived.extend(answer, request, name)
+        return answer
+
+    def reread(
+        self,
+        answer: Answer,
+        folder: Path | None,
+        variables: dict[str, Any],
+        unknown: set[str],
+        revised: set[str],
+    ) -> Answer:
+        """Read some outputs from a finished run's folder, and derive every expression anew."""
+        void = unknown.union(self._derived.names)
+        outputs = {name: value for name, value in answer.outputs.items() if name not in void}
+        gradients = {name: rows for name, rows in answer.gradients.items() if name not in void}
+        for name, how in self.table.extractions.items():
+            with suppress(RunError, OSError):
+                if name in unknown | revised and folder and self._was_written_in(folder, how.file):
+                    outputs[name] = how.read(name, folder)
+        answer = replace(answer, outputs=outputs, gradients=gradients)
+        request = Request(variables, self.start.parameters, bool(answer.gradients))
+        for name in self._derived.names:
+            with suppress(RunError):
+                answer = self._derived.extend(answer, request, name)
+        return answer
+
+    def _was_written_in(self, folder: Path, name: str) -> bool:
+        """Dates do not survive the copying of a campaign, so a copy is known by its content."""
+        if not (folder / name).resolve().is_relative_to(folder.resolve()):
+            return False
+        source = self._source_of(name)
+        return not (source and filecmp.cmp(source, folder / name, shallow=False))
+
+    def discard(self, folder: Path) -> None:
+        """Remove the files that the solver's table calls needless. Links are not followed."""
+        kept = {folder / name for name in (STDOUT, STDERR, INPUT_FILE, OUTPUT_FILE)} | {folder}
+        for pattern in self.table.discard:
+            for path in sorted(set(folder.glob(pattern)) - kept):
+                with suppress(OSError):
+                    if not path.parent.resolve().is_relative_to(folder.resolve()):
+                        continue
+                    if path.is_dir() and not path.is_symlink():
+                        shutil.rmtree(path)
+                    else:
+                        path.unlink()
 
     def stray_paths(self) -> list[str]:
         """Return the words that name a file beside the campaign, where a run would not find it."""
-        words = [*self.command(self.start)[1:], *self.start.parameters.values()]
+        steps = self.commands.steps(self.context(self.start))
+        words = [word for step in steps for word in step.command[1:]]
         return [
             word
-            for word in words
+            for word in (*words, *self.start.parameters.values())
             if isinstance(word, str) and not word.startswith(os.sep)
             if os.path.normpath(word) not in self.placed and is_file(self.here / word)
         ]
 
 
-def is_file(path: Path) -> bool:
-    """As `Path.is_file`, for any text at all: a parameter need not be a possible path."""
-    return os.path.isfile(path)  # noqa: PTH113
+def _is_older(path: Path, date: float) -> bool:
+    written = path.stat().st_mtime
+    return written + _COARSEST_DATE * written.is_integer() < date
 
 
 def _protocol(table: SolverTable) -> Standard:
@@ -165,4 +230,4 @@ def _protocol(table: SolverTable) -> Standard:
         return Dakota(table.responses, aprepro=table.aprepro)
     if table.protocol == "nomad":
         return Nomad(table.responses)
-    return Extracted(table.outputs) if table.outputs else Standard()
+    return Extracted(table.extractions) if table.extractions else Standard()

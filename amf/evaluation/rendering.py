@@ -1,19 +1,28 @@
 """Jinja, set up so that a mistake is an error and a number loses no digits."""
 
+import datetime
 import graphlib
 import math
 import re
 import shlex
 import traceback
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import accumulate
 from typing import Any
 
 import jinja2
+import jinja2.ext
 import jinja2.meta
+from jinja2.lexer import Token, TokenStream
 
 from amf.errors import InputError, suggestion
+from amf.evaluation.bounded_jinja import FILTERS, compile_bounded, count_field, render_bounded
 
 _TAG = re.compile(r"\{\{.*?\}\}|\{%.*?%\}", re.DOTALL)
+_OPENING = re.compile(r"\{#|\{%[-+]?\s*raw\s*-?%\}.*?\{%[-+]?\s*endraw", re.DOTALL)
+# Stand-ins that no deck holds. The first is a blank to Jinja, as the carriage return is.
+_RETURN, _HASH = "\u205f", "\ufdd0"
+_WRITABLE = (str, int, float, datetime.date, datetime.time, jinja2.Undefined)
 
 
 def fixed(value: Any, width: int, decimals: int | None = None) -> str:
@@ -40,8 +49,92 @@ def fixed(value: Any, width: int, decimals: int | None = None) -> str:
     raise ValueError(f"{value!r} does not fit in {width} columns")
 
 
-_ENVIRONMENT = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
-_ENVIRONMENT.filters["fixed"] = fixed
+class _Undefined(jinja2.StrictUndefined):
+    """An error in a list or under a filter too, where Jinja would write "Undefined"."""
+
+    __repr__ = __format__ = jinja2.StrictUndefined._fail_with_undefined_error
+
+
+class _Function(_Undefined):
+    """One of Jinja's own, such as `range`, which is undefined unless it is called."""
+
+    def __init__(self, name: str, function: Any) -> None:
+        super().__init__(name=name)
+        self._function = function
+        self.jinja_pass_arg = None  # which Jinja looks up before any call
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._function(*arguments, **keywords)
+
+
+@jinja2.pass_context  # or Jinja would call it while it compiles
+def _field(_context: Any, value: Any) -> Any:
+    """Let through what has a written form that a solver could mean."""
+    count_field(len(value) if isinstance(value, str) else 1)
+    if isinstance(value, list | tuple | dict):
+        for entry in value.values() if isinstance(value, dict) else value:
+            _field(_context, entry)
+    elif value is None or isinstance(value, complex):
+        raise ValueError(f"a field gives {value}")
+    elif not isinstance(value, _WRITABLE):
+        hint = "add | list or | join(' ')" if isinstance(value, Iterable) else "it may lack its ()"
+        raise ValueError(f"a field gives a {type(value).__name__}, not a number or text: {hint}")
+    return value
+
+
+class _Verbatim(jinja2.ext.Extension):
+    """Hides from Jinja's lexer what it would change: line ends, and a `{#` that is no comment."""
+
+    def preprocess(self, source: str, name: str | None, filename: str | None = None) -> str:
+        if _RETURN in source or _HASH in source:
+            raise jinja2.TemplateSyntaxError("it holds the character U+205F or U+FDD0", 1)
+        pieces, position = [], 0
+        while found := _OPENING.search(source, position):
+            end = found.end()
+            if found[0] != "{#":
+                pieces.append(source[position:end])
+            elif closing := _end_of_comment(source, found.start()):
+                pieces.append(source[position : (end := closing)])
+            else:
+                pieces.append(source[position : end - 1] + _HASH)
+            position = end
+        return ("".join(pieces) + source[position:]).replace("\r", _RETURN)
+
+    def filter_stream(self, stream: TokenStream) -> Iterator[Token]:
+        for token in stream:
+            if token.type in ("data", "string"):
+                shown = token.value.replace(_RETURN, "\r").replace(_HASH, "#")
+                token = token._replace(value=shown)
+            yield token
+
+
+def _end_of_comment(source: str, start: int) -> int | None:
+    """Tell a comment from `${#list[@]}` or TeX's `{#1}`, whose brace a plain one closes."""
+    end = source.find("#}", start + 2)
+    if source[start - 1 : start] == "$" or end < 0:
+        return None
+    inside = source[start + 2 : end]
+    depths = list(accumulate(1 if brace == "{" else -1 for brace in re.findall("[{}]", inside)))
+    if not depths or (min(depths) >= 0 and depths[-1] == 0):
+        return end + 2
+    if inside[0] != "-" and not inside[0].isspace():
+        return None
+    if "\n" not in inside:
+        return end + 2
+    raise jinja2.TemplateSyntaxError(
+        "it is not clear whether this {# opens a comment, as the braces before the next #} do not "
+        "pair. Put the solver's own text between {% raw %} and {% endraw %}",
+        source.count("\n", 0, start) + 1,
+    )
+
+
+_ENVIRONMENT = jinja2.Environment(
+    undefined=_Undefined, keep_trailing_newline=True, finalize=_field, extensions=[_Verbatim]
+)
+_ENVIRONMENT.filters.update(FILTERS, fixed=fixed)
+# As globals, they would hide the use of a parameter that has such a name.
+_FUNCTIONS = {name: _Function(name, function) for name, function in _ENVIRONMENT.globals.items()}
+_ENVIRONMENT.globals.clear()
 
 
 class Text:
@@ -52,16 +145,13 @@ class Text:
         self.names: set[str] = set()
         self._template = None
         if any(mark in source for mark in ("{{", "{%")):
-            # ${#array[@]} in a shell script must not open a comment that never ends.
-            environment = _ENVIRONMENT
-            if "#}" not in source:
-                environment = environment.overlay(comment_start_string="\0")
             try:
-                self.names = jinja2.meta.find_undeclared_variables(environment.parse(source))
-                self._template = environment.from_string(source)
+                tree = _ENVIRONMENT.parse(source)
+                self._template = compile_bounded(_ENVIRONMENT, tree)
+                self.names = jinja2.meta.find_undeclared_variables(tree)
             except jinja2.TemplateSyntaxError as error:
                 raise InputError(f"{self._at(error.lineno)}: {error.message}") from None
-            except RecursionError:
+            except (RecursionError, SyntaxError):  # Python nests only 20 loops
                 raise InputError(f"{place}: it is nested too deeply") from None
 
     def _at(self, line: int | None) -> str:
@@ -71,7 +161,7 @@ class Text:
         if self._template is None:
             return self.source
         try:
-            return self._template.render(context)
+            return render_bounded(self._template, {**_FUNCTIONS, **context})
         except Exception as error:  # a template may raise anything
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == "<template>"]
@@ -104,6 +194,14 @@ class Parameters:
         if isinstance(value, dict):
             return {key: self._compile(name, entry, place) for key, entry in value.items()}
         return value
+
+    def depending_on(self, variables: Collection[str]) -> set[str]:
+        """Return the variables, and the parameters whose values change with them."""
+        found = set(variables)
+        for name in self._order:
+            if self._uses[name] & found:
+                found.add(name)
+        return found
 
     def render(self, context: Mapping[str, Any]) -> dict[str, Any]:
         known = dict(context)

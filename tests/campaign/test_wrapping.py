@@ -143,7 +143,7 @@ def test_check_shows_each_step_and_diagnoses(project):
     printed = project.amf(
         "check", "campaign.toml", "--diagnose", "--set", f"solvers=[{low}, {high}]"
     )
-    expected = ['"variables": {"x": 0.0, "y": 0.0}', "ran python3 ", "took ", "read f = 0.0"]
+    expected = ['"variables": {"x": 0.0, "y": 0.0}', "/python3 ", "took ", "read f = 0.0"]
     for words in (*expected, ": noisy.", "tracks poorly", "smooth", "by y: it is wrong"):
         assert words in printed
     assert not project.out.exists()

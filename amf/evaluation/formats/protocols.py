@@ -1,8 +1,10 @@
 """How a request reaches a solver, and how its answer comes back."""
 
 import json
+import os
 import re
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -45,6 +47,12 @@ class Standard:
     """AMF's own JSON files."""
 
     arguments: Sequence[str] = ()  # appended to the command
+    output_files: Sequence[str] = (wrap.OUTPUT_FILE,)  # which the run itself must write
+    exit_codes: Collection[int] = (0,)
+
+    def environment(self, own: dict[str, str], here: Path) -> dict[str, str]:
+        """Return the variables to set for the solver, given those that its table sets."""
+        return own
 
     def input_files(self, request: wrap.Request, number: int) -> dict[str, str]:
         template = _template("amf_in.json.j2")
@@ -72,6 +80,7 @@ class Extracted(Standard):
 
     def __init__(self, extractions: Mapping[str, Extraction]) -> None:
         self._extractions = extractions
+        self.output_files = list(dict.fromkeys(how.file for how in extractions.values()))
 
     def read(self, folder: Path, request: wrap.Request) -> Answer:
         outputs = {name: how.read(name, folder) for name, how in self._extractions.items()}
@@ -82,6 +91,7 @@ class Nomad(Standard):
     """`blackbox XFILE`, which prints its outputs on one line."""
 
     arguments = ("x.txt",)
+    output_files = ()
 
     def __init__(self, responses: Sequence[str]) -> None:
         self._responses = responses
@@ -91,10 +101,12 @@ class Nomad(Standard):
         return {self.arguments[0]: text}
 
     def read(self, folder: Path, request: wrap.Request) -> Answer:
-        last = ""
-        for line in lines_of(folder / STDOUT):
-            last = line.strip() or last
-        outputs = _name_values(self._responses, split_fields(last), "the last line of stdout")
+        # NOMAD reads the first line. A blackbox that talks before it answers is read at its last.
+        lines = filter(str.strip, lines_of(folder / STDOUT))
+        line, which = next(lines, ""), "first"
+        if not all(map(_looks_numeric, split_fields(line))) and (last := deque(lines, maxlen=1)):
+            line, which = last[0], "last"
+        outputs = _name_values(self._responses, split_fields(line), f"the {which} line of stdout")
         return checked_answer(request, "stdout", outputs)
 
 
@@ -102,11 +114,20 @@ class Dakota(Standard):
     """`driver PARAMS RESULTS`, as Dakota's fork interface calls it."""
 
     arguments = ("params.in", "results.out")
+    output_files = arguments[1:]
+    exit_codes = range(256)  # Dakota heeds the results file alone
     _VALUE, _GRADIENT = 1, 2
 
     def __init__(self, responses: Sequence[str], *, aprepro: bool) -> None:
         self._responses = responses
         self._template = "dakota_aprepro.j2" if aprepro else "dakota_standard.j2"
+
+    def environment(self, own: dict[str, str], here: Path) -> dict[str, str]:
+        """Dakota puts the run's folder on PATH, and then the one that it was started in."""
+        path = os.pathsep.join([os.curdir, str(here), own.get("PATH", "$PATH")])
+        parameters, results = self.arguments
+        names = {"DAKOTA_PARAMETERS_FILE": parameters, "DAKOTA_RESULTS_FILE": results}
+        return {**names, **own, "PATH": path}
 
     def _differentiated(self, request: wrap.Request) -> list[str]:
         return [name for name in self._responses if name in (request.gradients_of or [])]
@@ -141,13 +162,17 @@ class Dakota(Standard):
     @staticmethod
     def _values(text: str) -> list[str]:
         """Drop the labels: a word that follows a value on its line and does not look like one."""
-        looks_numeric = re.compile(r"[-+.\d*]|(nan|inf|infinity)$", re.IGNORECASE).match
         return [
             field
             for line in text.splitlines()
             for position, field in enumerate(split_fields(line))
-            if position == 0 or looks_numeric(field)
+            if position == 0 or _looks_numeric(field)
         ]
+
+
+def _looks_numeric(word: str) -> bool:
+    """Say whether a word is meant as a number, good or bad."""
+    return bool(re.match(r"[-+]?(\.?\d|\*+$|(nan(\(\w*\))?|inf|infinity)$)", word, re.IGNORECASE))
 
 
 def _name_values(names: Sequence[str], fields: list[str], source: str) -> dict[str, str]:

@@ -1,0 +1,75 @@
+"""The files that a line of shell runs or reads, as far as its words tell."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterator
+from pathlib import Path, PurePath
+
+from amf.evaluation.commands import is_file
+from amf.evaluation.processes import find_program
+
+_SEPARATOR = re.compile(r"[;&|()`\n]+")
+_REDIRECTION = re.compile(r"&?>[>|&]?")
+_WRITES_ALL, _WRITES_LAST = {"tee", "touch", "rm", "flock"}, {"cp", "mv", "rsync"}
+_OUTPUT_OPTION = re.compile(r"-o|--?(out|output|log|log-?file)")
+# What the system provides differs from machine to machine, and is not the user's to edit.
+_SYSTEM = tuple(
+    f"{top}{os.sep}"
+    for top in ("/bin", "/sbin", "/usr/bin", "/usr/sbin", "/etc", "/proc", "/sys", "/dev")
+)
+
+
+def files_named_in(line: str, here: Path) -> Iterator[tuple[str, Path]]:
+    """Yield each file's word and path. One that the line writes, such as a log, is left out."""
+    commands = list(_commands(line))
+    written = {here / word for command in commands for word in _written_by(command)}
+    for command in commands:
+        for position, word in enumerate(command):
+            word = word if is_file(here / word) else word.rpartition("=")[2]
+            path = here / word
+            is_program = position == 0 and len(commands) + len(command) > 2
+            if is_program and os.sep not in word and not is_file(path):
+                path = Path(_script_on_path(word) or path)
+            if is_file(path) and path not in written and not str(path).startswith(_SYSTEM):
+                yield word, path
+
+
+def _script_on_path(name: str) -> str | None:
+    found = None if "\0" in name else find_program(name)
+    if not found or not os.access(found, os.R_OK) or name.startswith("amf-"):
+        return None
+    with Path(found).open("rb") as file:
+        # An installer writes this machine's own Python into a script's first line.
+        return found if re.match(rb"#!(?!/\S*python)", file.readline(200)) else None
+
+
+def _commands(line: str) -> Iterator[list[str]]:
+    """Yield the words of each simple command, those of quoted inner lines too."""
+    lexer = shlex.shlex(line, posix=True, punctuation_chars="();<>|&`\n")
+    lexer.whitespace, lexer.whitespace_split, lexer.commenters = " \t\r", True, ""
+    try:
+        words = list(lexer)
+    except ValueError:  # an odd quote, as in a comment or in text that is no shell at all
+        words = re.findall(r"[;&|()`\n]+|>>?|[^\s;&|()`<>'\"]+", line)
+    command: list[str] = []
+    for word in [*words, ";"]:
+        if _SEPARATOR.fullmatch(word):
+            yield command
+            command = []
+            continue
+        command.append(word)
+        if len(word) < len(line) and re.search(r"[\s(]", word):
+            yield from _commands(word)
+
+
+def _written_by(command: list[str]) -> list[str]:
+    program = PurePath(command[0]).name if command else ""
+    if program in _WRITES_ALL:
+        return command[1:]
+    written = command[-1:] if program in _WRITES_LAST else []
+    for word, following in zip(command, [*command[1:], ""], strict=False):
+        option, equals, value = word.partition("=")
+        if _REDIRECTION.fullmatch(word) or _OUTPUT_OPTION.fullmatch(option):
+            written.append(value if equals else following)
+    return written
