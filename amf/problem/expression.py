@@ -8,7 +8,7 @@ import numpy as np
 
 from amf.arrays import Matrix, Vector
 from amf.errors import InputError
-from amf.problem.operations import FUNCTIONS
+from amf.problem.operations import FUNCTIONS, Operation
 from amf.problem.parsing import Call, Step
 
 _STEEPEST = 1e12  # stands for an infinite slope, such as that of sqrt at zero
@@ -64,6 +64,20 @@ class Expression:
         named = [meanings[step] if isinstance(step, str) else step for step in steps]
         return cls([np.array([step]) if isinstance(step, float) else step for step in named])
 
+    @classmethod
+    def composed(cls, parts: Sequence["Expression"], *operations: Operation) -> Self:
+        """Apply the first operation to the parts, and each other to the result of the last."""
+        steps: list[BoundStep] = []
+        operands = []
+        for part in parts:
+            first = len(steps)
+            steps += [_shifted(step, first) for step in part.steps]
+            operands.append(len(steps) - 1)
+        for operation in operations:
+            steps.append(Call(operation, tuple(operands)))
+            operands = [len(steps) - 1]
+        return cls(steps)
+
     def results(self, inputs: Vector) -> list[Vector]:
         """Return the value of every step."""
         results = self._constants.copy()
@@ -96,6 +110,12 @@ class Expression:
         for position, place in self._inputs:
             jacobian[:, place] += seeds[position]
         return jacobian
+
+
+def _shifted(step: BoundStep, by: int) -> BoundStep:
+    if isinstance(step, Call):
+        return Call(step.operation, tuple([k + by for k in step.operands]))
+    return step
 
 
 def _finite(slopes: Matrix) -> Matrix:

@@ -75,6 +75,10 @@ def substitution(entries: NDArray[np.intp]) -> Operation:
     return Operation(apply, pull_back)
 
 
+def affine(matrix: Matrix, offsets: Vector) -> Operation:
+    return Operation(lambda vector: matrix @ vector - offsets, lambda k, seed, *_: seed @ matrix)
+
+
 def _split(k: int, seed: Matrix, _result: Vector, *parts: Vector) -> Matrix:
     first = sum(map(len, parts[:k]))
     return seed[:, first : first + len(parts[k])]

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
 from amf.arrays import Mask, Matrix, Vector
 from amf.problem.expression import Expression
 from amf.problem.kinks import Epigraph, has_kinks
+from amf.problem.operations import FUNCTIONS, JOIN, affine
 from amf.problem.variables import DesignSpace, end_to_end
 
 RELATIVE_TOLERANCE = 1e-6  # of a constraint's variation over the bounds
@@ -100,6 +101,9 @@ class ScaledProblem:
         self.tolerance = None if None in tolerances else np.array(tolerances, dtype=float)
 
         self._whole = Pieces(space, [term.function for term in terms], _NONE, self.is_equality)
+        self._objectives = Pieces(
+            space, [term.function for term in objectives], _NONE, self.is_equality[:0]
+        )
         known = [term.function for term in constraints if term.is_known]
         self._known = Pieces(space, known, _NONE, self.is_equality[self.is_known])
         self._kinked = {
@@ -118,6 +122,17 @@ class ScaledProblem:
 
     def partials(self, x: Vector, outputs: Vector) -> tuple[Matrix, Matrix]:
         return self._whole.partials(x, outputs, _NONE)[:2]
+
+    def objective_values(self, x: Vector, outputs: Vector) -> Vector:
+        return self._objectives.values(x, outputs, _NONE)
+
+    def scalarised(self, weights: Matrix, offsets: Vector) -> "ScaledProblem":
+        """Pose the problem of the least `max(weights @ objectives - offsets)`."""
+        parts = [cast(Expression, term.function) for term in self.objectives]
+        largest = [FUNCTIONS["max"][1]] if len(weights) > 1 else []
+        function = Expression.composed(parts, JOIN, affine(weights, offsets), *largest)
+        objective = Term("a blend of the objectives", function, 1)
+        return ScaledProblem(self.space, [objective], self.constraints, self.output_lengths)
 
     def snapped(self, x: Vector) -> Vector:
         return self.space.snapped(x)
