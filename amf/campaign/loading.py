@@ -15,8 +15,8 @@ from amf.campaign.overrides import override
 from amf.campaign.posing import formulate, in_case
 from amf.campaign.schema import CampaignFile
 from amf.errors import InputError
-from amf.evaluation.fingerprint import bundled_constants
 from amf.evaluation.gateway import Policy
+from amf.evaluation.likeness import resolve_likes
 from amf.evaluation.recipe import Recipe
 from amf.evaluation.rendering import Text
 from amf.methods.settings import FIRST_KEYS, MethodSettings
@@ -77,6 +77,7 @@ def load(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
     written = _parse(text, path)
     for key, value in (overrides or {}).items():
         override(written, key, value)
+    resolve_likes(written, f"{path}: ")
     tables = validate(CampaignFile, written, f"{path}: ")
     here = path.absolute().parent.resolve()
 
@@ -135,8 +136,7 @@ def _recipes(
         start = case.seen(space.named(space.start_design))
         where = f"{place} (case {case.name})" if case.name else place
         recipes.append(recipe := Recipe(table, parameters, start, here, where))
-        known = recipe.table.declared_outputs or bundled_constants(recipe).get("OUTPUTS") or ()
-        outputs += map(case.qualified, known)
+        outputs += map(case.qualified, recipe.known_outputs)
     if outputs:
         formulation.check_names(solver.name, outputs, is_truth=solver is tables.solvers[-1])
     return recipes
@@ -163,6 +163,7 @@ def _policies(tables: CampaignFile) -> list[Policy]:
             retries=solver.retries,
             is_cheap=solver is not truth and solver.name not in sources,
             prunes=solver.prune,
+            cost=solver.cost,
             run_limit=tables.limits.runs if solver is truth else None,
         )
         for solver in tables.solvers
