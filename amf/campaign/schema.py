@@ -172,6 +172,11 @@ class CampaignFile(Table):
                     f"solvers[{index}].rebuilt_from: it must name a later solver. "
                     + suggestion(solver.rebuilt_from or "", names[index + 1 :])
                 )
+            if solver.rebuilt_from and self.solvers[names.index(solver.rebuilt_from)].discard:
+                raise ValueError(
+                    f"solvers[{index}].rebuilt_from: '{solver.rebuilt_from}' cannot discard files, "
+                    f"since '{solver.name}' is rebuilt from its folders"
+                )
         for index, plot in enumerate(self.plots):
             if plot.reference and plot.reference not in self.data:
                 hint = suggestion(plot.reference, self.data)
