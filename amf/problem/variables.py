@@ -25,7 +25,7 @@ class Variable:
     upper: Vector
     is_scalar: bool
     is_log: bool = False
-    levels: Sequence[Vector] = ()  # if discrete: each entry's values, from `lower` to `upper`
+    levels: Sequence[Vector] = ()  # each entry's values, `lower` to `upper`; none if continuous
     is_whole: bool = False  # solvers are given its levels as integers
 
     def __post_init__(self) -> None:
@@ -54,7 +54,7 @@ class Variable:
                 f"{value:g} of {label} is outside its bounds [{lower:g}, {upper:g}]; "
                 "move it or widen the bounds"
             )
-        if self.levels and value not in (levels := self.levels[index]):
+        if self.levels and len(levels := self.levels[index]) and value not in levels:
             above = np.searchsorted(levels, value)
             return (
                 f"{value:.15g} of {label} is not one of its values; "
@@ -90,7 +90,7 @@ class DesignSpace:
         self._levels = {
             i: variable.levels[index]
             for i, (variable, index) in enumerate(entries)
-            if variable.levels
+            if variable.levels and len(variable.levels[index])
         }
 
         self._start = self.start_design[self.free]
