@@ -1,15 +1,13 @@
 """Where jobs run: threads that each wait on a local process, or the workers of a Dask cluster."""
 
-import logging
-import shutil
-from collections.abc import Mapping
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, Protocol
 
-from amf.errors import InputError
+from amf.errors import MissingExtra
 from amf.evaluation.job import Job, Outcome, run_job
-
-_CONNECT_SECONDS = 15
+from amf.evaluation.specification import Cluster
 
 
 class Executor(Protocol):
@@ -35,60 +33,31 @@ class LocalExecutor:
         self._pool.shutdown()
 
 
-class DaskExecutor:
-    """It connects at the first job, so that a finished campaign needs no cluster."""
+def new_executor(
+    cluster: Cluster | None, workers: int, folder: Path, on_wait: Callable[[str], None]
+) -> Executor:
+    """`folder` gets the scripts and logs of a queue's jobs.
 
-    is_local = False
+    `on_wait` is told, from another thread, why runs cannot start yet, and "" once they can.
+    """
+    if not cluster:
+        return LocalExecutor(workers)
+    width = cluster.jobs or workers
+    try:
+        if cluster.queue:
+            from amf.evaluation.cluster.queued import QueueExecutor
 
-    def __init__(
-        self, width: int, scheduler: str | None, queue: str | None, options: Mapping[str, Any]
-    ) -> None:
-        self.width = width
-        self._scheduler, self._queue, self._options = scheduler, queue, options
-        self._client: Any = None
-        self._cluster: Any = None
-        try:
-            import dask_jobqueue  # noqa: F401
-        except ImportError:
-            raise InputError("a cluster needs Dask: pip install 'amf-opt[cluster]'") from None
+            return QueueExecutor(width, cluster.queue, cluster.options, folder, on_wait)
+        from amf.evaluation.cluster.scheduler import SchedulerExecutor
 
-    def _connect(self) -> Any:
-        import dask_jobqueue
-        import distributed
+        return SchedulerExecutor(width, cluster.scheduler or "", on_wait)
+    except ModuleNotFoundError as error:
+        raise MissingExtra(
+            f"a cluster needs Dask, and '{error.name}' is not installed. "
+            "In AMF's source folder, run: pip install '.[cluster]'"
+        ) from None
 
-        logging.getLogger("distributed").setLevel(logging.ERROR)
-        client: Any = distributed.Client
-        try:
-            if self._queue:
-                kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}
-                # One job holds one run, which has all the job's cores to itself.
-                defaults = {"processes": 1, "worker_extra_args": ["--resources", "amf=1"]}
-                self._cluster = kind[self._queue](**{**defaults, **self._options})
-                if not shutil.which(submit := self._cluster.job_cls.submit_command):
-                    raise OSError(f"'{submit}' is not on PATH")
-                self._cluster.adapt(minimum_jobs=0, maximum_jobs=self.width, wait_count=60)
-            target = self._cluster or self._scheduler
-            return client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, TypeError, ValueError, RuntimeError) as error:
-            name = self._scheduler or self._queue
-            raise InputError(f"the cluster '{name}' cannot be used: {error}") from None
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        self._client = self._client or self._connect()
-        resources = {"amf": 1} if self._queue else None
-        remote = self._client.submit(run_job, job, pure=False, resources=resources)
-        future: Future[Outcome] = Future()
-
-        def deliver(_: object) -> None:
-            try:
-                future.set_result(remote.result())
-            except Exception as error:  # a dead worker or scheduler, whatever Dask calls it
-                future.set_result(Outcome("lost", detail=str(error)))
-
-        remote.add_done_callback(deliver)
-        return future
-
-    def close(self) -> None:
-        for part in (self._client, self._cluster):
-            if part is not None:
-                part.close()
+def DaskExecutor(width: int, scheduler: str | None, queue: Any, options: Any) -> Executor:
+    cluster = Cluster(scheduler=scheduler, queue=queue, jobs=width, options=options)
+    return new_executor(cluster, width, Path("cluster").absolute(), lambda notice: None)

@@ -1,10 +1,17 @@
+import json
 import subprocess
 import sys
+from contextlib import closing
 
 import psutil
 import pytest
 
-distributed = pytest.importorskip("distributed")
+from amf.errors import InputError
+from amf.evaluation.executors import new_executor
+from amf.evaluation.job import Job, Step
+from amf.evaluation.specification import Cluster
+
+pytest.importorskip("distributed")
 
 # The third run tells which worker has it, and then waits to be cut off.
 STALLS_ONCE = """
@@ -15,23 +22,37 @@ if os.getcwd().endswith("000003"):
 """
 
 
+WITHOUT_AMF = "import sys; sys.modules['amf'] = None; from distributed.cli.{} import main; main()"
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
 @pytest.fixture
-def scheduler():
-    cluster = distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True
-    )
-    command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-    options = ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
-    workers = [subprocess.Popen(command + options, stderr=subprocess.DEVNULL) for _ in range(2)]
-    yield cluster.scheduler_address, workers
-    for worker in workers:
-        worker.kill()
-        worker.wait()
-    cluster.close()
+def dask(project):
+    """Start Dask's own programs, in a Python that cannot import AMF."""
+    processes = []
+
+    def start(program, *words):
+        command = [sys.executable, "-c", WITHOUT_AMF.format(program), *words, *LOOPBACK]
+        processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
 
 
-def test_a_worker_killed_mid_run_costs_no_result(project, scheduler):
-    address, workers = scheduler
+@pytest.fixture
+def scheduler(project, dask):
+    file = project.folder / "scheduler.json"
+    process = dask("dask_scheduler", "--port", "0", "--scheduler-file", file)
+    project.wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+    return json.loads(file.read_text())["address"], process
+
+
+def test_a_worker_killed_mid_run_costs_no_result(project, dask, scheduler):
+    address, _ = scheduler
+    workers = [dask("dask_worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
     keys = (
         f'parameters.folder = "{{{{ here }}}}"\ncluster = {{ scheduler = "{address}", jobs = 2 }}'
     )
@@ -44,6 +65,22 @@ def test_a_worker_killed_mid_run_costs_no_result(project, scheduler):
     assert project.result()["objective"] < 1e-8
     assert project.result()["failed_runs"] == {"high": 0}
     assert not psutil.pid_exists(solver) or psutil.Process(solver).status() == "zombie"
+
+
+def test_a_scheduler_with_no_worker_is_told_of_and_so_is_its_death(project, scheduler, monkeypatch):
+    monkeypatch.setattr("amf.evaluation.cluster.remote._CONNECT_SECONDS", 4)
+    address, process = scheduler
+    notices, job = [], Job([Step(["true"])], project.folder, project.folder)
+    cluster = Cluster(scheduler=address)
+    with closing(new_executor(cluster, 1, project.folder, notices.append)) as executor:
+        future = executor.submit(job)
+        project.wait_for(lambda: notices)
+        assert notices == [f"waiting for a worker to join {address}"]
+        process.kill()
+        assert future.result(120).end == "lost"
+        with pytest.raises(InputError, match="cannot be used"):
+            for _ in range(3):  # as the runner would, while Dask tries to connect again
+                executor.submit(job).result(120)
 
 
 def test_a_queue_that_is_not_installed_is_named(project):

@@ -1,0 +1,59 @@
+"""One job in the queue, from its submission to its end."""
+
+import shlex
+import time
+from contextlib import suppress
+
+from amf.evaluation.cluster.head import LAST_WORDS, Head
+from amf.evaluation.cluster.queues import QueueError, Status, call
+from amf.evaluation.formats.streams import tail_of
+
+_SHOWN_LINES = 8
+_LISTING_SECONDS = 25.0  # a new job need not show in the queue at once
+
+
+class Allocation:
+    """Making one submits it. Its workers connect later, and take one run after another."""
+
+    def __init__(self, head: Head, name: str) -> None:
+        self.name, self._head = name, head
+        self._log = head.logs / f"{name}.log"
+        script = self._log.with_suffix(".sh")
+        try:
+            script.write_text(head.script(name), encoding="utf-8")
+        except OSError as error:
+            raise QueueError(f"{script} cannot be written: {error.strerror}") from None
+        said = call([*shlex.split(head.sample.submit_command), str(script)])
+        self.id = head.queue.number(said)
+        self.status = Status("submitted")
+        self.workers: set[str] = set()  # all that have connected
+        self.has_worked = False
+        self.deadline = float("inf")  # of time.monotonic, as are the next two
+        self.last_needed = time.monotonic()
+        self._listed_by = self.last_needed + _LISTING_SECONDS
+
+    def hear(self, status: Status | None) -> None:
+        """Take the queue's word of this job; None if it has none."""
+        if status:
+            self.status, self.deadline = status, time.monotonic() + status.seconds_left
+            self._listed_by = 0.0
+        elif time.monotonic() > self._listed_by:
+            self.status = Status("no longer in the queue", is_over=True)
+
+    def has_ended(self) -> bool:
+        """The script's last words tell it sooner than the queue, which must be asked sparingly."""
+        return self.status.is_over or LAST_WORDS in tail_of(self._log)
+
+    def obituary(self) -> str:
+        """Return what the queue and the job's script said of its end."""
+        lines = [f"job {self.id} is {self.status.words}"]
+        for log in (self._log.with_suffix(".queue"), self._log):
+            told = [line for line in tail_of(log).splitlines() if " - INFO - " not in line]
+            lines += told[-_SHOWN_LINES:]
+        if self._log.exists():
+            return "\n  ".join([*lines, f"Its log is {self._log}"])
+        return "\n  ".join([*lines, f"It left no log. Can the nodes see {self._log.parent}?"])
+
+    def cancel(self) -> None:
+        with suppress(QueueError):  # it may have ended already
+            call([*shlex.split(self._head.sample.cancel_command), *self._head.queue.where, self.id])
