@@ -1,24 +1,25 @@
 """Pick one output from a solver's own file: by regular expression, table column or JSON path."""
 
-import csv
 import json
 import re
 from collections import deque
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from amf.errors import InputError, RunError
 from amf.evaluation.answer import Value, as_value
-from amf.evaluation.formats.streams import lines_of, matches_in
-from amf.evaluation.formats.table import MAX_ROWS, column_of
+from amf.evaluation.formats.streams import Found, lines_of, located
+from amf.evaluation.formats.table import MAX_ROWS, Line, column_of
 from amf.evaluation.job import STDERR, STDOUT
 from amf.strict import Table
-from amf.text import read_text, split_fields
+from amf.text import parse_number, read_text, split_fields
 
 _STREAMS = {"stdout": STDOUT, "stderr": STDERR}
+_SHOWN_CHARACTERS = 50  # before a number
+_REST_OF_NUMBER = re.compile(r"(?<=[\d.])(?:[eEdD][-+]\d+|#[A-Z]+)")
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
@@ -28,12 +29,32 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
         raise ValueError(f"it is not a valid regular expression: {error}") from None
 
 
+class Reading(NamedTuple):
+    value: Value
+    notes: list[str]  # where it stood in the file, and any doubt about it
+
+
 class Extraction(Table):
-    file: str = Field(min_length=1)
-    regex: str | None = None
-    column: str | int | None = None
-    path: str | None = Field(default=None, alias="json")
-    vector: bool = False
+    """Where an output stands in a file that the solver writes."""
+
+    file: str = Field(min_length=1, description="A file in the run's folder, stdout or stderr.")
+    regex: str | None = Field(
+        default=None, description="A regular expression with brackets round the number."
+    )
+    column: str | int | None = Field(
+        default=None, description="A table's column, by its name or by its number from 1."
+    )
+    path: str | None = Field(
+        default=None, alias="json", description="A path in a JSON file, such as history[-1].cd."
+    )
+    after: str | None = Field(
+        default=None,
+        min_length=1,
+        description="A regular expression: read the first table or match below its last match.",
+    )
+    vector: bool = Field(
+        default=False, description="Read every row or match, instead of the last one."
+    )
 
     @field_validator("regex")
     @classmethod
@@ -42,43 +63,108 @@ class Extraction(Table):
             raise ValueError("put brackets round the number alone, and write others as (?:...)")
         return regex
 
+    @field_validator("after")
+    @classmethod
+    def _is_a_pattern(cls, after: str) -> str:
+        compile_pattern(after)
+        return after
+
     @model_validator(mode="after")
     def _has_one_way(self) -> Self:
         if [self.regex, self.column, self.path].count(None) != 2:
             raise ValueError("give exactly one of regex, column and json")
         if isinstance(self.column, int) and self.column < 1:
             raise ValueError("columns are numbered from 1")
+        if self.after and self.path is not None:
+            raise ValueError("after goes with column or regex, not with json")
         return self
 
     def read(self, name: str, folder: Path) -> Value:
+        return self.trace(name, folder).value
+
+    def trace(self, name: str, folder: Path) -> Reading:
         what = f"output '{name}' in {self.file}"
         file = _STREAMS.get(self.file, self.file)
         if not (folder / file).is_file():
             raise RunError(f"{what}: there is no such file")
         try:
             if self.path is not None:
-                return as_value(_follow(read_json(folder, file), self.path), what)
-            if self.column is not None:
-                cells = column_of(lines_of(folder / file), self.column, last_only=not self.vector)
-            else:
-                cells = self._search(folder / file)
-        except (ValueError, OSError, csv.Error) as error:
+                return Reading(as_value(_follow(read_json(folder, file), self.path), what), [])
+            values, notes = (self._search if self.column is None else self._column)(folder / file)
+        except (ValueError, OSError) as error:
             raise RunError(f"{what}: {error}") from None
-        return as_value(cells if self.vector else cells[0], what)
+        return Reading(as_value(values if self.vector else values[0], what), notes)
 
-    def _search(self, path: Path) -> list[str]:
-        pattern = compile_pattern(self.regex or "")
-        found = (match[pattern.groups] or "" for match in matches_in(path, pattern))
-        texts = list(islice(found, MAX_ROWS + 1) if self.vector else deque(found, maxlen=1))
-        if not texts:
+    def _column(self, path: Path) -> tuple[list[float], list[str]]:
+        assert self.column is not None
+        after = compile_pattern(self.after) if self.after else None
+        column = column_of(lines_of(path), self.column, last_only=not self.vector, after=after)
+        notes = [self._source(column.first, column.last)]
+        notes += [f"under {column.header}"] if column.header else []
+        return column.values, notes + [f"warning: {column.warning}"] * bool(column.warning)
+
+    def _source(self, first: Line, last: Line) -> str:
+        return f"from {self.file}, {first}" + f" to {last}" * (first.number != last.number)
+
+    def _search(self, path: Path) -> tuple[list[float], list[str]]:
+        matches = located(path, compile_pattern(self.regex or ""))
+        if self.after:
+            anchors = deque(located(path, compile_pattern(self.after)), maxlen=1)
+            if not anchors:
+                raise ValueError(f"nothing matches after = {self.after!r}")
+            begin = anchors[0].offset + anchors[0].match.start()
+            matches = (each for each in matches if each.offset + each.match.start() >= begin)
+        if not self.vector:
+            matches = islice(matches, 1) if self.after else iter(deque(matches, maxlen=1))
+        values: list[float] = []
+        lines: list[Line] = []
+        warnings: list[str] = []
+        for found in matches:
+            line = _line_of(found)
+            lines = [lines[0] if lines else line, line]
+            try:
+                values += _numbers(found.match, is_vector=self.vector)
+            except ValueError as error:
+                raise ValueError(f"{line}: {error}") from None
+            if len(values) > MAX_ROWS:
+                raise ValueError(f"there are more matches than the limit of {MAX_ROWS:,}")
+            warnings = warnings or _doubts(found)
+        if not lines:
             raise ValueError(f"nothing matches {self.regex!r}")
-        if len(texts) > MAX_ROWS:
-            raise ValueError(f"there are more matches than the limit of {MAX_ROWS:,}")
-        if self.vector:
-            return [field.rstrip(",;") for text in texts for field in split_fields(text)]
-        # \S+ also takes the punctuation after a number, or the next column if they touch.
-        word = texts[0].strip().rstrip(",;")
-        return [word] if len(word.split()) != 1 else split_fields(word)
+        return values, [self._source(*lines), *warnings]
+
+
+def _line_of(found: Found) -> Line:
+    """Return the line on which the number stands."""
+    match, text = found.match, found.match.string
+    start = max(match.start(match.re.groups), match.start())
+    near = max(start - _SHOWN_CHARACTERS, 0)
+    shown = text[near:start].rpartition("\n")[2] + text[start : start + 200].partition("\n")[0]
+    return Line(found.line + text.count("\n", match.start(), start), shown, shown)
+
+
+def _numbers(match: re.Match[str], *, is_vector: bool) -> list[float]:
+    text, end = match[match.re.groups] or "", match.end(match.re.groups)
+    if text and (rest := _REST_OF_NUMBER.match(match.string, end)):
+        raise ValueError(f"the pattern takes '{text}' and leaves '{rest[0]}'; write (\\S+)")
+    # \S+ also takes the punctuation after a number, or the next column if they touch.
+    if is_vector:
+        return [parse_number(field.rstrip(",;")) for field in split_fields(text)]
+    word = text.strip().rstrip(",;")
+    return [parse_number(word if len(word.split()) != 1 else split_fields(word)[0])]
+
+
+def _doubts(found: Found) -> list[str]:
+    match = found.match
+    lead = match.string[match.start() : match.start(match.re.groups)].lstrip("\n")
+    if "\n" in lead:
+        return [
+            f"warning: the match begins on line {found.line} and crosses a line. If the solver "
+            "leaves a value blank, \\s* takes the next line's number; [ \\t]* cannot"
+        ]
+    if re.compile(r"(?<=\d),\d").match(match.string, match.end(match.re.groups)):
+        return ["warning: a comma and a digit follow the number; a decimal comma is not read here"]
+    return []
 
 
 def read_output(folder: Path, name: str) -> str:

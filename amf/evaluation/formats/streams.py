@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from amf.text import read_chunks
 
@@ -11,25 +13,38 @@ LONGEST_LINE = 2**24
 _TAIL_BYTES = 2000
 
 
-def matches_in(path: Path, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
+class Found(NamedTuple):
+    line: int  # on which the match begins
+    offset: int  # of the text that `match` searched, in the whole text
+    match: re.Match[str]
+
+
+def located(path: Path, pattern: re.Pattern[str]) -> Iterator[Found]:
     """Yield what `pattern.finditer` would on the whole text, for matches of bounded length."""
-    window, position = "", 0
-    for chunk in read_chunks(path):
-        window += chunk
+    window, offset, position = "", 0, 0
+    line, counted = 1, 0
+    for chunk in chain(read_chunks(path), [None]):
+        window += chunk or ""
         # A match that starts this near the end might go on in the next chunk.
-        safe = len(window) - LONGEST_MATCH
+        safe = len(window) + 1 if chunk is None else len(window) - LONGEST_MATCH
         if safe <= position:
             continue
         for match in pattern.finditer(window, position):
             if match.start() >= safe:
                 break
-            position = match.end()
-            yield match
+            line += window.count("\n", counted, match.start())
+            counted, position = match.start(), match.end()
+            yield Found(line, offset, match)
         # Text before the position stays for ^ and for look-behind.
         position = max(position, safe)
+        line += window.count("\n", counted, position)
         dropped = max(position - LONGEST_MATCH, 0)
-        window, position = window[dropped:], position - dropped
-    yield from pattern.finditer(window, position)
+        window, offset = window[dropped:], offset + dropped
+        counted = position = position - dropped
+
+
+def matches_in(path: Path, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
+    return (found.match for found in located(path, pattern))
 
 
 def lines_of(path: Path) -> Iterator[str]:

@@ -1,0 +1,97 @@
+"""Formats that describe their own tables, turned into a plain header and plain rows."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from amf.evaluation.formats.table.cells import Line
+from amf.evaluation.formats.table.tecplot import tecplot_lines
+from amf.text import harmless
+
+_SIGNATURE = re.compile(
+    r"""\s* (?: (?P<tecplot> (?i: variables ) \s* = (?! \s* \d ) )
+              | (?P<grace> @ \s* (?: title | [xy]axis | TYPE | s\d+ | legend ) \b )
+              | (?P<curve> \(\( xy/key/label ) )
+      | (?P<nastran> 1 \s .* \s PAGE \s+ \d+ \s* $ | 0 \s+ SUBCASE
+                   | 0? \s{8,}+ (?: S\ T\ R\ E\ S\ S | F\ O\ R\ C\ E ) )""",
+    re.VERBOSE,
+)
+_GRACE_NAME = re.compile(
+    r'@\s*(?:([xy])axis\s+label|s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"'
+)
+_MOST_LINES_IN_A_CELL = 200
+
+
+def plain_lines(texts: Iterable[str], column: str | int | None = None) -> Iterator[Line]:
+    lines = (
+        Line(number, text, harmless(text) if "\x1b" in text else text)
+        for number, text in enumerate(texts, 1)
+    )
+    for line in lines:
+        if not (signature := _SIGNATURE.match(line.plain)):
+            yield line
+        elif signature["curve"]:  # Fluent's XY plots label each curve of one table
+            yield line._replace(plain="")
+        elif signature["tecplot"]:
+            yield from tecplot_lines(chain([line], lines), column)
+        else:
+            yield from (_grace if signature["grace"] else _nastran)(chain([line], lines))
+
+
+def _grace(lines: Iterator[Line]) -> Iterator[Line]:
+    """GROMACS's .xvg files name each column in a legend, or the only one by its axis."""
+    axes: dict[str, str] = {}
+    legends: dict[int, str] = {}
+    last: Line | None = None
+    for line in lines:
+        if line.plain.lstrip().startswith("@"):
+            if name := _GRACE_NAME.match(line.plain.lstrip()):
+                last = line
+                if name[1]:
+                    axes[name[1]] = name[4]
+                else:
+                    legends[int(name[2] or name[3])] = name[4]
+            yield line._replace(plain="")
+            continue
+        if last and re.match(r"\s*[-+.\d]", line.plain):
+            legends = legends or {0: axes.get("y", "y")}
+            count = max(len(line.plain.split()) - 1, len(legends))
+            names = [axes.get("x") or "x", *(legends.get(k, f"s{k}") for k in range(count))]
+            header = " ".join(f'"{name}"' for name in names)
+            yield Line(last.number, header, header)
+            last = None
+        yield line
+
+
+def _nastran(lines: Iterator[Line]) -> Iterator[Line]:
+    """Drop the printer's control character, and repeat an element's number on its further rows."""
+    element: re.Match[str] | None = None
+    width = 0
+    for line in lines:
+        plain = re.sub(r"^0(?=\s\s+(?:\d+\s|[A-Z])|\s*$)|^1(?=\s\s.*[A-Z]{3})", " ", line.plain)
+        if not re.match(r"\s*[-+.\d]", plain):
+            element = None
+        elif element and not plain[: element.end()].strip() and len(plain.split()) == width - 1:
+            plain = element[0] + plain[element.end() :]
+        else:
+            element, width = re.match(r"\s*\d+(?=\s)", plain), len(plain.split())
+        yield line._replace(plain=plain)
+
+
+def whole_records(lines: Iterable[Line]) -> Iterator[Line]:
+    """Join the lines of a spreadsheet's row that has a line break inside quotes."""
+    held: list[Line] = []
+    for line in lines:
+        is_odd = line.plain.count('"') % 2
+        if not held and not (is_odd and re.search(r'(?:^|[,;\t])"(?:[^"]|"")*$', line.plain)):
+            yield line
+            continue
+        held.append(line)
+        if is_odd and len(held) > 1:
+            text = " ".join(part.plain for part in held)
+            yield Line(held[0].number, text, text)
+            held = []
+        elif len(held) > _MOST_LINES_IN_A_CELL:
+            break
+    if held:
+        raise ValueError(f"{held[0]} opens a quotation mark that is never closed")
