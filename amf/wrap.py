@@ -47,15 +47,31 @@ class Advance(NamedTuple):
 
 
 class Request(NamedTuple):
-    """The standard input file."""
+    """The standard input file.
+
+    Attributes
+    ----------
+    variables, parameters : dict
+        By name. A vector is a list.
+    wants_gradients : bool
+        Whether the answer must hold gradients.
+    gradients_of : list of str or None
+        The outputs whose gradients are wanted; None stands for every scalar output.
+    warm_start : Path or None
+        The folder, to be read only, of this solver's nearest earlier run.
+    rebuild : Rebuild or None
+        What a solver with `rebuilt_from` is built from.
+    advance : Advance or None
+        How far a solver with `advances` is to go; None asks it to converge.
+    """
 
     variables: dict[str, Any]
     parameters: dict[str, Any]
     wants_gradients: bool = False
-    gradients_of: list[str] | None = None  # None: every scalar output
+    gradients_of: list[str] | None = None
     warm_start: Path | None = None
     rebuild: Rebuild | None = None
-    advance: Advance | None = None  # None: converge
+    advance: Advance | None = None
 
 
 def read() -> Request:
@@ -93,7 +109,17 @@ def write(
     gradients: Mapping[str, Mapping[str, Any]] | None = None,
     progress: Mapping[str, float] | None = None,
 ) -> None:
-    """Write the answer. NumPy scalars and arrays are welcome."""
+    """Write the answer in the working directory. NumPy scalars and arrays are welcome.
+
+    Parameters
+    ----------
+    outputs : mapping
+        A number or a vector for each name.
+    gradients : mapping, optional
+        By output and then by variable, with one row for each entry of a vector output.
+    progress : mapping, optional
+        Numbers to keep in the ledger, such as a count of iterations.
+    """
     parts = {"outputs": outputs, "gradients": gradients, "progress": progress}
     _write({name: dict(part) for name, part in parts.items() if part is not None})
 
@@ -107,10 +133,15 @@ def fail(why: str) -> NoReturn:
 def serve(function: Callable[..., Any]) -> None:
     """Answer the request with `function`.
 
-    Its arguments are filled by name from the variables and parameters; one named `request` gets
-    the whole `Request`. It returns a dict of outputs, or that and a dict of gradients,
-    or those and a dict of progress. Under `persistent = true` it answers one run after another,
-    each in that run's folder, and returns when the campaign ends.
+    Under `persistent = true` it answers one run after another, each in that run's folder, and
+    returns when the campaign ends.
+
+    Parameters
+    ----------
+    function : callable
+        Its arguments are filled by name from the variables and parameters, and one named `request`
+        gets the whole `Request`. It returns a dict of outputs, or a tuple of the arguments of
+        `write`. It raises `amf.RunError` for a design that has no answer.
     """
     import inspect  # slow to import, and wrappers that call `read` do without it
 

@@ -12,7 +12,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from amf.errors import InputError
-from amf.evaluation import bundled
+from amf.evaluation.bundled import bundled_constants
 from amf.evaluation.commands import is_file
 from amf.evaluation.recipe import Recipe
 from amf.evaluation.scripts import files_named_in
@@ -37,7 +37,7 @@ def fingerprint(recipe: Recipe) -> dict[str, str]:
     named: list[tuple[str, str]] = []  # words, as written and as rendered, that may name files
     for index, step in enumerate(recipe.commands.tables):
         written, rendered = list(step.command), recipe.commands.words(index, context)
-        revision = bundled.bundled_constants(rendered[0]).get("REVISION")
+        revision = bundled_constants(rendered[0]).get("REVISION")
         if revision is not None:
             written[0] = PurePath(rendered[0]).name
             items[f"the revision of {written[0]}"] = str(revision)
@@ -87,14 +87,10 @@ def _named_files(recipe: Recipe, named: list[tuple[str, str]]) -> dict[str, str]
         else:
             lines.append(word)
     for line in lines:
-        for name, path in files_named_in(line, recipe.here):
-            if os.path.normpath(name) not in recipe.placed and not _is_interpreter(name):
-                items[SCRIPT + name.replace(str(recipe.here), "{{ here }}")] = _digest(path)
+        for path in files_named_in(line):
+            if not _is_interpreter(path.name):
+                items[SCRIPT + str(path).replace(str(recipe.here), "{{ here }}")] = _digest(path)
     return items
-
-
-def bundled_constants(recipe: Recipe) -> dict[str, Any]:
-    return {"OUTPUTS": recipe.known_outputs}
 
 
 def changes(old: dict[str, str], new: dict[str, str]) -> list[str]:

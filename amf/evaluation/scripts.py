@@ -20,24 +20,28 @@ _SYSTEM = tuple(
 )
 
 
-def files_named_in(line: str, here: Path) -> Iterator[tuple[str, Path]]:
-    """Yield each file's word and path. One that the line writes, such as a log, is left out."""
-    commands = list(_commands(line))
-    written = {here / word for command in commands for word in _written_by(command)}
+def files_named_in(line: str) -> set[Path]:
+    """Return those outside the run's folder. One that the line writes, as a log, is left out."""
+    folder, named, written = Path(), set(), set()
+    commands = list(filter(None, _commands(line)))
     for command in commands:
-        for position, word in enumerate(command):
-            word = word if is_file(here / word) else word.rpartition("=")[2]
-            path = here / word
-            is_program = position == 0 and len(commands) + len(command) > 2
-            if is_program and os.sep not in word and not is_file(path):
-                path = Path(_script_on_path(word) or path)
-            if is_file(path) and path not in written and not str(path).startswith(_SYSTEM):
-                yield word, path
+        if command[0] == "cd":
+            folder /= command[-1]
+        named |= {folder / part for word in command for part in (word, word.partition("=")[2])}
+        written |= {folder / word for word in _written_by(command)}
+        if commands != [[line]] and (script := _script_on_path(command[0])):
+            named.add(Path(script))
+    return {
+        path
+        for path in named - written
+        if path.is_absolute() and is_file(path)
+        if path.suffix != ".log" and not str(path).startswith(_SYSTEM)
+    }
 
 
 def _script_on_path(name: str) -> str | None:
-    found = None if "\0" in name else find_program(name)
-    if not found or not os.access(found, os.R_OK) or name.startswith("amf-"):
+    found = None if "\0" in name or os.sep in name else find_program(name)
+    if not found or not os.access(found, os.R_OK):
         return None
     with Path(found).open("rb") as file:
         # An installer writes this machine's own Python into a script's first line.

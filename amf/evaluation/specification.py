@@ -5,7 +5,15 @@ import re
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from amf.evaluation.formats.extraction import Extraction, compile_pattern
 from amf.evaluation.job import STDERR, STDOUT
@@ -38,9 +46,18 @@ def _is_inside(name: str) -> bool:
     return not (path.is_absolute() or ".." in path.parts or str(path) in (".", STDOUT, STDERR))
 
 
-Command = Annotated[list[str], Field(min_length=1), BeforeValidator(_split)]
+Command = Annotated[
+    list[str],
+    Field(min_length=1),
+    BeforeValidator(_split),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]}),
+]
 ExitCodes = Annotated[list[Annotated[int, Field(ge=0, le=255)]], Field(min_length=1)]
-Setting = Annotated[str, BeforeValidator(_as_text)]
+Setting = Annotated[
+    str,
+    BeforeValidator(_as_text),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "number"}]}),
+]
 
 
 class StepTable(Table):
@@ -244,7 +261,3 @@ class SolverTable(Table):
     def expressions(self) -> dict[str, str]:
         outputs = self.outputs.items()
         return {name: how.expression for name, how in outputs if isinstance(how, Derivation)}
-
-    @property
-    def declared_outputs(self) -> list[str]:
-        return []
