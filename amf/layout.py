@@ -8,6 +8,7 @@ EVENTS = "events.jsonl"
 RESULT = "result.json"
 REPORT = "report.html"
 BEST = "best"
+CLUSTER = "cluster"
 LOCK = ".lock"
 LEASES = ".running-*"
 

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from amf.api.functions import PLAIN_OUTPUT, VARIABLE, FunctionRunner
 from amf.api.scipy_forms import design_space, exact_constraints
 from amf.campaign.driver import Driver, Event, check_strategy
 from amf.campaign.schema import Limits, ProblemTable
+from amf.campaign.workspace import open_runners
 from amf.errors import InputError
-from amf.evaluation.gateway import Context, Gateway, LimitReached, Policy
+from amf.evaluation.gateway import LimitReached, Policy
 from amf.evaluation.ledger import Ledger
 from amf.methods.settings import MethodSettings
 from amf.problem.formulation import Formulation, Written, written_constraints
@@ -70,12 +70,8 @@ def minimize(
     ]
     check_strategy(policies, formulation, settings, "method")
 
-    with closing(Ledger()) as ledger:
-        context, listener = Context(formulation.space, ledger), _Listener(callback)
-        gateways = [
-            Gateway(context, policy, runners[policy.name], ledger.add_solver(policy.name, {}))
-            for policy in policies
-        ]
+    with open_runners(formulation.space, {p: runners[p.name] for p in policies}) as gateways:
+        ledger, listener = gateways[-1].context.ledger, _Listener(callback)
         driver = Driver(formulation, gateways, settings, listener)
         stop = driver.run()
         if stop.status == "interrupted":
@@ -90,7 +86,7 @@ def minimize(
         reason=stop.status,
         nfev=runners["high"].calls,
         njev=runners["high"].jac_calls,
-        nit=driver.iterations,
+        nit=result["iterations"],
         history=history,
         **{key: result[key] for key in ("message", "feasible", "outputs", "runs", "gradient_runs")},
     )

@@ -1,26 +1,33 @@
-"""Take a problem from its start to a result, whatever answers for the solvers."""
+"""Take a problem from the runs in its folder to a result, whatever answers for the solvers."""
 
-import time
+import heapq
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import asdict
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeVar
 
 import numpy as np
 
+from amf.campaign.chronicle import Chronicle
+from amf.campaign.chronicle import Event as Event
+from amf.campaign.ending import Ending, Limits
+from amf.campaign.result import result_of, verified
+from amf.campaign.starts import Start, recorded_start, run_start
 from amf.errors import InputError, StorageError
-from amf.evaluation.gateway import Gateway, LimitReached, Policy, Question
-from amf.evaluation.ledger import Record
-from amf.evaluation.scaled_solver import ScaledSolver, SolverBroken, describe_failure
+from amf.evaluation import interrupts
+from amf.evaluation.context import BudgetSpent, LimitReached, Policy
+from amf.evaluation.gateway import Gateway
+from amf.evaluation.outages import SolverBroken
+from amf.evaluation.scaled_solver import Coordinates, ScaledSolver
+from amf.evaluation.search import Diverged, Search
 from amf.methods import strategies
 from amf.methods.interface import Iteration, Sample, Stop, Task
 from amf.methods.settings import MethodSettings
-from amf.methods.standings import Standings
-from amf.problem.formulation import Formulation, MissingOutput
+from amf.problem.formulation import Formulation
+from amf.problem.scaled import ScaledProblem
 
-RESULT_FORMAT = 1
-
-Event: TypeAlias = dict[str, Any]
+Solver = TypeVar("Solver")
 
 
 def check_strategy(
@@ -36,8 +43,18 @@ def check_strategy(
         )
 
 
+def used_by(settings: MethodSettings, solvers: Sequence[Solver]) -> Sequence[Solver]:
+    return solvers if strategies.uses_cheaper_solvers(settings) else solvers[-1:]
+
+
+def setup_of(settings: MethodSettings, gateways: Sequence[Gateway]) -> str:
+    """Name a search's set-up: the problem, the method, and the solvers that it uses."""
+    lineages = [str(gateway.series.lineage) for gateway in used_by(settings, gateways)]
+    return " ".join([gateways[-1].context.setup, *lineages])
+
+
 class Driver:
-    """`emit` hears of the problem, of every run and iteration, and of the end."""
+    """`emit` hears of the problem, and of every run and iteration."""
 
     def __init__(
         self,
@@ -45,182 +62,205 @@ class Driver:
         gateways: Sequence[Gateway],
         settings: MethodSettings,
         emit: Callable[[Event], None],
+        *,
+        asynchronous: bool = False,
     ) -> None:
         self._formulation, self._settings, self._emit = formulation, settings, emit
-        self._gateways, self._context = gateways, gateways[-1].context
-        self.labels: list[str] = []  # of the objective and the constraints
-        self._standings = Standings(np.zeros(0, dtype=bool), None)
-        self.iterations = 0
+        self._gateways, self._used = gateways, used_by(settings, gateways)
+        self._truth, self._context = gateways[-1], gateways[-1].context
+        self._is_asynchronous, self._began = asynchronous, self._context.began
+        self._limits = Limits(
+            self._truth.policy.run_limit, settings.iterations, self._context.least_gain
+        )
+        self._chronicle = Chronicle(formulation, gateways)
+        self._solvers: list[ScaledSolver] = []
         self.best: Sample | None = None
-        self._failures = {gateway.policy.name: 0 for gateway in gateways}
+
+    @property
+    def labels(self) -> list[str]:
+        """Of the objective and the constraints."""
+        return self._chronicle.labels
 
     def run(self) -> Stop:
-        first = 0 if strategies.uses_cheaper_solvers(self._settings) else -1
         try:
-            stop = strategies.optimize(self.begin(self._gateways[first:]), self._settings)
-        except LimitReached as limit:
-            stop = Stop("limit", str(limit))
-        except SolverBroken as broken:
-            stop = Stop("failed", str(broken))
+            return self._carry_on()
+        except (LimitReached, SolverBroken) as error:
+            stop = Stop("limit" if isinstance(error, LimitReached) else "failed", str(error))
         except StorageError as error:
             stop = Stop("failed", f"{error}. Mend that, and run the same command to go on.")
         except KeyboardInterrupt:
             stop = Stop("interrupted", "Interrupted; run the same command to go on from here.")
-        if not self._standings.samples:
+        return self.break_off(stop)
+
+    def break_off(self, stop: Stop) -> Stop:
+        """End the sitting, but not the search."""
+        with interrupts.shielded(is_ending=True):
+            with suppress(StorageError):
+                for gateway in self._used:
+                    gateway.abandon()
+            return self._conclude(stop)
+
+    def result(self, stop: Stop) -> dict[str, Any]:
+        return result_of(stop, self.best, self._chronicle, self._formulation, self._truth)
+
+    def _carry_on(self) -> Stop:
+        self._open(resumes=False)
+        stored, resumes = self._context.search.ending(), not self._is_asynchronous
+        ending = Ending(**stored) if stored else None
+        if self._context.retries_failed and self._forget_failures():
+            resumes = False
+        elif ending and self._stands(ending) and (stop := self._recall(ending)):
             return stop
-        self.best = stop.design or self._standings.best()
-        return self._verified(stop, self.best) if stop.status in ("converged", "noise") else stop
+        try:
+            return self._search(resumes=resumes)
+        except Diverged:
+            return self._search(resumes=False)
+
+    def _stands(self, ending: Ending) -> bool:
+        is_trade_off = len(self._formulation.objectives) > 1
+        return ending.stands_under(self._limits, fills_budget=is_trade_off)
+
+    def _open(self, *, resumes: bool) -> None:
+        context, setup = self._context, setup_of(self._settings, self._gateways)
+        context.search, context.began = Search(context.ledger, setup, resumes=resumes), self._began
+        for gateway in self._used:
+            gateway.restart()
+        self._chronicle, self._solvers = Chronicle(self._formulation, self._gateways), []
+
+    def _search(self, *, resumes: bool) -> Stop:
+        self._open(resumes=resumes)
+        search = self._context.search
+        search.on_launch = partial(self._chronicle.tell, self._emit)
+        try:
+            stop = strategies.optimize(self.begin(self._used), self._settings)
+            self._wait()
+            for solver in self._solvers:
+                solver.outages.check()
+        except (LimitReached, SolverBroken) as error:
+            self._wait()
+            if not isinstance(error, BudgetSpent):
+                raise
+            stop = Stop("limit", str(error))
+        with interrupts.shielded(is_ending=True):
+            concluded = self._conclude(stop)
+            if self.best and concluded.status not in ("failed", "interrupted"):
+                search.end(asdict(self._ending(stop, self.best)))
+        return concluded
+
+    def _wait(self) -> None:
+        """Runs in flight are paid for."""
+        for gateway in self._used:
+            gateway.wait()
 
     def begin(self, gateways: Sequence[Gateway]) -> Task:
         """Run every solver at the start, cheapest first, so that a mistake shows at least cost."""
-        starts = {g: self._run_start(g) for g in gateways if not g.policy.is_rebuilt}
-        outputs = starts[gateways[-1]][-1][1].answer.outputs
-        problem = self._formulation.bind({n: np.atleast_1d(v) for n, v in outputs.items()})
-        self.labels, self._standings = (
-            problem.labels,
-            Standings(problem.is_equality, problem.tolerance),
-        )
-        is_equality = problem.is_equality.tolist()
-        self._emit({"event": "problem", "labels": problem.labels, "is_equality": is_equality})
-
-        solvers = {
-            gateway.policy.name: ScaledSolver(gateway, problem, partial(self._hear, gateway))
+        starts = {
+            gateway: run_start(gateway, self._formulation, self._chronicle, gateway is gateways[-1])
             for gateway in gateways
+            if not gateway.policy.is_rebuilt
         }
-        for solver in solvers.values():
-            for question, record in starts.get(solver.gateway, []):
-                solver.adopt(problem.start, question, record)
-        for solver in reversed(solvers.values()):
+        problem, standings = self._take_stock(gateways, starts), self._chronicle.standings
+        self._solvers[-1].complete((self._context.search.former_ending() or {}).get("best"))
+        origin, solvers = standings.best(), {solver.name: solver for solver in self._solvers}
+        for solver in reversed(self._solvers):
             if source := solver.gateway.policy.rebuilt_from:
                 solver.source = solvers[source]
-            answers = (
-                solver.rebuild(problem.start) if source else solver.evaluate([problem.start])[0]
-            )
-            if not answers:
-                raise SolverBroken(f"'{solver.name}' failed at the start: {solver.last_failure}")
-        origin, gain = self._standings.best(), self._context.least_gain
-        return Task(problem, list(solvers.values()), self._standings, self._report, origin, gain)
+                if not (solver.rebuild(origin.x) or solver.rebuild(problem.start)):
+                    why = solver.outages.last_failure
+                    raise SolverBroken(f"'{solver.name}' failed at the start: {why}")
+        gain, is_asynchronous = self._context.least_gain, self._is_asynchronous
+        return Task(problem, self._solvers, standings, self._report, origin, gain, is_asynchronous)
 
-    def _run_start(self, gateway: Gateway) -> list[tuple[Question, Record]]:
-        """Return every attempt at the start, of which the last one succeeded."""
-        formulation, name = self._formulation, gateway.policy.name
-        wanted = formulation.outputs if gateway.policy.has_gradients else []
-        attempts: list[tuple[Question, Record]] = []
-        gateway.on_run = lambda question, record: attempts.append((question, record))
-        (record,) = gateway.ask([Question(formulation.space.start_design, wanted)], insist=True)
-        if why := record.answer.error:
-            for _, attempt in attempts:
-                self._hear(gateway, attempt, attempt.answer.error or why)
-            raise SolverBroken(
-                f"'{name}' failed at the start: {describe_failure(gateway, record, why)}"
-            )
+    def _take_stock(
+        self, gateways: Sequence[Gateway], starts: dict[Gateway, Start]
+    ) -> ScaledProblem:
+        """Bind the problem to the truth's start, and value every run in the folder under it."""
+        outputs = starts[gateways[-1]].attempts[-1].answer.outputs
+        problem = self._formulation.bind({n: np.atleast_1d(v) for n, v in outputs.items()})
+        chronicle, coordinates = self._chronicle, Coordinates(problem.space)
+        chronicle.open(problem)
+        solvers = [
+            ScaledSolver(gateway, problem, coordinates, partial(chronicle.hear, gateway))
+            for gateway in gateways
+        ]
+        for solver in solvers:
+            if start := starts.get(solver.gateway):
+                solver.adopt_start(*start)
+        by_name = {gateway.policy.name: gateway for gateway in gateways}
+        for heard in heapq.merge(*(s.inherit() for s in solvers), key=lambda h: h.record.id):
+            chronicle.hear(by_name[heard.record.solver], heard)
+        self._solvers = solvers
+        return problem
+
+    def _review(self, tolerance: Sequence[float] = ()) -> bool:
+        """Take stock without a run, if the folder has the start."""
+        self._open(resumes=False)
+        recorded = {g: recorded_start(g, self._formulation, g is self._truth) for g in self._used}
+        if not recorded[self._truth]:
+            return False
         try:
-            is_truth = gateway is self._gateways[-1]
-            formulation.check_names(name, record.answer.outputs, is_truth=is_truth)
-        except MissingOutput as error:
-            why = describe_failure(gateway, record, str(error))
-            raise SolverBroken(f"'{name}' failed at the start: {why}") from None
-        return attempts
+            self._take_stock(self._used, {g: start for g, start in recorded.items() if start})
+        except SolverBroken:
+            return False
+        if len(tolerance) == len(self.labels) - 1:
+            self._chronicle.standings.tolerance = np.array(tolerance, dtype=float)
+        return True
 
-    def _hear(self, gateway: Gateway, record: Record, sample: Sample | str) -> None:
-        event = {
-            "event": "run",
-            "solver": gateway.policy.name,
-            "run": record.id,
-            "kind": record.kind,
-            "gradients": bool(record.gradients_of),
-            "seconds": round(record.answer.seconds, 6),
-            "cpu_seconds": round(record.answer.cpu_seconds, 6),
-            "clock": round(self._context.clock(), 3),
-            "manager_seconds": round(time.process_time(), 6),
-        }
-        if isinstance(sample, str):
-            self._failures[gateway.policy.name] += 1
-            event |= {"error": sample, "folder": record.answer.folder}
-        elif gateway is self._gateways[-1] and record.kind == "full":
-            self._standings.add(sample)
-            event["values"] = sample.values.tolist()
-        if not isinstance(sample, str) and sample.progress:
-            event["progress"] = dict(sample.progress)
-        self._emit(event)
+    def _forget_failures(self) -> bool:
+        before = [len(gateway.series.keys) for gateway in self._used]
+        self._review()
+        return before != [len(gateway.series.keys) for gateway in self._used]
+
+    def _recall(self, ending: Ending) -> Stop | None:
+        """Return how a finished search stopped, unless a run has bettered its answer since."""
+        if not self._review(ending.tolerance):
+            return None
+        chronicle = self._chronicle
+        best, samples = chronicle.best(), chronicle.standings.samples
+        chosen = None
+        if best.run <= ending.last_run:
+            chosen = next((sample for sample in samples if sample.run == ending.best), None)
+        elif ending.status != "limit":
+            return None
+        chronicle.recall(ending.iterations, {run: (a, b) for run, a, b in ending.times})
+        self._context.began = self._began - ending.clock
+        return self._conclude(Stop(ending.status, ending.message, chosen))
+
+    def _conclude(self, stop: Stop) -> Stop:
+        """Choose the best run in the folder, also if a replay did not get as far as that."""
+        if self._context.search.to_replay:
+            replayed = self._chronicle
+            if self._review(replayed.standings.tolerance.tolist()):
+                self._chronicle.recall(replayed.iterations, replayed.times)
+            stop = Stop(stop.status, stop.message)
+        chronicle = self._chronicle
+        while chronicle.held:
+            with suppress(LimitReached, StorageError):  # it is too late for either to stop it
+                chronicle.tell(self._emit)
+        if not chronicle.standings.samples:
+            return stop
+        self.best = stop.design or chronicle.best()
+        chronicle.discarder.keep_only(self.best)
+        return verified(stop, self.best, chronicle, self._truth)
+
+    def _ending(self, stop: Stop, best: Sample) -> Ending:
+        chronicle = self._chronicle
+        return Ending(
+            stop.status,
+            stop.message,
+            list(self._limits),
+            self._context.ledger.last_run(),
+            best.run,
+            chronicle.standings.tolerance.tolist(),
+            round(self._context.clock(), 3),
+            chronicle.iterations,
+            [[run, *times] for run, times in chronicle.times.items()],
+        )
 
     def _report(self, iteration: Iteration) -> None:
-        self.iterations += 1
-        measures = ("infeasibility", "radius", "predicted", "actual", "ratio", "promised")
-        self._emit(
-            {
-                "event": "iteration",
-                "number": self.iterations,
-                "design": self._formulation.space.design(iteration.x).tolist(),
-                "objective": self._formulation.sign * iteration.objective,
-                **{name: _finite(getattr(iteration, name)) for name in measures},
-                "accepted": bool(iteration.accepted),
-                "note": iteration.note,
-                "runs": self._counts("runs"),
-                "tolerance": self._standings.tolerance.tolist(),
-                "clock": round(self._context.clock(), 3),
-            }
-        )
-        if self.iterations == self._settings.iterations:
-            raise LimitReached(
-                f"The limit of {self.iterations} iterations was reached; "
+        self._chronicle.report(iteration)
+        if (count := len(self._chronicle.iterations)) == self._settings.iterations:
+            raise BudgetSpent(
+                f"The limit of {count} iterations was reached; "
                 "raise method.iterations and run again to go on from here."
             )
-
-    def _counts(self, what: str) -> dict[str, int]:
-        return {gateway.policy.name: getattr(gateway, what) for gateway in self._gateways}
-
-    def _verified(self, stop: Stop, best: Sample) -> Stop:
-        """No strategy's word is taken for a success."""
-        standings, truth = self._standings, self._gateways[-1].policy.name
-        if len(standings.samples) == 1 and self._failures[truth]:
-            folder = self._context.root / "runs" / truth
-            why = f"Every run of '{truth}' but the first failed. Look in {folder}"
-            return replace(stop, status="failed", message=why)
-        if standings.is_feasible(best.values):
-            return stop
-        violations = standings.violations(best.values)
-        worst = int(np.argmax(violations - standings.tolerance))
-        why = (
-            f'No feasible design was found: the nearest misses "{self.labels[1 + worst]}" '
-            f"by {violations[worst]:.3g}. Widen the bounds or the tolerance, or start elsewhere."
-        )
-        return replace(stop, status="infeasible", message=why)
-
-    def result(self, stop: Stop) -> dict[str, Any]:
-        """Return what result.json holds. It has no times, so that a resumed campaign's is equal."""
-        space, standings, best = self._formulation.space, self._standings, self.best
-        nothing = {"variables": space.named(space.start_design), "objective": None, "outputs": {}}
-        return {
-            "format": RESULT_FORMAT,
-            "status": stop.status,
-            "message": stop.message,
-            **(self._describe(best) if best else nothing),
-            "feasible": best is not None and standings.is_feasible(best.values),
-            "constraints": [
-                {
-                    "constraint": label,
-                    "margin": best.values[1 + k],
-                    "tolerance": standings.tolerance[k],
-                }
-                for k, label in enumerate(self.labels[1:])
-                if best
-            ],
-            "start": self._describe(standings.samples[0]) if best else nothing,
-            "runs": self._counts("runs"),
-            "gradient_runs": self._counts("gradient_runs"),
-            "failed_runs": self._failures,
-            "iterations": self.iterations,
-        }
-
-    def _describe(self, sample: Sample) -> dict[str, Any]:
-        record = self._context.ledger.record(sample.run)
-        return {
-            "variables": record.variables,
-            "objective": self._formulation.sign * float(sample.values[0]) + 0.0,
-            "outputs": record.answer.outputs,
-        }
-
-
-def _finite(value: float | None) -> float | None:
-    return float(value) if value is not None and np.isfinite(value) else None

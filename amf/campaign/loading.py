@@ -1,6 +1,5 @@
 """From a campaign file to everything that a run needs, with every early check made."""
 
-import hashlib
 import re
 import tomllib
 from collections.abc import Mapping
@@ -19,7 +18,7 @@ from amf.evaluation.gateway import Policy
 from amf.evaluation.likeness import resolve_likes
 from amf.evaluation.recipe import Recipe
 from amf.evaluation.rendering import Text
-from amf.methods.settings import FIRST_KEYS, MethodSettings
+from amf.methods.settings import MethodSettings
 from amf.problem.formulation import Formulation
 from amf.strict import validate
 from amf.text import read_text
@@ -42,25 +41,6 @@ class Campaign:
     def recipes(self) -> list[Recipe]:
         """One for each solver: that of the first case."""
         return [recipes[0] for recipes in self.case_recipes]
-
-    @property
-    def setup(self) -> str:
-        """Name everything that steers the search, which the limits do not."""
-        return f"{self.first_setup}-2"
-
-    @property
-    def first_setup(self) -> str:
-        """The name that folders have from before `method.finish` was a default."""
-        method = FIRST_KEYS | self.settings.model_fields_set
-        include: dict[str, Any] = {"variables": True, "problem": True, "method": method}
-        steering = self.tables.model_dump_json(include=include)
-        return hashlib.sha256(steering.encode()).hexdigest()[:16]
-
-    def settings_for(self, setup: str) -> MethodSettings:
-        """A search goes on by the rules that it began with, so that its runs are not wasted."""
-        if setup == self.setup:
-            return self.settings
-        return self.settings.model_copy(update={"finish": False})
 
     def path_hint(self) -> str:
         """Return a line on the commonest cause of a failure at the start, if it applies."""

@@ -1,8 +1,8 @@
 """One sitting of a campaign: run or resume it, and leave its result, events and report."""
 
 import json
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,21 @@ from typing import Any
 import numpy as np
 
 from amf import layout
-from amf.campaign.driver import Driver, Event
+from amf.campaign.best_link import link_best
+from amf.campaign.chronicle import Event
+from amf.campaign.driver import Driver
+from amf.campaign.journal import Journal
+from amf.campaign.lineages import Stale
 from amf.campaign.loading import Campaign
-from amf.campaign.workspace import Stale, open_gateways
-from amf.errors import InputError, StorageError
+from amf.campaign.unrecorded import record_earlier_search
+from amf.campaign.workspace import open_gateways
+from amf.errors import InputError
 from amf.evaluation import interrupts
+from amf.evaluation.context import Context, Policy
 from amf.evaluation.gateway import Gateway
 from amf.methods.interface import Stop
-from amf.report.html import write_report
+from amf.methods.settings import MethodSettings
+from amf.problem.formulation import Formulation
 
 
 def default_folder(campaign: Campaign, purpose: str = "results") -> Path:
@@ -31,62 +38,69 @@ def run_campaign(
     workers: int = 1,
     stale: Stale = None,
     retry_failed: bool = False,
+    asynchronous: bool = False,
     listener: Callable[[Event], None] = lambda event: None,
 ) -> dict[str, Any]:
     if workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}")
-    root = root.resolve()
+    if asynchronous and campaign.settings.strategy != "auto":
+        raise InputError(
+            f"only the strategy 'auto' can run asynchronously, not '{campaign.settings.strategy}'"
+        )
     with (
         interrupts.handled(),
         open_gateways(
-            campaign, root, workers=workers, stale=stale, retry_failed=retry_failed
+            campaign, root.resolve(), workers=workers, stale=stale, retry_failed=retry_failed
         ) as gateways,
-        _Journal(root / layout.EVENTS, listener) as journal,
     ):
-        journal.emit(_description(campaign))
-        settings = campaign.settings_for(gateways[-1].context.setup)
-        driver = Driver(campaign.formulation, gateways, settings, journal.emit)
-        stop = driver.run()
-        if stop.status == "failed" and not driver.best:
-            stop = replace(stop, message=stop.message + campaign.path_hint())
-        with interrupts.shielded(is_ending=True):
-            return _conclude(driver, stop, gateways[-1], journal)
+        description = _description(campaign)
+        record_earlier_search(campaign, gateways, description)
+        return sit(
+            campaign.formulation,
+            gateways,
+            campaign.settings,
+            description,
+            listener,
+            asynchronous=asynchronous,
+            hint=campaign.path_hint,
+        )
 
 
-class _Journal:
-    """The events are derived from the ledger, so each sitting writes them anew as it replays.
-
-    Those of the sitting before stay until this one has a problem to tell of.
-    """
-
-    def __init__(self, path: Path, listener: Callable[[Event], None]) -> None:
-        self._path, self.listener = path, listener
-        self._held: list[Event] | None = [] if path.exists() else None
-        self._file = path.open("ab", buffering=0)
-
-    def __enter__(self) -> "_Journal":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
-
-    def emit(self, event: Event) -> None:
-        self.listener(event)
-        events = [event]
-        if self._held is not None:
-            self._held.append(event)
-            if event["event"] == "campaign":
-                return
-            events, self._held = self._held, None
-            self._file.truncate(0)
+def sit(
+    formulation: Formulation,
+    gateways: Sequence[Gateway],
+    settings: MethodSettings,
+    description: Event,
+    listener: Callable[[Event], None],
+    *,
+    asynchronous: bool = False,
+    hint: Callable[[], str] = str,
+) -> dict[str, Any]:
+    """Return the result, and write it if there is a folder. `hint` follows a failed start."""
+    context = gateways[-1].context
+    with closing(Journal(context.root and context.root / layout.EVENTS, listener)) as journal:
+        journal.emit(description)
+        context.on_wait = lambda solver, message: journal.emit(
+            {"event": "waiting", "solver": solver, "message": message}
+        )
+        driver = Driver(formulation, gateways, settings, journal.emit, asynchronous=asynchronous)
         try:
-            self._file.write("".join(json.dumps(each) + "\n" for each in events).encode())
-        except OSError as error:
-            raise StorageError(f"{self._path} cannot be written: {error.strerror}") from None
+            stop = driver.run()
+        except InputError as error:  # such as a queue that refuses its jobs, after days of work
+            stop = driver.break_off(Stop("failed", str(error)))
+            if driver.best:
+                _conclude(driver, stop, context, journal)
+            raise
+        if stop.status == "failed" and not driver.best:
+            stop = replace(stop, message=stop.message + hint())
+        return _conclude(driver, stop, context, journal)
 
 
-def _description(campaign: Campaign) -> Event:
-    space, tables = campaign.formulation.space, campaign.tables
+def describe(
+    formulation: Formulation, policies: Sequence[Policy], settings: MethodSettings
+) -> Event:
+    """Return the first event, which tells a reader of the folder what is being solved."""
+    space = formulation.space
 
     def bounds(side: str) -> list[float | None]:
         entries = np.concatenate([getattr(variable, side) for variable in space.variables])
@@ -95,40 +109,51 @@ def _description(campaign: Campaign) -> Event:
     return {
         "event": "campaign",
         "format": 1,
-        "file": campaign.path.name,
-        "description": campaign.description,
-        "strategy": campaign.settings.strategy,
-        "objective": campaign.formulation.objective,
-        "sign": campaign.formulation.sign,
+        "file": "",
+        "description": "",
+        "strategy": settings.strategy,
+        "objective": formulation.objective,
+        "objectives": formulation.objectives,
+        "cases": [case.name for case in formulation.cases if case.name],
+        "sign": formulation.sign,
         "variables": list(space.slices),
         "labels": space.labels(),
         "lower": bounds("lower"),
         "upper": bounds("upper"),
-        "solvers": [policy.name for policy in campaign.policies],
-        "limit": tables.limits.runs,
+        "solvers": [policy.name for policy in policies],
+        "limit": policies[-1].run_limit,
+        "plots": [],
+    }
+
+
+def _description(campaign: Campaign) -> Event:
+    return describe(campaign.formulation, campaign.policies, campaign.settings) | {
+        "file": campaign.path.name,
+        "description": campaign.description,
         "plots": [
             {**plot.model_dump(), "data": plot.reference and campaign.data[plot.reference].tolist()}
-            for plot in tables.plots
+            for plot in campaign.tables.plots
         ],
     }
 
 
-def _conclude(driver: Driver, stop: Stop, truth: Gateway, journal: _Journal) -> dict[str, Any]:
-    context, result = truth.context, driver.result(stop)
-    best = driver.best and driver.best.run
+@interrupts.shielded(is_ending=True)
+def _conclude(driver: Driver, stop: Stop, context: Context, journal: Journal) -> dict[str, Any]:
+    result, best = driver.result(stop), driver.best.run if driver.best else None
     end = {"event": "end", "result": result, "best": best, "clock": round(context.clock(), 3)}
-    try:
-        layout.replace_file(context.root / layout.RESULT, json.dumps(result, indent=1) + "\n")
+    if not (root := context.root):
         journal.emit(end)
-        write_report([context.root], context.root / layout.REPORT)
+        return result
+    from amf.report.html import write_report  # slow to import
+
+    with suppress(OSError):  # some file systems have no links
+        link_best(root, context.ledger, best)
+    try:
+        layout.replace_file(root / layout.RESULT, json.dumps(result, indent=1) + "\n")
+        journal.emit(end)
+        write_report([root], root / layout.REPORT)
     except OSError as error:
         if stop.status != "failed":
             why = f"The result cannot be written: {error}. Mend that, and run the same command."
             result |= {"status": "failed", "message": why}
-    link = context.root / layout.BEST
-    with suppress(OSError):  # some file systems have no links
-        if link.is_symlink():
-            link.unlink()
-        if best:
-            link.symlink_to(context.ledger.record(best).answer.folder or "")
     return result

@@ -1,29 +1,38 @@
 """A campaign's folder while one manager holds it: the lock, the ledger and the gateways."""
 
+import hashlib
 import json
 import os
+import re
 import socket
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Literal, TypeAlias
 
 import filelock
 
 from amf import layout
+from amf.campaign.driver import used_by
+from amf.campaign.lineages import Stale, design_lineage, lineage_name, settle_lineages
 from amf.campaign.loading import Campaign
 from amf.errors import InputError, StorageError
-from amf.evaluation.executors import DaskExecutor, Executor, LocalExecutor
-from amf.evaluation.fingerprint import changes, fingerprint
-from amf.evaluation.gateway import Context, Gateway
+from amf.evaluation.answer import Runner
+from amf.evaluation.case_launcher import CaseLauncher
+from amf.evaluation.context import Context, Policy
+from amf.evaluation.executors import Executor, new_executor
+from amf.evaluation.fingerprint import fingerprint
+from amf.evaluation.gateway import Gateway
 from amf.evaluation.job import end_processes
+from amf.evaluation.launcher import RunLauncher
 from amf.evaluation.ledger import Ledger
 from amf.evaluation.process_runner import RUNS, ProcessRunner
+from amf.evaluation.series import Series
 from amf.evaluation.specification import SolverTable
-
-Stale: TypeAlias = Literal["keep", "redo"] | None
+from amf.problem.cases import Case
+from amf.problem.variables import DesignSpace
 
 
 @contextmanager
@@ -40,21 +49,102 @@ def open_gateways(
     with ExitStack() as stack:
         stack.enter_context(_locked(root))
         ledger = stack.enter_context(closing(Ledger(root / layout.LEDGER if remembers else None)))
-        lineages = _lineages(campaign, ledger, root, stale)
+        limits, space = campaign.tables.limits, campaign.formulation.space
+        context = Context(space, ledger, root, "", retry_failed, limits.gain)
+        cases = campaign.formulation.cases
+        recipes = {
+            lineage_name(recipe.table.name, case): recipe
+            for each in campaign.case_recipes
+            for case, recipe in zip(cases, each, strict=True)
+        }
+        prints = {name: fingerprint(recipe) for name, recipe in recipes.items()}
+        lineages = settle_lineages(context, prints, stale, recipes)
+        context.setup = _setup(campaign, lineages)
         executors = [
-            stack.enter_context(closing(_executor(recipe.table, workers)))
+            stack.enter_context(closing(_executor(context, recipe.table, workers)))
             for recipe in campaign.recipes
         ]
         lease = stack.enter_context(_leased(root))
-        setup = campaign.first_setup if ledger.knows(campaign.first_setup) else campaign.setup
-        context = Context(campaign.formulation.space, ledger, root, setup, retry_failed)
-        if hours := campaign.tables.limits.hours:
-            context.deadline = time.monotonic() + 3600 * hours
-        parts = zip(campaign.recipes, campaign.policies, executors, lineages, strict=True)
-        yield [
-            Gateway(context, policy, ProcessRunner(recipe, executor, root, lease), lineage)
-            for recipe, policy, executor, lineage in parts
-        ]
+        context.end_runs = partial(lease.unlink, missing_ok=True)
+        if limits.hours:
+            context.deadline = time.monotonic() + 3600 * limits.hours
+
+        def launcher(policy: Policy, executor: Executor, case: Case) -> RunLauncher:
+            recipe = recipes[name := lineage_name(policy.name, case)]
+            series = Series(context, policy, lineages[name], recipe.written_parameters, case.seen)
+            runner = stack.enter_context(closing(ProcessRunner(recipe, executor, root, lease)))
+            discard = recipe.discard if recipe.table.discard else None
+            return RunLauncher(context, policy, series, runner, discard)
+
+        gateways = []
+        for policy, executor in zip(campaign.policies, executors, strict=True):
+            launchers = {case: launcher(policy, executor, case) for case in cases}
+            gateways.append(stack.enter_context(closing(_gateway(context, policy, launchers))))
+        yield gateways
+
+
+def _gateway(context: Context, policy: Policy, launchers: dict[Case, RunLauncher]) -> Gateway:
+    case, launcher = next(iter(launchers.items()))
+    if not case.name:
+        return Gateway(context, policy, launcher)
+    series = {case: launcher.series for case, launcher in launchers.items()}
+    designs = Series(context, policy, design_lineage(context, policy.name, series))
+    return Gateway(context, policy, CaseLauncher(context, designs, launchers))
+
+
+@contextmanager
+def open_runners(
+    space: DesignSpace,
+    runners: Mapping[Policy, Runner],
+    root: Path | None = None,
+    *,
+    setup: str = "",
+    prints: Mapping[str, dict[str, str]] | None = None,
+    stale: Stale | Mapping[str, Stale] = None,
+    retry_failed: bool = False,
+    least_gain: float | None = None,
+) -> Iterator[list[Gateway]]:
+    """Gateways to runners that leave no folders. Without a `root`, the ledger is in memory."""
+    with ExitStack() as stack:
+        if root:
+            stack.enter_context(_locked(root))
+        ledger = stack.enter_context(closing(Ledger(root and root / layout.LEDGER)))
+        context = Context(space, ledger, root, setup, retry_failed, least_gain)
+        prints = prints or {policy.name: {} for policy in runners}
+        lineages = settle_lineages(context, prints, stale)
+        if root:
+            stack.enter_context(_leased(root))
+        gateways = []
+        for policy, runner in runners.items():
+            series = Series(context, policy, lineages[policy.name])
+            gateway = Gateway(context, policy, RunLauncher(context, policy, series, runner))
+            gateways.append(stack.enter_context(closing(gateway)))
+        yield gateways
+
+
+def _setup(campaign: Campaign, lineages: Mapping[str, int]) -> str:
+    """Name the problem and the method. Defaults are left out, so that a release may add keys."""
+    tables, cases = campaign.tables, campaign.formulation.cases
+    steering = tables.model_dump(
+        include={"variables", "cases", "problem", "method"},
+        exclude={"method": {"iterations"}},
+        exclude_defaults=True,
+    )
+    steering["solvers"] = [
+        {
+            "lineages": [lineages[lineage_name(solver.name, case)] for case in cases],
+            **solver.model_dump(include={"gradients", "difference_step"}, exclude_defaults=True),
+        }
+        for solver in used_by(campaign.settings, tables.solvers)
+    ]
+    constants = {
+        **campaign.recipes[-1].written_parameters,
+        **{name: entries.tolist() for name, entries in campaign.data.items()},
+    }
+    words = set(re.findall(r"\w+", json.dumps(steering["problem"], ensure_ascii=False)))
+    steering["constants"] = {name: constants[name] for name in words & constants.keys()}
+    text = json.dumps(steering, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 @contextmanager
@@ -104,37 +194,8 @@ def _leased(root: Path) -> Iterator[Path]:
             lease.unlink()
 
 
-def _executor(table: SolverTable, workers: int) -> Executor:
-    if cluster := table.cluster:
-        return DaskExecutor(
-            cluster.jobs or workers, cluster.scheduler, cluster.queue, cluster.options
-        )
-    return LocalExecutor(workers)
-
-
-def _lineages(campaign: Campaign, ledger: Ledger, root: Path, stale: Stale) -> list[int]:
-    """Return the number under which each solver's runs are filed, once none of them is stale."""
-    prints = {recipe.table.name: fingerprint(recipe) for recipe in campaign.recipes}
-    known = {name: entry for name in prints if (entry := ledger.solver(name))}
-    changed = {name: changes(old, prints[name]) for name, (_, old) in known.items()}
-    at_stake = {name: ledger.successes(known[name][0]) for name in known if changed[name]}
-    if stale is None and any(at_stake.values()):
-        told = "".join(
-            f"\n  '{name}' ({count} runs): {'; '.join(changed[name])}"
-            for name, count in at_stake.items()
-            if count
-        )
-        raise InputError(
-            f"a solver has changed since its runs in {root} were made:{told}\n"
-            "If its answers are still the same, go on with `--stale keep`. If not, `--stale redo` "
-            "runs it anew and leaves the old runs in the ledger. Or choose another --out"
-        )
-    lineages = []
-    for name, new in prints.items():
-        if name not in known or (changed[name] and not (stale == "keep" and at_stake[name])):
-            lineages.append(ledger.add_solver(name, new))
-            continue
-        if changed[name]:
-            ledger.set_fingerprint(known[name][0], new)
-        lineages.append(known[name][0])
-    return lineages
+def _executor(context: Context, table: SolverTable, workers: int) -> Executor:
+    folder = context.path(layout.CLUSTER) / table.name
+    return new_executor(
+        table.cluster, workers, folder, lambda news: context.on_wait(table.name, news)
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from amf.errors import MissingExtra
 from amf.evaluation.job import Job, Outcome, run_job
@@ -56,8 +56,3 @@ def new_executor(
             f"a cluster needs Dask, and '{error.name}' is not installed. "
             "In AMF's source folder, run: pip install '.[cluster]'"
         ) from None
-
-
-def DaskExecutor(width: int, scheduler: str | None, queue: Any, options: Any) -> Executor:
-    cluster = Cluster(scheduler=scheduler, queue=queue, jobs=width, options=options)
-    return new_executor(cluster, width, Path("cluster").absolute(), lambda notice: None)

@@ -1,65 +1,91 @@
-"""Every run ever made in a campaign's folder, keyed by what was asked. Rows are never deleted."""
+"""Every run ever made in a campaign's folder, and the searches that made them.
+
+Rows are never deleted. A table is only ever added to the format, so a folder needs no conversion.
+"""
 
 import json
 import sqlite3
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from amf.errors import InputError, StorageError
 from amf.evaluation.answer import Answer
 
 FORMAT = 1
 _BUSY_SECONDS = 600  # a reader on a slow file system must not make a finished run go unrecorded
+_PAGE = 500
 
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE solvers (
-    id INTEGER PRIMARY KEY, name TEXT NOT NULL, fingerprint TEXT NOT NULL,
-    is_current INTEGER NOT NULL DEFAULT 1);
-CREATE TABLE runs (
-    id INTEGER PRIMARY KEY, solver INTEGER NOT NULL REFERENCES solvers, question BLOB NOT NULL,
-    kind TEXT NOT NULL, variables TEXT NOT NULL, gradients_of TEXT NOT NULL,
-    outputs TEXT NOT NULL, gradients TEXT NOT NULL, progress TEXT NOT NULL,
-    error TEXT, log TEXT NOT NULL, folder TEXT, seconds REAL NOT NULL, cpu_seconds REAL NOT NULL,
-    finished REAL NOT NULL, is_current INTEGER NOT NULL DEFAULT 1);
-CREATE INDEX runs_by_question ON runs (solver, question);
-CREATE TABLE widths (
-    setup TEXT NOT NULL, solver INTEGER NOT NULL, first_batch INTEGER NOT NULL,
-    width INTEGER NOT NULL, PRIMARY KEY (setup, solver, first_batch));
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
+_TABLES = {
+    "solvers": """id INTEGER PRIMARY KEY, name TEXT NOT NULL, fingerprint TEXT NOT NULL,
+        is_current INTEGER NOT NULL DEFAULT 1""",
+    "runs": """id INTEGER PRIMARY KEY, solver INTEGER NOT NULL REFERENCES solvers,
+        question BLOB NOT NULL, kind TEXT NOT NULL, variables TEXT NOT NULL,
+        gradients_of TEXT NOT NULL, outputs TEXT NOT NULL, gradients TEXT NOT NULL,
+        progress TEXT NOT NULL, error TEXT, log TEXT NOT NULL, folder TEXT, seconds REAL NOT NULL,
+        cpu_seconds REAL NOT NULL, finished REAL NOT NULL, is_current INTEGER NOT NULL DEFAULT 1""",
+    "searches": """id INTEGER PRIMARY KEY, setup TEXT NOT NULL, inherits INTEGER NOT NULL,
+        ending TEXT""",
+    "revisions": "solver INTEGER PRIMARY KEY REFERENCES solvers, last_run INTEGER NOT NULL",
+    "designs": "run INTEGER PRIMARY KEY REFERENCES runs, parts TEXT NOT NULL",
+}
 _SELECT_RECORDS = """
 SELECT runs.id, name, kind, variables, gradients_of, outputs, gradients, progress, error, log,
-       folder, seconds, cpu_seconds, finished, runs.is_current AND solvers.is_current
-FROM runs JOIN solvers ON solvers.id = solver"""
+       folder, seconds, cpu_seconds, finished, runs.is_current AND solvers.is_current, parts
+FROM runs JOIN solvers ON solvers.id = solver LEFT JOIN designs ON run = runs.id"""
 
 
 @dataclass(frozen=True)
 class Record:
+    """One run. With cases, a design has a record too, which joins the runs of its `parts`."""
+
     id: int
     solver: str
-    kind: str  # "full"; "partial" if not converged; "rebuild" if it built a reduced model
+    # "full"; "imported"; "partial" if not converged; "rebuild" if it built a reduced model;
+    # "check" if it repeated a good run, to tell an outage from a failing region.
+    kind: str
     variables: dict[str, Any]
     gradients_of: list[str]
     answer: Answer
     finished: float  # seconds since the epoch
     is_current: bool = True  # False once it was set aside as stale, or for a retry
+    case: str = ""
+    parts: dict[str, int] = field(default_factory=dict)  # the run of each case
+
+    @property
+    def is_imported(self) -> bool:
+        return self.kind == "imported"
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it is the converged answer at a design, wherever it was made."""
+        return self.kind in ("full", "imported")
+
+
+class SearchRow(NamedTuple):
+    """A search made the runs after `inherits`, up to those that the next one inherits."""
+
+    id: int
+    setup: str
+    inherits: int
 
 
 class Ledger:
-    """One writer at a time, any number of readers. Without a path it lives in memory."""
+    """One writing process, any number of readers. Without a path it lives in memory."""
 
     def __init__(self, path: Path | None = None, *, read_only: bool = False) -> None:
         self._path = path
+        self._lock = threading.RLock()  # runs are committed by the threads that wait for them
         try:
-            self._connection = sqlite3.connect(path or ":memory:", timeout=_BUSY_SECONDS)
+            self._connection = sqlite3.connect(
+                path or ":memory:", _BUSY_SECONDS, isolation_level=None, check_same_thread=False
+            )
             version = self._connection.execute("PRAGMA user_version").fetchone()[0]
-            is_empty = not self._connection.execute("SELECT 1 FROM sqlite_master").fetchone()
+            present = {row[0] for row in self._connection.execute("SELECT name FROM sqlite_master")}
         except sqlite3.OperationalError as error:
             raise StorageError(f"{path} cannot be opened: {error}") from None
         except sqlite3.DatabaseError as error:
@@ -68,113 +94,167 @@ class Ledger:
             raise InputError(
                 f"{path} has format {version}, and this AMF reads up to {FORMAT}. Upgrade AMF"
             )
-        if version < 1 and (read_only or not is_empty):
+        if version < 1 and (read_only or present):
             raise InputError(f"{path} is not the ledger of a campaign that has begun")
         if not read_only:
-            with self._writing() as connection:
-                # WAL does not work on network file systems, where campaigns live.
-                connection.execute("PRAGMA journal_mode = TRUNCATE")
-                connection.execute("PRAGMA synchronous = FULL")
-                if is_empty:
-                    connection.executescript(_SCHEMA)
+            # WAL does not work on network file systems, where campaigns live.
+            self.query("PRAGMA journal_mode = TRUNCATE")
+            self.query("PRAGMA synchronous = FULL")
+        with self.transaction():
+            for name in _TABLES.keys() - present:
+                self.query(f"CREATE {'TEMP' * read_only} TABLE {name} ({_TABLES[name]})")
+            if not present:
+                self.query(f"PRAGMA user_version = {FORMAT}")
 
     def close(self) -> None:
-        self._connection.close()
+        with self._lock:
+            self._connection.close()
+
+    def query(self, statement: str, *arguments: object) -> list[Any]:
+        try:
+            with self._lock:
+                return self._connection.execute(statement, arguments).fetchall()
+        except sqlite3.DatabaseError as error:
+            verb = "read" if statement.lstrip().startswith("SELECT") else "written"
+            raise StorageError(f"{self._path} cannot be {verb}: {error}") from None
 
     @contextmanager
-    def _writing(self) -> Iterator[sqlite3.Connection]:
-        try:
-            with self._connection:
-                yield self._connection
-        except sqlite3.OperationalError as error:
-            raise StorageError(f"{self._path} cannot be written: {error}") from None
+    def transaction(self) -> Iterator[None]:
+        """Commit all that the block writes, or none of it. An inner one joins the outer."""
+        with self._lock:
+            if self._connection.in_transaction:
+                yield
+                return
+            try:
+                self.query("BEGIN")
+                yield
+                self.query("COMMIT")
+            finally:
+                self._connection.rollback()
+
+    def _insert(self, statement: str, *arguments: object) -> int:
+        with self._lock:
+            self.query(statement, *arguments)
+            return int(self.query("SELECT last_insert_rowid()")[0][0])
 
     def solver(self, name: str) -> tuple[int, dict[str, str]] | None:
-        """Return the number and fingerprint under which this solver's runs are filed."""
-        query = "SELECT id, fingerprint FROM solvers WHERE name = ? AND is_current"
-        row = self._connection.execute(query, [name]).fetchone()
-        return (row[0], json.loads(row[1])) if row else None
+        """Return the lineage under which this solver's runs are filed, and its fingerprint."""
+        rows = self.query("SELECT id, fingerprint FROM solvers WHERE name = ? AND is_current", name)
+        return (rows[0][0], json.loads(rows[0][1])) if rows else None
+
+    def solver_names(self) -> list[str]:
+        return [row[0] for row in self.query("SELECT name FROM solvers WHERE is_current")]
 
     def add_solver(self, name: str, fingerprint: dict[str, str]) -> int:
-        """Begin a new series of runs; earlier ones of this name stay, but answer nothing."""
-        with self._writing() as connection:
-            connection.execute("UPDATE solvers SET is_current = 0 WHERE name = ?", [name])
-            query = "INSERT INTO solvers (name, fingerprint) VALUES (?, ?)"
-            return connection.execute(query, [name, json.dumps(fingerprint)]).lastrowid or 0
+        """Begin a new lineage; earlier runs of this name stay, but answer nothing."""
+        with self.transaction():
+            self.query("UPDATE solvers SET is_current = 0 WHERE name = ?", name)
+            statement = "INSERT INTO solvers (name, fingerprint) VALUES (?, ?)"
+            return self._insert(statement, name, json.dumps(fingerprint))
 
-    def set_fingerprint(self, solver: int, fingerprint: dict[str, str]) -> None:
-        with self._writing() as connection:
-            query = "UPDATE solvers SET fingerprint = ? WHERE id = ?"
-            connection.execute(query, [json.dumps(fingerprint), solver])
+    def rename_solver(self, lineage: int, name: str) -> None:
+        self.query("UPDATE solvers SET name = ? WHERE id = ?", name, lineage)
 
-    def successes(self, solver: int) -> int:
-        query = "SELECT count(*) FROM runs WHERE solver = ? AND error IS NULL AND is_current"
-        return int(self._connection.execute(query, [solver]).fetchone()[0])
+    def revise_solver(self, lineage: int, fingerprint: dict[str, str]) -> None:
+        """Keep a lineage's runs under a new fingerprint."""
+        with self.transaction():
+            statement = "UPDATE solvers SET fingerprint = ? WHERE id = ?"
+            self.query(statement, json.dumps(fingerprint), lineage)
+            self.query("REPLACE INTO revisions VALUES (?, ?)", lineage, self.last_run())
+
+    def revision(self, lineage: int) -> int:
+        """Return the last run from before the lineage's present fingerprint."""
+        rows = self.query("SELECT last_run FROM revisions WHERE solver = ?", lineage)
+        return int(rows[0][0]) if rows else 0
+
+    def successes(self, lineage: int) -> int:
+        statement = "SELECT count(*) FROM runs WHERE solver = ? AND error IS NULL AND is_current"
+        return int(self.query(statement, lineage)[0][0])
+
+    def last_run(self) -> int:
+        return int(self.query("SELECT max(id) FROM runs")[0][0] or 0)
 
     def add(
         self,
-        solver: int,
+        lineage: int,
         question: bytes,
         kind: str,
         variables: dict[str, Any],
         gradients_of: list[str],
         answer: Answer,
+        parts: dict[str, int] | None = None,
     ) -> Record:
         """Commit a run to disk, and return it as a later reader will find it."""
         tables = (variables, gradients_of, answer.outputs, answer.gradients, answer.progress)
         row = (
-            *(solver, question, kind, *map(json.dumps, tables)),
+            *(lineage, question, kind, *map(json.dumps, tables)),
             *(answer.error, answer.log, answer.folder, answer.seconds, answer.cpu_seconds),
             time.time(),
         )
-        with self._writing() as connection:
-            query = f"INSERT INTO runs VALUES (NULL, {'?, ' * len(row)} 1)"
-            number = connection.execute(query, row).lastrowid or 0
-        return self.record(number)
+        with self.transaction():
+            number = self._insert(f"INSERT INTO runs VALUES (NULL, {'?, ' * len(row)} 1)", *row)
+            if parts:
+                self.query("INSERT INTO designs VALUES (?, ?)", number, json.dumps(parts))
+            return self.record(number)
 
-    def set_aside(self, record: Record) -> None:
-        with self._writing() as connection:
-            connection.execute("UPDATE runs SET is_current = 0 WHERE id = ?", [record.id])
+    def amend(self, record: Record) -> None:
+        """Store what has since been learnt of a run: more variables or outputs, or a fault."""
+        answer = record.answer
+        tables = (record.variables, record.gradients_of, answer.outputs, answer.gradients)
+        self.query(
+            "UPDATE runs SET variables = ?, gradients_of = ?, outputs = ?, gradients = ?, "
+            "error = ? WHERE id = ?",
+            *(*map(json.dumps, tables), answer.error, record.id),
+        )
+        if record.parts:
+            self.query("REPLACE INTO designs VALUES (?, ?)", record.id, json.dumps(record.parts))
 
-    def attempts(self, solver: int, question: bytes) -> list[Record]:
-        where = "solver = ? AND question = ? AND runs.is_current ORDER BY runs.id"
-        return self._select(where, solver, question)
+    def set_aside(self, runs: Iterable[int]) -> None:
+        with self.transaction():
+            for run in runs:
+                self.query("UPDATE runs SET is_current = 0 WHERE id = ?", run)
+
+    def questions(self, lineage: int) -> list[tuple[int, str, bytes, dict[str, Any]]]:
+        """Return the number, kind, question and variables of each current run of a lineage."""
+        statement = """SELECT id, kind, question, variables FROM runs
+            WHERE solver = ? AND is_current ORDER BY id"""
+        return [(*row[:3], json.loads(row[3])) for row in self.query(statement, lineage)]
 
     def record(self, number: int) -> Record:
         return self._select("runs.id = ?", number)[0]
 
-    def records(self) -> Iterator[Record]:
+    def records(self, lineage: int | None = None) -> Iterator[Record]:
         """Yield every run, a page at a time, so that a slow reader never holds up the writer."""
+        where = f"runs.id > ? AND +solver = coalesce(?, solver) ORDER BY runs.id LIMIT {_PAGE}"
         last = 0
-        while page := self._select("runs.id > ? ORDER BY runs.id LIMIT 500", last):
+        while page := self._select(where, last, lineage):
             yield from page
             last = page[-1].id
 
     def _select(self, where: str, *arguments: object) -> list[Record]:
-        try:
-            rows = self._connection.execute(f"{_SELECT_RECORDS} WHERE {where}", arguments)
-            return [_as_record(row) for row in rows.fetchall()]
-        except sqlite3.DatabaseError as error:
-            raise StorageError(f"{self._path} cannot be read: {error}") from None
+        return list(map(_as_record, self.query(f"{_SELECT_RECORDS} WHERE {where}", *arguments)))
 
-    def widths(self, setup: str, solver: int) -> dict[int, int]:
-        """Return the batch widths that this set-up has used, by the first batch of each."""
-        query = "SELECT first_batch, width FROM widths WHERE setup = ? AND solver = ?"
-        return dict(self._connection.execute(query, [setup, solver]).fetchall())
+    def searches(self) -> list[SearchRow]:
+        rows = self.query("SELECT id, setup, inherits FROM searches ORDER BY inherits, id")
+        return [SearchRow(*row) for row in rows]
 
-    def knows(self, setup: str) -> bool:
-        query = "SELECT 1 FROM widths WHERE setup = ?"
-        return self._connection.execute(query, [setup]).fetchone() is not None
+    def add_search(self, setup: str, inherits: int) -> int:
+        return self._insert("INSERT INTO searches VALUES (NULL, ?, ?, NULL)", setup, inherits)
 
-    def set_width(self, setup: str, solver: int, first_batch: int, width: int) -> None:
-        with self._writing() as connection:
-            query = "DELETE FROM widths WHERE setup = ? AND solver = ? AND first_batch >= ?"
-            connection.execute(query, [setup, solver, first_batch])
-            query = "INSERT INTO widths VALUES (?, ?, ?, ?)"
-            connection.execute(query, [setup, solver, first_batch, width])
+    def ending(self, search: int) -> Any:
+        return json.loads(
+            self.query("SELECT ending FROM searches WHERE id = ?", search)[0][0] or "null"
+        )
+
+    def set_ending(self, search: int, ending: object) -> None:
+        self.query("UPDATE searches SET ending = ? WHERE id = ?", json.dumps(ending), search)
 
 
 def _as_record(row: tuple[Any, ...]) -> Record:
     variables, gradients_of, outputs, gradients, progress = map(json.loads, row[3:8])
     answer = Answer(outputs, gradients, progress, *row[8:13])
-    return Record(row[0], row[1], row[2], variables, gradients_of, answer, row[13], bool(row[14]))
+    solver, _, case = row[1].partition("/")
+    parts = json.loads(row[15]) if row[15] else {}
+    return Record(
+        row[0], solver, row[2], variables, gradients_of, answer, row[13], bool(row[14]), case, parts
+    )

@@ -1,158 +1,249 @@
 """A solver as the strategies see it: scaled designs in, the problem's values out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from amf.arrays import Matrix, Vector
-from amf.evaluation.gateway import Basis, Gateway, Question
+from amf.evaluation.gateway import Gateway
+from amf.evaluation.judge import ABSURD, Judge, Undefined
 from amf.evaluation.ledger import Record
-from amf.methods.interface import Sample
+from amf.evaluation.outages import OutageWatch, describe_failure
+from amf.evaluation.outages import SolverBroken as SolverBroken
+from amf.evaluation.series import Basis, Question
+from amf.methods.sample import Sample
 from amf.problem.scaled import ScaledProblem
+from amf.problem.variables import DesignSpace
 from amf.wrap import Advance
 
-# One batch of finite differences may fail whole without the solver being broken.
-FAILURES_IN_A_ROW = 20
-FAILED_BATCHES_IN_A_ROW = 3
+
+class Heard(NamedTuple):
+    """A run, with what the problem makes of it: a sample, or the fault."""
+
+    design: Vector
+    record: Record
+    sample: Sample | str
 
 
-class SolverBroken(Exception):
-    """A solver fails wherever it is asked; the message says where to look."""
+class Coordinates:
+    """Scaling rounds. So the solvers share the exact design behind each inherited `x`."""
 
+    def __init__(self, space: DesignSpace) -> None:
+        self._space = space
+        self._designs = {space.start.tobytes(): space.start_design + 0.0}
+        self._fixed = np.setdiff1d(np.arange(len(space.start_design)), space.free)
 
-def describe_failure(gateway: Gateway, record: Record, why: str) -> str:
-    answer = record.answer
-    place = f" Look in {gateway.context.root / answer.folder}" if answer.folder else ""
-    last_line = answer.log.strip().rsplit("\n", 1)[-1][:200]
-    said = f' Its last words were "{last_line}".' if last_line and last_line not in why else ""
-    return f"{why.rstrip('.')}.{said}{place}"
+    def inherit(self, design: Vector) -> Vector | None:
+        """Return the design's `x`; None if today's variables cannot express it."""
+        space, x = self._space, self._space.scaled(design)
+        if (design[self._fixed] != space.start_design[self._fixed]).any() or np.isnan(x).any():
+            return None
+        if space.admits(design):
+            x = np.clip(x, space.lower, space.upper)
+        self._designs.setdefault(x.tobytes(), design)
+        return x
+
+    def resolve(self, x: Vector) -> tuple[Vector, Vector]:
+        """Return the `x` that is really run, and its design."""
+        x = np.array(x, dtype=float)
+        if x.tobytes() not in self._designs:
+            x = self._space.snapped(x)
+        design = self._designs.get(x.tobytes())
+        return x, self._space.design(x) if design is None else design
 
 
 class ScaledSolver:
-    """`on_run` hears of each run once, in the campaign's order, with a sample or the fault."""
+    """`on_run` hears once of each run that the search makes, in the search's order."""
 
     def __init__(
         self,
         gateway: Gateway,
         problem: ScaledProblem,
-        on_run: Callable[[Record, Sample | str], None],
+        coordinates: Coordinates,
+        on_run: Callable[[Heard], None],
     ) -> None:
         policy = gateway.policy
         self.name, self.has_gradients = policy.name, policy.has_gradients
-        self.difference_step = policy.difference_step
+        self.difference_step, self.cost = policy.difference_step, policy.cost
         self.is_rebuilt, self.advances = policy.is_rebuilt, policy.advances
-        self.cost = policy.cost
         self.inherited: list[Sample] = []
         self.inherited_failures: Matrix = np.empty((0, len(problem.start)))
         self.source: ScaledSolver | None = None  # the solver that this one is rebuilt from
-        self.gateway, self._problem, self._on_run = gateway, problem, on_run
+        self.gateway, self.outages = gateway, OutageWatch(gateway)
+        self._problem, self._coordinates, self._on_run = problem, coordinates, on_run
+        self._outputs, self._judge = list(problem.output_lengths), Judge(problem)
         self._basis: Basis | None = None
-        self._full_runs: list[int] = []
-        self._points: dict[Question, Vector] = {}
-        self._verdicts: dict[int, tuple[Vector, Vector] | str] = {}
-        self._failures = self._failed_batches = 0
-        self.last_failure = ""
-        gateway.judge, gateway.on_run = self._fault, self._hear
+        self._full_runs: list[int] = []  # with folders
+        self._points: dict[Question, Vector] = {}  # of the questions not yet answered
+        self._submitted: dict[Question, Vector] = {}  # as the strategy gave them
+        gateway.judge, gateway.on_run = self._judge.fault, self.hear
 
     @property
     def batch_size(self) -> int:
         return self.gateway.batch_size
 
+    @property
+    def runs_left(self) -> float:
+        return self.gateway.runs_left
+
+    @property
+    def running(self) -> list[Vector]:
+        return list(self._submitted.values())
+
     def evaluate(
         self, points: Sequence[Vector] | Matrix, *, gradients: bool = False
     ) -> list[Sample | None]:
-        return self._ask({self._question(x, gradients): np.array(x) for x in points})
+        return self._ask([self._question(x, gradients=gradients) for x in points])
 
-    @property
-    def runs_left(self) -> float:
-        return (self.gateway.policy.run_limit or np.inf) - self.gateway.runs
+    def submit(self, x: Vector, *, gradients: bool = False) -> None:
+        question = self._question(x, gradients=gradients)
+        self.gateway.submit(question)
+        self._submitted[question] = np.array(x)
+
+    def collect(self) -> list[tuple[Vector, Sample | None]]:
+        landed = self.gateway.collect()
+        points = [self._submitted.pop(question) for question, _ in landed]
+        return list(zip(points, self._close_batch(landed), strict=True))
 
     def advance(self, x: Vector, origin: Sample, effort: Advance) -> Sample | None:
         record = self.gateway.context.ledger.record(origin.run)
-        return self._ask({replace(self._question(x, True), advance=(record, effort)): x.copy()})[0]
+        if record.is_imported:
+            if (made := self._with_folder(origin.x, gradients=True)) is None:
+                return None
+            record = made
+        return self._ask([self._question(x, gradients=True, advance=(record, effort))])[0]
 
     def rebuild(self, centre: Vector) -> bool:
         assert self.source is not None
-        (sample,) = self.source.evaluate([centre])
-        if sample is None:
+        if (record := self.source._with_folder(centre)) is None:
             return False
-        if self._basis and self._basis.centre.id == sample.run:
+        if self._basis and self._basis.centre.id == record.id:
             return True
         ledger = self.gateway.context.ledger
-        earlier = [ledger.record(run) for run in self.source._full_runs if run != sample.run]
-        basis = Basis(ledger.record(sample.run), earlier)
-        question = replace(self._question(centre, gradients=False), basis=basis)
-        (built,) = self._ask({question: centre.copy()}, insist=self._basis is None)
+        earlier = [ledger.record(run) for run in self.source._full_runs if run != record.id]
+        basis = Basis(record, earlier)
+        (built,) = self._ask([self._question(centre, basis=basis)], insist=self._basis is None)
         if built is not None:
             self._basis = replace(basis, model=ledger.record(built.run))
         return built is not None
 
-    def adopt(self, x: Vector, question: Question, record: Record) -> None:
-        """Take note of a run that was made before the problem could be bound."""
-        self._points = {question: x}
-        self._hear(question, record)
+    def _with_folder(self, x: Vector, *, gradients: bool = False) -> Record | None:
+        (sample,) = self._ask([self._question(x, gradients=gradients, needs_folder=True)])
+        return self.gateway.context.ledger.record(sample.run) if sample else None
 
-    def _question(self, x: Vector, gradients: bool) -> Question:
-        wanted = list(self._problem.output_lengths) if gradients and self.has_gradients else []
-        return Question(self._problem.space.design(x), wanted, basis=self._basis)
+    def adopt_start(self, question: Question, attempts: Sequence[Record]) -> None:
+        """Hear of the runs at the start, which were made before the problem could be bound."""
+        self._judge.trust(attempts[-1])
+        self._points[question], self.outages.known_good = self._problem.start, question
+        for record in attempts:
+            if record.id > self.gateway.context.search.inherits:
+                self.hear(question, record)
+            else:
+                self._on_run(self._heard(question.design, self._problem.start, record))
+        if fault := self._judge.fault(attempts[-1]):
+            why = describe_failure(self.gateway, attempts[-1], fault)
+            raise SolverBroken(f"'{self.name}' failed at the start: {why}")
+        self._close_batch([(question, attempts[-1])])
 
-    def _ask(self, points: dict[Question, Vector], *, insist: bool = False) -> list[Sample | None]:
-        self._points, self._verdicts = points, {}
-        failures = self._failures
-        records = self.gateway.ask(list(points), insist=insist)
-        self._failed_batches = self._failures and self._failed_batches + (self._failures > failures)
-        if self._failures >= FAILURES_IN_A_ROW and self._failed_batches >= FAILED_BATCHES_IN_A_ROW:
-            raise SolverBroken(
-                f"'{self.name}' failed {self._failures} times in a row; mend it, and go on with "
-                f"--retry-failed. The last time: {self.last_failure}"
-            )
-        samples = map(self._sample, points, records)
+    def inherit(self) -> Iterator[Heard]:
+        """Value the runs from before the search under today's problem, in the ledger's order."""
+        context, series = self.gateway.context, self.gateway.series
+        samples: dict[bytes, Sample] = {}
+        failures: dict[bytes, Vector] = {}
+        for place, (design, record) in enumerate(self.gateway.inheritance()):
+            is_evidence = record.is_full and not self.is_rebuilt
+            if not (is_evidence or context.search.is_own(record.id)):
+                continue
+            x = self._coordinates.inherit(design)
+            if x is None or series.lacks(record, self._outputs):
+                continue
+            if not place and not record.is_imported:
+                self._judge.trust(record)  # the start of its day
+            heard = self._heard(design, x, record)
+            self._judge.close_batch()
+            if not isinstance(sample := heard.sample, str):
+                has_slopes = sample.output_jacobian is not None
+                if is_evidence and (has_slopes or x.tobytes() not in samples):
+                    samples[x.tobytes()] = sample
+                if record.kind == "full":
+                    self._full_runs.append(record.id)
+            elif context.retries_failed and not isinstance(sample, Undefined):
+                self.gateway.set_aside(record)
+                continue
+            elif is_evidence:
+                failures[x.tobytes()] = x
+            yield heard
+        self.inherited = sorted(samples.values(), key=lambda sample: sample.run)
+        rows = [x for key, x in failures.items() if key not in samples]
+        self.inherited_failures = np.reshape(rows, (len(rows), len(self._problem.start)))
+
+    def complete(self, run: int | None) -> None:
+        """Run that design again, if it was not read for all the outputs that are needed today."""
+        series = self.gateway.series
+        if run in series.keys and series.lacks(
+            record := self.gateway.context.ledger.record(run), self._outputs
+        ):
+            design = series.entries(record.variables)
+            x = self._coordinates.inherit(design)
+            if x is not None and self._problem.space.admits(design):
+                self.evaluate([x])
+
+    def hear(self, question: Question, record: Record) -> None:
+        x = self._points.get(question)
+        x = self._problem.space.scaled(question.design) if x is None else x  # a check
+        heard = self._heard(question.design, x, record)
+        fault = heard.sample if isinstance(heard.sample, str) else None
+        if fault and ABSURD in fault and not record.answer.error:
+            failed = replace(record, answer=replace(record.answer, error=fault))
+            self.gateway.context.ledger.amend(failed)
+        if not fault and record.kind == "full":
+            self._full_runs.append(record.id)
+        self.outages.hear(question, record, fault)
+        self._on_run(heard)
+
+    def _question(
+        self,
+        x: Vector,
+        *,
+        gradients: bool = False,
+        basis: Basis | None = None,
+        advance: tuple[Record, Advance] | None = None,
+        needs_folder: bool = False,
+    ) -> Question:
+        x, design = self._coordinates.resolve(x)
+        wanted = self._outputs if gradients and self.has_gradients else []
+        question = Question(
+            design, wanted, self._outputs, basis or self._basis, advance, needs_folder=needs_folder
+        )
+        self._points[question] = x
+        return question
+
+    def _ask(self, questions: Sequence[Question], *, insist: bool = False) -> list[Sample | None]:
+        records = self.gateway.ask(questions, insist=insist)
+        return self._close_batch(list(zip(questions, records, strict=True)))
+
+    def _close_batch(self, answers: Sequence[tuple[Question, Record]]) -> list[Sample | None]:
+        samples = [
+            self._heard(asked.design, self._points.pop(asked), record, asked.gradients_of).sample
+            for asked, record in answers
+        ]
+        self._judge.close_batch()
+        self.outages.close_batch()
         return [None if isinstance(sample, str) else sample for sample in samples]
 
-    def _hear(self, question: Question, record: Record) -> None:
-        sample = self._sample(question, record)
-        if isinstance(sample, str):
-            self._failures += 1
-            self.last_failure = describe_failure(self.gateway, record, sample)
-        else:
-            self._failures = 0
-            if record.kind == "full":
-                self._full_runs.append(record.id)
-        self._on_run(record, sample)
-
-    def _fault(self, record: Record) -> str | None:
-        verdict = self._verdict(record)
-        return verdict if isinstance(verdict, str) else None
-
-    def _verdict(self, record: Record) -> tuple[Vector, Vector] | str:
-        if record.id not in self._verdicts:
-            self._verdicts[record.id] = record.answer.error or self._judge(record)
-        return self._verdicts[record.id]
-
-    def _judge(self, record: Record) -> tuple[Vector, Vector] | str:
-        """Return the outputs end to end and the values, or why this problem cannot use them."""
-        problem, given = self._problem, record.answer.outputs
-        for name, length in problem.output_lengths.items():
-            if name not in given:
-                return f"output '{name}' is missing from the answer"
-            if (found := np.size(given[name])) != length:
-                return f"output '{name}' has {found} entries; the truth's had {length} at the start"
-        outputs = np.hstack([[], *(given[name] for name in problem.output_lengths)])
-        design = np.hstack([record.variables[name] for name in problem.space.slices])
-        values = problem.values_at(design, outputs)
-        if not np.isfinite(values).all():
-            return f'"{problem.labels[np.isfinite(values).argmin()]}" is undefined for its outputs'
-        return outputs, values
-
-    def _sample(self, question: Question, record: Record) -> Sample | str:
-        if isinstance(verdict := self._verdict(record), str):
-            return verdict
-        space, jacobian = self._problem.space, None
-        if question.gradients_of:
-            by_design = record.answer.jacobian(question.gradients_of, list(space.slices))
-            jacobian = by_design[:, space.free] * space.scale
-        answer = record.answer
-        named = {name: np.atleast_1d(value) for name, value in answer.outputs.items()}
-        x = self._points[question]
-        return Sample(x, *verdict, jacobian, answer.progress, record.id, answer.seconds, named)
+    def _heard(
+        self, design: Vector, x: Vector, record: Record, wanted: Sequence[str] | None = None
+    ) -> Heard:
+        """Without `wanted`, the sample has the gradients if the run has."""
+        if isinstance(verdict := self._judge.verdict(record), str):
+            return Heard(design, record, verdict)
+        space, answer, jacobian = self._problem.space, record.answer, None
+        if wanted is None and set(self._outputs) <= set(record.gradients_of):
+            wanted = self._outputs
+        if wanted:
+            jacobian = space.by_x(answer.jacobian(wanted, list(space.slices)), design)
+        named = {name: np.array(value, ndmin=1) for name, value in answer.outputs.items()}
+        sample = Sample(x, *verdict, jacobian, answer.progress, record.id, answer.seconds, named)
+        return Heard(design, record, sample)

@@ -15,6 +15,7 @@ class WarmStarts:
     def __init__(self, dimension: int, window: int | None) -> None:
         self._window = window
         self._folders: list[str] = []
+        self.spoilt: set[str] = set()  # folders that have lost files
         # A column per folder: its design, and then the square of that design's length.
         self._table: Matrix = np.empty((dimension + 1, 16))
 
@@ -34,7 +35,7 @@ class WarmStarts:
         return expired
 
     def nearest(self, point: Vector, root: Path) -> Path | None:
-        """Return the nearest folder that still exists; of equally near ones, the latest."""
+        """Return the nearest folder that is still whole; of equally near ones, the latest."""
         table = self._table[:, : len(self._folders)]
         # One product ranks them all, but only to rounding: the closest are then measured exactly.
         ranks = np.append(-2 * point, 1.0) @ table
@@ -42,7 +43,8 @@ class WarmStarts:
             doubt = _ROUNDING * (abs(least) + point @ point)
             close = np.flatnonzero(ranks <= least + doubt)[::-1]
             nearest = int(close[((table[:-1, close].T - point) ** 2).sum(axis=1).argmin()])
-            if (folder := root / self._folders[nearest]).is_dir():
-                return folder
+            folder = self._folders[nearest]
+            if folder not in self.spoilt and (root / folder).is_dir():
+                return root / folder
             ranks[nearest] = np.inf
         return None

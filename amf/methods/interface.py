@@ -105,7 +105,20 @@ class Solver(Abilities, Evaluator, Protocol):
 
     @property
     def runs_left(self) -> float:
-        """How many more the limit allows."""
+        """How many more the limit allows, after those in flight."""
+
+    def submit(self, x: Vector, *, gradients: bool = False) -> None:
+        """Start a run and return at once; only for a task that `is_asynchronous`.
+
+        `evaluate` on this solver first waits for its runs in flight. Other solvers are free.
+        """
+
+    def collect(self) -> list[tuple[Vector, Sample | None]]:
+        """Return the submitted runs that have finished, after waiting for at least one."""
+
+    @property
+    def running(self) -> list[Vector]:
+        """The designs that were submitted and not yet collected."""
 
 
 @dataclass(frozen=True)
@@ -143,6 +156,7 @@ class Task:
     report: Callable[[Iteration], None]
     origin: Sample  # the truth's best run within the bounds, where every strategy begins
     least_gain: float | None = None  # a promise below this is not worth a run
+    is_asynchronous: bool = False  # it is never replayed, and so need not be deterministic
 
     @property
     def truth(self) -> Solver:

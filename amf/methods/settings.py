@@ -8,11 +8,6 @@ from amf.errors import suggestion
 from amf.strict import Table
 
 OPTIMIZERS = ("slsqp", "cobyqa", "nomad")
-# Stored ledgers know a set-up by these keys, and by any other only where it is given.
-FIRST_KEYS = {
-    *("strategy", "radius", "final_radius", "iterations", "correction", "order", "constant"),
-    *("optimizer", "accept_ratio", "poor_ratio", "good_ratio", "shrink", "grow"),
-}
 
 
 class MethodSettings(Table):

@@ -73,7 +73,9 @@ def test_the_last_run_within_a_limit_verifies_and_the_campaign_goes_on(sweeps):
     stopped = sweeps.run(limits__runs=6)
     assert (stopped.status, stopped.runs, kind_of_best(sweeps)) == ("limit", {"sweeps": 6}, "full")
     assert stopped.objective < stopped.start["objective"]
-    assert sweeps.run() == sweeps.run(out=sweeps.folder / "unbroken")
+    finished = sweeps.run()
+    assert (finished.status, finished.objective) == ("converged", pytest.approx(0.04, abs=1e-5))
+    assert sweeps.ledger() == [(finished.runs["sweeps"],)]
 
 
 def test_another_strategy_takes_no_partial_run_for_an_answer(sweeps):

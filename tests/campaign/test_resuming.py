@@ -12,9 +12,7 @@ import psutil
 import pytest
 
 from amf import InputError
-from amf.campaign.loading import load
-from amf.campaign.workspace import open_gateways
-from amf.evaluation import gateway
+from amf.evaluation import launcher
 from amf.evaluation.recipe import Recipe
 
 # Its answer depends a little on its warm start, as a real solver's does.
@@ -96,8 +94,10 @@ def test_a_moved_campaign_and_a_changed_objective_reuse_the_runs(project):
     project.bowl().run(limits__runs=3)
     moved = shutil.move(project.folder, project.folder.with_name("moved"))
     project.campaign, project.out = moved / "campaign.toml", moved / "campaign-results"
-    assert project.run(limits__runs=3, problem__minimize="2 * f").start["objective"] == 3
+    assert project.run(limits__runs=3).runs == {"high": 3}
     assert project.ledger() == [(3,)]
+    assert project.run(limits__runs=3, problem__minimize="2 * f").start["objective"] == 3
+    assert project.result()["inherited_runs"] == {"high": 3}
 
 
 @pytest.mark.parametrize(("way", "runs"), [("keep", 3), ("redo", 6)])
@@ -188,7 +188,7 @@ def test_a_newer_ledger_is_refused(project):
 
 
 def test_pruning_bounds_the_cheap_folders_and_changes_nothing(project, monkeypatch):
-    monkeypatch.setattr(gateway, "KEPT_FOLDERS", 6)
+    monkeypatch.setattr(launcher, "KEPT_FOLDERS", 6)
     project.solver("solver", REMEMBERS)
     project.write("campaign.toml", PAIR)
     whole = project.run(out=project.folder / "whole", limits__runs=5, solvers__low__prune=False)
@@ -204,15 +204,3 @@ def test_questions_keep_the_keys_that_stored_ledgers_have(project):
         (blake2b(asked, digest_size=16).digest(),)
     ]
     assert project.ledger("PRAGMA user_version") == [(1,)]
-
-
-def test_a_search_that_began_without_the_finish_goes_on_without_it(project):
-    project.bowl().run(limits__runs=6)
-    campaign = load(project.campaign)
-    assert campaign.first_setup == "95827a18f2a3993c"  # as stored ledgers have it
-    with open_gateways(campaign, project.out) as (truth,):
-        assert campaign.settings_for(truth.context.setup).finish
-    with closing(sqlite3.connect(project.out / "runs.sqlite")) as connection, connection:
-        connection.execute("UPDATE widths SET setup = ?", [campaign.first_setup])
-    with open_gateways(campaign, project.out) as (truth,):
-        assert not campaign.settings_for(truth.context.setup).finish

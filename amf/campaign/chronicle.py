@@ -1,0 +1,141 @@
+"""What one search has seen: the standings, the counts, and the events that tell of them."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from amf.campaign.discarding import Discarder
+from amf.evaluation.gateway import Gateway
+from amf.evaluation.judge import ABSURD
+from amf.evaluation.scaled_solver import Heard
+from amf.methods.exploring.pareto import Front
+from amf.methods.interface import Iteration, Sample
+from amf.methods.standings import Standings
+from amf.problem.formulation import Formulation
+from amf.problem.scaled import ScaledProblem
+
+Event: TypeAlias = dict[str, Any]
+
+COUNTS = ("runs", "gradient_runs", "failed_runs", "inherited_runs")
+
+
+class Chronicle:
+    """It holds its events back until it is given someone to `tell`: a replay may be dropped."""
+
+    def __init__(self, formulation: Formulation, gateways: Sequence[Gateway]) -> None:
+        self._formulation, self._truth = formulation, gateways[-1]
+        self._context, self._names = self._truth.context, [g.policy.name for g in gateways]
+        self.labels: list[str] = []  # of the objective and the constraints
+        self.standings = Standings(np.zeros(0, dtype=bool), None)
+        self._problem: ScaledProblem | None = None
+        self.discarder = Discarder(self._truth)
+        self.iterations: list[Event] = []
+        self.times: dict[int, tuple[float, float]] = {}  # the clock and the manager's, by run
+        self.absurd: list[str] = []
+        self.held: deque[Event] = deque()
+        self._emit: Callable[[Event], None] | None = None
+        self._counts: dict[str, Counter[str]] = {what: Counter() for what in COUNTS}
+
+    def tell(self, emit: Callable[[Event], None]) -> None:
+        self._emit = emit
+        while self.held:
+            emit(self.held.popleft())
+
+    def _add(self, event: Event) -> None:
+        self.held.append(event)
+        if self._emit:
+            self.tell(self._emit)
+
+    def count(self, what: str) -> dict[str, int]:
+        return {name: self._counts[what][name] for name in self._names}
+
+    def open(self, problem: ScaledProblem) -> None:
+        self._problem, self.labels = problem, problem.labels
+        self.standings = Standings(problem.is_equality, problem.tolerance)
+        is_equality = problem.is_equality.tolist()
+        self._add({"event": "problem", "labels": problem.labels, "is_equality": is_equality})
+
+    def front(self) -> Front | None:
+        """Return the trade-off among the runs so far, if there are several objectives."""
+        problem, is_trade_off = self._problem, len(self._formulation.objectives) > 1
+        return Front(problem, self.standings) if problem and is_trade_off else None
+
+    def best(self) -> Sample:
+        front = self.front()
+        return (front.knee if front else None) or self.standings.best()
+
+    def hear(self, gateway: Gateway, heard: Heard) -> None:
+        (design, record, sample), name = heard, gateway.policy.name
+        if record.id in self.times:
+            return  # an inherited start comes first, and again in its turn
+        answer, context = record.answer, self._context
+        is_own, has_failed = context.search.is_own(record.id), isinstance(sample, str)
+        if is_own and record.id <= context.search.inherits:
+            context.began -= answer.seconds / gateway.batch_size
+        self.times[record.id] = round(context.clock(), 3), round(time.process_time(), 6)
+        event = {
+            "event": "run",
+            "solver": name,
+            "run": record.id,
+            "kind": record.kind,
+            "gradients": bool(record.gradients_of),
+            "seconds": round(answer.seconds, 6),
+            "cpu_seconds": round(answer.cpu_seconds, 6),
+            **timing(*self.times[record.id]),
+        }
+        self._counts["runs" if is_own else "inherited_runs"][name] += 1
+        self._counts["gradient_runs"][name] += is_own and bool(record.gradients_of)
+        self._counts["failed_runs"][name] += is_own and has_failed
+        marks = {"inherited": not is_own, "imported": record.is_imported}
+        event |= {mark: True for mark, applies in marks.items() if applies}
+        if isinstance(sample, str):
+            event |= {"error": sample, "folder": answer.folder, "log": answer.log}
+            if is_own and ABSURD in sample:
+                self.absurd.append(sample)
+        else:
+            competes = gateway is self._truth and record.is_full and context.space.admits(design)
+            if competes:
+                self.standings.add(sample)
+                event |= {"values": sample.values.tolist(), "design": design.tolist()}
+            if sample.progress:
+                event["progress"] = dict(sample.progress)
+            self.discarder.hear(gateway, heard, self.standings if competes else None)
+        self._add(event)
+
+    def report(self, iteration: Iteration) -> None:
+        measures = ("infeasibility", "radius", "predicted", "actual", "ratio", "promised")
+        event = {
+            "event": "iteration",
+            "number": len(self.iterations) + 1,
+            "design": self._formulation.space.design(iteration.x).tolist(),
+            "objective": self._formulation.sign * iteration.objective,
+            **{name: _finite(getattr(iteration, name)) for name in measures},
+            "accepted": bool(iteration.accepted),
+            "note": iteration.note,
+            "runs": self.count("runs"),
+            "tolerance": self.standings.tolerance.tolist(),
+            "clock": round(self._context.clock(), 3),
+        }
+        self.iterations.append(event)
+        self._add(event)
+
+    def recall(self, iterations: list[Event], times: dict[int, tuple[float, float]]) -> None:
+        """Give the held events of a search that is not run again the course that it took."""
+        order = {run: place for place, run in enumerate(times)}
+        problem, *runs = self.held
+        for event in runs:
+            event |= timing(*times[event["run"]]) if event["run"] in times else {}
+        start = self.standings.samples[0].run
+        runs.sort(key=lambda e: order.get(e["run"], -1 if e["run"] == start else len(order)))
+        self.held, self.iterations = deque([problem, *runs, *iterations]), iterations
+
+
+def timing(clock: float, manager_seconds: float) -> Event:
+    return {"clock": clock, "manager_seconds": manager_seconds}
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and np.isfinite(value) else None

@@ -1,0 +1,79 @@
+"""What result.json holds, and the last word on whether a search succeeded."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from amf.campaign.chronicle import COUNTS, Chronicle
+from amf.evaluation.gateway import Gateway
+from amf.methods.interface import Sample, Stop
+from amf.problem.formulation import Formulation
+
+RESULT_FORMAT = 1
+
+
+def verified(stop: Stop, best: Sample, chronicle: Chronicle, truth: Gateway) -> Stop:
+    """No strategy's word is taken for a success."""
+    standings, name = chronicle.standings, truth.policy.name
+    if count := len(chronicle.absurd):
+        runs = f"{count} runs were set apart, the last" if count > 1 else "One run was set apart"
+        stop = replace(stop, message=f"{stop.message} {runs} because {chronicle.absurd[-1]}.")
+    if stop.status not in ("converged", "noise"):
+        return stop
+    if len(standings.samples) == 1 and chronicle.count("failed_runs")[name]:
+        place = f" Look in {root / 'runs' / name}" if (root := truth.context.root) else ""
+        why = f"Every run of '{name}' but the first failed.{place}"
+        return replace(stop, status="failed", message=why)
+    if standings.is_feasible(best.values):
+        return stop
+    violations = standings.violations(best.values)
+    worst = int(np.argmax(violations - standings.tolerance))
+    why = (
+        f'No feasible design was found: the nearest misses "{chronicle.labels[1 + worst]}" '
+        f"by {violations[worst]:.3g}. Widen the bounds or the tolerance, or start elsewhere."
+    )
+    return replace(stop, status="infeasible", message=why)
+
+
+def result_of(
+    stop: Stop, best: Sample | None, chronicle: Chronicle, formulation: Formulation, truth: Gateway
+) -> dict[str, Any]:
+    """It has no times, so that a resumed campaign's is equal to an unbroken one's."""
+    space, standings = formulation.space, chronicle.standings
+
+    def describe(sample: Sample | None) -> dict[str, Any]:
+        if sample is None:
+            return {"variables": space.named(space.start_design), "objective": None, "outputs": {}}
+        record = truth.context.ledger.record(sample.run)
+        return {
+            "variables": space.named(truth.series.entries(record.variables)),
+            "objective": formulation.sign * float(sample.values[0]) + 0.0,
+            "outputs": record.answer.outputs,
+        }
+
+    result = {
+        "format": RESULT_FORMAT,
+        "status": stop.status,
+        "message": stop.message,
+        **describe(best),
+        "feasible": best is not None and standings.is_feasible(best.values),
+        "constraints": [
+            {"constraint": label, "margin": best.values[1 + k], "tolerance": standings.tolerance[k]}
+            for k, label in enumerate(chronicle.labels[1:])
+            if best
+        ],
+        "start": describe(best and standings.samples[0]),
+        **{what: chronicle.count(what) for what in COUNTS},
+        "iterations": len(chronicle.iterations),
+    }
+    if best and (front := chronicle.front()):
+        result["front"] = [
+            {
+                **{key: value for key, value in describe(sample).items() if key != "objective"},
+                "objectives": (formulation.sign * objectives + 0.0).tolist(),
+                "run": sample.run,
+            }
+            for sample, objectives in zip(front.samples, front.objectives, strict=True)
+        ]
+    return result
