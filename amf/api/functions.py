@@ -10,6 +10,7 @@ import numpy as np
 
 from amf.errors import InputError, RunError
 from amf.evaluation.answer import Answer, checked_answer
+from amf.threads import unthrottled
 from amf.wrap import Request
 
 VARIABLE = "x"
@@ -45,7 +46,8 @@ class FunctionRunner:
     def _answer(self, request: Request) -> Answer:
         began, is_first = time.monotonic(), not self.calls
         try:
-            answer = self._call(request)
+            with unthrottled():
+                answer = self._call(request)
         except RunError as error:
             answer = Answer(error=str(error) or "RunError")
         except Exception as error:

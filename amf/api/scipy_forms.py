@@ -13,6 +13,7 @@ from amf.arrays import Mask, Matrix, Vector
 from amf.errors import InputError
 from amf.problem.scaled import Term
 from amf.problem.variables import DesignSpace, Variable
+from amf.threads import unthrottled
 
 _STEP = 1e-6  # of the range, for the differences of a constraint without `jac`
 
@@ -54,7 +55,8 @@ class _Side:
     variable: Variable
 
     def value(self, inputs: Vector) -> Vector:
-        values = np.ravel(self.function(inputs[: len(self.variable.start)].copy()))
+        with unthrottled():
+            values = np.ravel(self.function(inputs[: len(self.variable.start)].copy()))
         return np.asarray(self.sign * (values[self.rows] - self.bound[self.rows]), dtype=float)
 
     def jacobian(self, inputs: Vector) -> Matrix:
@@ -62,7 +64,8 @@ class _Side:
         x = inputs[: len(variable.start)]
         jacobian = np.zeros((self.rows.sum(), len(inputs)))
         if self.derivative:
-            slopes = self.derivative(x.copy())
+            with unthrottled():
+                slopes = self.derivative(x.copy())
             slopes = slopes.toarray() if issparse(slopes) else slopes
             jacobian[:, : len(x)] = self.sign * np.reshape(slopes, (-1, len(x)))[self.rows]
             return jacobian

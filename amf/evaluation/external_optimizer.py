@@ -1,10 +1,13 @@
-"""An executable as the optimiser. docs/methods.md describes what it reads and writes."""
+"""An executable as the optimiser. docs/strategies.md describes what it reads and writes."""
 
 import contextlib
 import json
 import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +17,25 @@ from amf.arrays import Vector
 from amf.errors import InputError
 from amf.evaluation.formats.streams import tail_of
 from amf.evaluation.job import STDERR, find_program
-from amf.methods.optimizers.program import Program, Solution
+from amf.methods.optimizers.program import Optimizer, Program, Solution
 
 PROGRAM_FILE = "amf_program.json"
 SOLUTION_FILE = "amf_solution.json"
+
+
+def chosen(optimizer: str | list[str]) -> Optimizer | None:
+    """Return `method.optimizer` if it runs as a process."""
+    if optimizer == "nomad":
+        return partial(solve, [sys.executable, "-m", "amf.evaluation.nomad"])
+    return partial(solve, optimizer) if isinstance(optimizer, list) else None
+
+
+def refusal(optimizer: str | list[str]) -> str | None:
+    if optimizer == "nomad" and not find_spec("PyNomad"):
+        return "its optimizer needs NOMAD: pip install '.[nomad]' in AMF's source folder"
+    if isinstance(optimizer, list) and not find_program(optimizer[0]):
+        return f"its optimizer '{optimizer[0]}' is not an executable"
+    return None
 
 
 def solve(command: Sequence[str], program: Program) -> Solution:
@@ -56,6 +74,7 @@ def _description(program: Program) -> dict[str, Any]:
         "is_equality": program.is_equality.tolist(),
         "tolerance": program.tolerance.tolist(),
         "precision": program.precision,
+        "resolution": program.resolution,
         "iterations": program.iterations,
     }
 
@@ -64,7 +83,10 @@ def _converse(command: Sequence[str], program: Program, folder: Path) -> None:
     words = [str(Path(find_program(command[0]) or command[0]).absolute()), *command[1:]]
     pipe = subprocess.PIPE
     with (folder / STDERR).open("wb") as stderr:
-        process = subprocess.Popen(words, cwd=folder, stdin=pipe, stdout=pipe, stderr=stderr)
+        # In a session of its own it never hears Ctrl-C, which it might take for convergence.
+        process = subprocess.Popen(
+            words, cwd=folder, stdin=pipe, stdout=pipe, stderr=stderr, start_new_session=True
+        )
     assert process.stdin and process.stdout
     try:
         for line in process.stdout:
@@ -87,6 +109,8 @@ def _answer(asked: dict[str, Any], program: Program) -> str:
     parts = {"values": program.values(x)}
     if asked.get("jacobian"):
         parts["jacobian"] = program.jacobian(x)
+    if asked.get("iterate"):
+        program.on_iterate(x)
     return json.dumps(parts, default=np.ndarray.tolist)
 
 

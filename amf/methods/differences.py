@@ -7,10 +7,11 @@ import numpy as np
 
 from amf.arrays import Matrix, Vector
 from amf.methods.interface import Problem, Sample, Solver
-from amf.methods.noise import Roughness, measure_roughness
+from amf.methods.noise import Noise, measure_noise
 
 BLIND_STEP = 1e-4  # when the runs that should measure the noise fail
-COARSE_STEP = 1e-6  # forward differences with a shorter step leave nothing to improve
+COARSE_STEP = 1e-6  # a longer step is a sign of noise
+HARMLESS_SHIFT = 1e-4  # of the minimum, by the truncation error of forward differences
 MULTIPLES = (1.0, -1.0, 2.0, -2.0, 0.5, -0.5, 4.0, -4.0)  # of the step, in order of preference
 
 
@@ -23,16 +24,16 @@ class Derivatives:
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self._problem, self._solver = problem, solver
-        self._roughness: Roughness | None = None
+        self._noise: Noise | None = None
         self._is_central = False
         self.step = 0.0  # until differences are needed
 
     @property
     def noise(self) -> Vector:
         """The measured standard deviation of each value; zero where it was not measured."""
-        if self._roughness is None:
+        if self._noise is None:
             return np.zeros(1 + len(self._problem.is_equality))
-        return self._roughness.noise
+        return self._noise.deviation
 
     def of_values(self, sample: Sample) -> Matrix | None:
         """Return d values / d x, or None if it cannot be had at this design."""
@@ -57,23 +58,26 @@ class Derivatives:
             return None
         return np.column_stack([_slope(sample, i, runs) for i, runs in enumerate(neighbours)])
 
-    def sharpen(self, sample: Sample) -> bool:
-        """Turn to central differences and measure the noise anew; False if nothing is gained."""
-        if self.step <= COARSE_STEP:
+    def sharpen(self, sample: Sample, curvature: float = np.inf) -> bool:
+        """Turn to central differences and measure the noise anew; False if nothing is gained.
+
+        `curvature` is the objective's softest: the softer, the more a wrong slope misleads.
+        """
+        truncation = self.step * self._noise.curvature[0] / 2 if self._noise else 0.0
+        is_exact = self.step <= COARSE_STEP and truncation <= HARMLESS_SHIFT * curvature
+        if is_exact and not self._is_central:
             return False
-        was_central, former_step = self._is_central, self.step
+        was_central, former_step, former_noise = self._is_central, self.step, self.noise[0]
         self._is_central = True
         self._choose_step(sample)
-        return not was_central or self.step < former_step / 2
+        return not was_central or self.step < former_step / 2 or self.noise[0] < former_noise / 100
 
     def _choose_step(self, sample: Sample) -> None:
         if self._solver.difference_step is not None:
             self.step = self._solver.difference_step
             return
-        self._roughness = measure_roughness(self._problem, self._solver, sample) or self._roughness
-        self.step = (
-            self._roughness.step(central=self._is_central) if self._roughness else BLIND_STEP
-        )
+        self._noise = measure_noise(self._problem, self._solver, sample) or self._noise
+        self.step = self._noise.step(central=self._is_central) if self._noise else BLIND_STEP
 
     def _neighbours(self, sample: Sample) -> list[list[Sample]]:
         """Run one neighbour along each variable, or two for central differences."""

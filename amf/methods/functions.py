@@ -10,6 +10,7 @@ from amf.arrays import Mask, Matrix, Vector
 from amf.methods.differences import Derivatives
 from amf.methods.interface import Problem, Sample, Solver
 from amf.methods.optimizers.program import Program
+from amf.models.taylor import Linear as Linear
 
 
 class Functions(Protocol):
@@ -36,11 +37,14 @@ class SolverFunctions:
     def has_failed(self) -> bool:
         return None in self._samples.values()
 
+    @property
+    def samples(self) -> list[Sample]:
+        return [sample for sample in self._samples.values() if sample]
+
     def sample(self, x: Vector) -> Sample | None:
         if x.tobytes() not in self._samples:
-            self._samples[x.tobytes()] = self.solver.evaluate([x], gradients=self._with_gradients)[
-                0
-            ]
+            (sample,) = self.solver.evaluate([x], gradients=self._with_gradients)
+            self._samples[x.tobytes()] = sample
         return self._samples[x.tobytes()]
 
     def values(self, x: Vector) -> Vector | None:
@@ -50,26 +54,6 @@ class SolverFunctions:
     def jacobian(self, x: Vector) -> Matrix | None:
         sample = self.sample(x)
         return None if sample is None else self.derivatives.of_values(sample)
-
-
-@dataclass(frozen=True)
-class Linear:
-    """A first-order Taylor model."""
-
-    origin: Vector
-    value: Vector
-    slope: Matrix
-
-    def values(self, x: Vector) -> Vector:
-        return self.value + self.slope @ (x - self.origin)
-
-    def jacobian(self, x: Vector) -> Matrix:
-        return self.slope
-
-    def variation(self, radius: float) -> Vector:
-        """Return how much each value changes over `radius`; never zero, so that it can divide."""
-        change = radius * np.linalg.norm(self.slope, axis=1)
-        return np.where(change > 0, change, np.where(self.value != 0, np.abs(self.value), 1.0))
 
 
 @dataclass(frozen=True)

@@ -19,22 +19,22 @@ CLEAN_SLOPE_ERROR = 1e-4
 
 
 @dataclass(frozen=True)
-class Roughness:
+class Noise:
     """For each of the problem's values, the part that comes from the solver."""
 
-    noise: Vector  # standard deviation
+    deviation: Vector  # the standard deviation
     curvature: Vector  # never taken below the slope: a flat line says little about other lines
 
     def step(self, *, central: bool) -> float:
         """Return the step that balances truncation against noise, for the roughest value."""
         varies = self.curvature > 0
-        ratio = (self.noise[varies] / self.curvature[varies]).max(initial=0.0)
+        ratio = (self.deviation[varies] / self.curvature[varies]).max(initial=0.0)
         # No third derivative is measured: assume curvature changes over a tenth of a range.
         best = (0.3 * ratio) ** (1 / 3) if central else 2 * ratio**0.5
         return float(np.clip(best, SMALLEST_STEP, LARGEST_STEP))
 
 
-def measure_roughness(problem: Problem, solver: Solver, origin: Sample) -> Roughness | None:
+def measure_noise(problem: Problem, solver: Solver, origin: Sample) -> Noise | None:
     """Spend 3 runs on a smooth solver, and 9 to 13 on a noisy one. None if too many fail."""
     line = _Line(problem, solver, origin)
     return _if_clean(line) or _from_tables(line)
@@ -63,7 +63,7 @@ class _Line:
         return np.array([0.0, *(t for t, _ in runs)]), (outputs - outputs[0]) @ self._weights.T
 
 
-def _if_clean(line: _Line) -> Roughness | None:
+def _if_clean(line: _Line) -> Noise | None:
     """Check that the smallest step sees the slope that much longer steps see.
 
     Smoothness at one scale would not do: a warm-started solver may answer a tiny change without
@@ -77,10 +77,10 @@ def _if_clean(line: _Line) -> Roughness | None:
     curvature = _curvature(parabola)
     if np.any(error > CLEAN_SLOPE_ERROR * SMALLEST_STEP * curvature):
         return None
-    return Roughness(np.maximum(error, line.rounding), curvature)
+    return Noise(np.maximum(error, line.rounding), curvature)
 
 
-def _from_tables(line: _Line) -> Roughness | None:
+def _from_tables(line: _Line) -> Noise | None:
     t, near = line.table(NEAR_SPACING * np.arange(1, 7))
     if len(t) < 4:
         return None
@@ -92,7 +92,7 @@ def _from_tables(line: _Line) -> Roughness | None:
     if len(far_t) > 4:
         noise = np.where(is_stuck, np.maximum(noise, _scatter(far_t, far, degree=3)), noise)
     parabola = polynomial.polyfit(np.r_[t, far_t[1:]], np.vstack([near, far[1:]]), 2)
-    return Roughness(np.maximum(noise, line.rounding), _curvature(parabola))
+    return Noise(np.maximum(noise, line.rounding), _curvature(parabola))
 
 
 def _scatter(t: Vector, changes: Matrix, degree: int) -> Vector:

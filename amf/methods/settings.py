@@ -16,36 +16,70 @@ class MethodSettings(Table):
     strategy: Literal[
         "auto", "amf", "sqp", "lagrangian", "direct", "sequential", "multilevel", "one-shot"
     ] = "auto"
-
-    # Radii are shares of each variable's range. None leaves the choice to the strategy.
+    """How to search."""
     radius: float | None = Field(default=None, gt=0)
+    """The first step, as a share of each variable's range. Each strategy has its own default."""
     final_radius: float | None = Field(default=None, gt=0)
+    """The shortest step worth a run. Given, it also turns off the stop on a negligible gain."""
     iterations: int | None = Field(default=None, ge=1)
-
-    finish: bool = True  # auto may end with finite differences
+    """The most iterations: no limit for auto, and 1,000 for the other strategies."""
+    starts: int = Field(default=1, ge=1, le=1000)
+    """Screen this many starts on the cheap solver and follow the best basins; 1 stays local."""
+    finish: bool = True
+    """It is accepted, and has no effect."""
 
     correction: Literal["beta", "delta"] = "delta"
-    order: Literal[0, 1, 2, 3] | None = None  # 1, or 0 for a rebuilt solver
+    """delta adds high - low to the cheap solver; beta multiplies it by (high + K) / (low + K)."""
+    order: Literal[0, 1, 2, 3] | None = None
+    """The degree of the correction: 1, or 0 for a rebuilt solver."""
     constant: float | None = None
-    optimizer: str | list[str] = "slsqp"  # a list is a command
-    subproblem_iterations: int | None = Field(default=None, ge=1)  # on a cheap solver
+    """The K of the correction beta: 1,000 unless given."""
+    relative_constant: bool = False
+    """Whether beta's constant is a multiple of each value's size at the start."""
+    optimizer: str | list[str] = "slsqp"
+    """slsqp, cobyqa, nomad, or the words of a command."""
+    subproblem_iterations: int | None = Field(default=None, ge=1)
+    """The most iterations of the optimiser on a cheap solver."""
     secant: bool = False
+    """At order 0, whether a rejected run corrects the model's slope, by Broyden's update."""
     screening: int = Field(default=0, ge=0)
+    """The subproblem starts from the best of the centre and this many points on the edge."""
+    radius_rule: Literal["textbook", "marduel"] = "textbook"
+    """With "marduel" (2002, eq. 1.4), a fair step sets the radius to its length."""
+    merit: Literal["scaled", "raw"] = "scaled"
+    """With "raw", the merit function keeps the problem's own units, and penalises any violation."""
+    cauchy: bool = True
+    """Whether the Cauchy step replaces a subproblem's answer that gains too little."""
+    central_differences: bool = True
+    """Whether differences turn from forward to central before a search gives up."""
 
     accept_ratio: float = Field(default=0.0, ge=0, lt=1)
+    """The least ratio of actual to predicted gain that accepts a step."""
     poor_ratio: float = Field(default=0.25, gt=0, lt=1)
+    """The ratio below which the region shrinks."""
     good_ratio: float = Field(default=0.75, gt=0, lt=1)
+    """The ratio above which the region grows."""
     shrink: float = Field(default=0.25, gt=0, lt=1)
+    """The factor by which the region shrinks."""
     grow: float = Field(default=2.0, ge=1)
+    """The factor by which the region grows."""
 
-    levels: int | None = Field(default=None, ge=1)  # all that fit for multilevel, 1 for one-shot
+    levels: int | None = Field(default=None, ge=1)
+    """The number of nested levels: all that fit for multilevel, and 1 for one-shot."""
     prolongation: Literal["hermite", "bezier"] = "hermite"
+    """How a coarse level's move is spread over a vector variable."""
     ends: Literal["held", "free"] = "held"
+    """Whether a vector variable lies between two points that do not move."""
     descent: Literal["steepest", "cg", "bfgs"] | None = None
+    """The direction: steepest for multilevel, cg with `regularity`, and bfgs for one-shot."""
     regularity: float | None = Field(default=None, ge=0, le=8)
+    """The smoothing of the BPX preconditioner, which then replaces the levels."""
     neighbours: dict[str, list[list[int]]] = Field(default_factory=dict)
+    """For BPX, the pairs of entries that are neighbours, where a variable is not a chain."""
     slope_reduction: float | None = Field(default=None, gt=0, lt=1)
+    """Stop once the gradient has fallen to this share of the first."""
     inner_steps: int = Field(default=3, ge=1)
+    """For one-shot, the least steps of the state and the adjoint with each move."""
 
     @field_validator("optimizer")
     @classmethod

@@ -1,17 +1,27 @@
 """The truth's runs so far, what counts as feasible, and which run is best."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from amf.arrays import Mask, Matrix, Vector
+from amf.methods.sample import Sample
+from amf.problem.scaled import RELATIVE_TOLERANCE
 
-if TYPE_CHECKING:
-    from amf.methods.interface import Sample
+SHORTEST_CHORD = 1e-4  # a slope over a shorter distance may be all noise
+MOST_CHORDS = 1000
 
-RELATIVE_TOLERANCE = 1e-6
+
+def violations(values: Matrix, is_equality: Mask) -> Matrix:
+    """Take one run's values, or a row for each of several runs."""
+    constraints = values[..., 1:]
+    return np.where(is_equality, np.abs(constraints), np.maximum(-constraints, 0.0))
+
+
+def best_row(values: Matrix, is_equality: Mask, tolerance: Vector) -> int:
+    """Return the first feasible run of least objective, or else the least infeasible run."""
+    missed = violations(values, is_equality)
+    if (is_feasible := np.all(missed <= tolerance, axis=1)).any():
+        return int(np.where(is_feasible, values[:, 0], np.inf).argmin())
+    return int(missed.max(axis=1).argmin())
 
 
 class Standings:
@@ -19,25 +29,44 @@ class Standings:
 
     def __init__(self, is_equality: Mask, tolerance: Vector | None) -> None:
         self.samples: list[Sample] = []
+        self.optima: list[Sample] = []  # the local ones that a search from several starts found
         self.tolerance_is_given = tolerance is not None
         self.tolerance = np.zeros(len(is_equality)) if tolerance is None else tolerance
         self._is_equality = is_equality
+        self._estimate = self.tolerance
+        self._floor, self._floor_runs = np.zeros(len(is_equality)), 0
 
     def add(self, sample: Sample) -> None:
         self.samples.append(sample)
 
     def estimate_tolerance(self, constraint_jacobian: Matrix, noise: Vector | float = 0.0) -> None:
-        """Set the default tolerance from the constraints' slopes and noise.
-
-        Every strategy calls this as soon as it has slopes: until then no violation is allowed.
-        """
+        """Set the default tolerance from the constraints' Jacobian and noise at the centre."""
         if not self.tolerance_is_given:
             variation = np.abs(constraint_jacobian).sum(axis=1)
-            self.tolerance = np.maximum(RELATIVE_TOLERANCE * variation, noise)
+            self._estimate = np.maximum(RELATIVE_TOLERANCE * variation, noise)
+            self._update_tolerance()
+
+    def _update_tolerance(self) -> None:
+        """A model's Jacobian may collapse, or be missing; the slopes between runs are facts."""
+        if self.tolerance_is_given or not len(self._is_equality):
+            return
+        if self._floor_runs != len(self.samples):
+            self._floor = RELATIVE_TOLERANCE * self._steepest_chords(self._best())
+            self._floor_runs = len(self.samples)
+        self.tolerance = np.maximum(self._estimate, self._floor)
+
+    def _steepest_chords(self, centre: Sample) -> Vector:
+        """Of the nearer half of the runs only: far away a constraint may be ever so steep."""
+        others = self.samples[-MOST_CHORDS:]
+        lengths = np.abs(np.array([run.x for run in others]) - centre.x).max(axis=1)
+        changes = np.abs(np.array([run.values[1:] for run in others]) - centre.values[1:])
+        order = np.argsort(lengths, kind="stable")
+        order = order[lengths[order] >= SHORTEST_CHORD]
+        near = order[: len(order) // 2]
+        return np.asarray((changes[near] / lengths[near, None]).max(axis=0, initial=0.0))
 
     def violations(self, values: Vector) -> Vector:
-        constraints = values[1:]
-        return np.where(self._is_equality, np.abs(constraints), np.maximum(-constraints, 0.0))
+        return violations(values, self._is_equality)
 
     def infeasibility(self, values: Vector) -> float:
         return float(self.violations(values).max(initial=0.0))
@@ -47,6 +76,9 @@ class Standings:
 
     def best(self) -> Sample:
         """Return the feasible run of least objective, or else the least infeasible run."""
-        if feasible := [sample for sample in self.samples if self.is_feasible(sample.values)]:
-            return min(feasible, key=lambda sample: sample.values[0])
-        return min(self.samples, key=lambda sample: self.infeasibility(sample.values))
+        self._update_tolerance()
+        return self._best()
+
+    def _best(self) -> Sample:
+        values = np.array([sample.values for sample in self.samples])
+        return self.samples[best_row(values, self._is_equality, self.tolerance)]

@@ -1,12 +1,17 @@
-"""The strategies by name. Each is a module with `optimize`, and perhaps `refusal`."""
+"""The strategies by name, what each can serve, and the evidence that all owe for a success.
+
+Each is a module with `optimize`, and perhaps `refusal`.
+"""
 
 from collections.abc import Sequence
 from importlib import import_module
 
-from threadpoolctl import threadpool_limits
-
+from amf.methods import optimizers
+from amf.methods.gradient_check import contradiction
 from amf.methods.interface import Abilities, Stop, Task
+from amf.methods.optimizers.program import Optimizer
 from amf.methods.settings import MethodSettings
+from amf.threads import one_blas_thread
 
 _MODULES = {
     "auto": "amf.methods.auto",
@@ -19,9 +24,17 @@ _MODULES = {
     "one-shot": "amf.methods.descent.one_shot",
 }
 
+# The most variables. Each of these keeps dense matrices of their number squared, or worse.
+MOST_FOR_AUTO, MOST_FOR_AUTO_WITH_GRADIENTS = 200, 2_000
+MOST_WITHOUT_DERIVATIVES, MOST_FOR_SQP, MOST_FOR_LEVELS = 1_000, 5_000, 10_000
+
 
 def uses_cheaper_solvers(settings: MethodSettings) -> bool:
     return settings.strategy not in ("direct", "multilevel", "one-shot")
+
+
+def takes_optimizer(settings: MethodSettings) -> bool:
+    return settings.strategy not in ("auto", "multilevel", "one-shot")
 
 
 def refusal(
@@ -33,10 +46,46 @@ def refusal(
     return reason
 
 
-def optimize(task: Task, settings: MethodSettings) -> Stop:
+def size_refusal(truth: Abilities, variables: int, settings: MethodSettings) -> str | None:
+    most, condition = _most_variables(truth, settings)
+    if variables <= most:
+        return None
+    return (
+        f"it takes at most {most:,} variables{condition}, and there are {variables:,}. For more, "
+        "give the truth's gradients and use strategy multilevel with method.regularity"
+    )
+
+
+def _most_variables(truth: Abilities, settings: MethodSettings) -> tuple[float, str]:
+    """Return the limit, and the condition under which it holds."""
+    if settings.strategy == "auto" and truth.has_gradients:
+        return MOST_FOR_AUTO_WITH_GRADIENTS, ""
+    if settings.strategy == "auto":
+        return (
+            MOST_FOR_AUTO,
+            f" without the truth's gradients ({MOST_FOR_AUTO_WITH_GRADIENTS:,} with)",
+        )
+    if takes_optimizer(settings) and not optimizers.needs_derivatives(settings):
+        return MOST_WITHOUT_DERIVATIVES, f" with the optimizer {settings.optimizer}"
+    if takes_optimizer(settings):
+        return MOST_FOR_SQP, ""
+    is_single = settings.levels == 1 or (not settings.levels and settings.strategy == "one-shot")
+    if is_single or settings.regularity is not None:
+        return float("inf"), ""
+    return MOST_FOR_LEVELS, " on several levels"
+
+
+def optimize(task: Task, settings: MethodSettings, external: Optimizer | None = None) -> Stop:
+    """`external` is the optimiser, where that is another process."""
     strategy = import_module(_MODULES[settings.strategy])
-    # Threaded sums round differently from machine to machine, and a resumed campaign must ask
-    # the very same questions. The cores belong to the solvers anyway.
-    with threadpool_limits(limits=1, user_api="blas"):
-        stop: Stop = strategy.optimize(task, settings)
+    if not external:
+        from amf.evaluation.external_optimizer import chosen
+
+        external = chosen(settings.optimizer)
+    optimizer = [external or optimizers.built_in(settings)] if takes_optimizer(settings) else []
+    with one_blas_thread():
+        stop: Stop = strategy.optimize(task, settings, *optimizer)
+        # Whatever else a search gave up on, a wrong gradient is the first thing to mend.
+        if task.truth.has_gradients and (stop.status != "limit" or task.truth.runs_left > 1):
+            return contradiction(task, stop.design or task.standings.best()) or stop
     return stop

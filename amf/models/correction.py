@@ -1,4 +1,4 @@
-"""Marduel's corrections (2.2.2), which make a cheap solver agree with the truth at the centre.
+"""Additive and multiplicative corrections of a cheap solver (Marduel 2002, section 2.2.2).
 
 delta = high - low, or beta = (high + K) / (low + K), is modelled by a polynomial. Its value and
 slope are exact at the centre; its terms of degree 2 and 3 are fitted on earlier centres.
@@ -11,7 +11,7 @@ from math import comb
 import numpy as np
 
 from amf.arrays import Matrix, Vector
-from amf.methods.functions import Linear
+from amf.models.taylor import Linear
 
 MOST_TERMS = 1500  # beyond it, the terms that mix variables are left out
 WORST_CONDITION = 1e8

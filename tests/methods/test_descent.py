@@ -91,7 +91,9 @@ def test_levels_beat_plain_descent_on_the_nozzle():
 
 
 def test_a_wrong_gradient_is_not_called_convergence():
-    assert descend(lambda x: (x @ x, -x), np.ones(7)).reason == "noise"
+    result = descend(lambda x: (x @ x, -x), np.ones(7))
+    assert result.reason == "failed"
+    assert "gradient" in result.message
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import amf
-from amf.methods.functions import Linear
 from amf.methods.optimizers import slsqp
 from amf.methods.optimizers.program import Solution
 from amf.models.correction import Correction
+from amf.models.taylor import Linear
 from amf.studies.analytic import PROBLEMS, AnalyticProblem, jacobian
 
 

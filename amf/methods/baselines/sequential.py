@@ -3,25 +3,25 @@
 import numpy as np
 
 from amf.arrays import Vector
-from amf.methods.baselines.direct import descend, refusal
+from amf.methods.baselines.direct import descend
 from amf.methods.interface import Sample, Solver, Stop, Task
+from amf.methods.optimizers.program import Optimizer
 from amf.methods.settings import MethodSettings
 
-__all__ = ["optimize", "refusal"]
 
-
-def optimize(task: Task, settings: MethodSettings) -> Stop:
-    x = task.problem.start
+def optimize(task: Task, settings: MethodSettings, optimizer: Optimizer) -> Stop:
+    x = task.origin.x
     for solver in task.solvers:
-        stop, best = descend(task, solver, _nearest_answer(solver, x, task.problem.start), settings)
+        start = _nearest_answer(task, solver, x)
+        stop, best = descend(task, solver, start, settings, optimizer)
         x = best.x
     return stop
 
 
-def _nearest_answer(solver: Solver, x: Vector, start: Vector) -> Sample:
-    """Step back towards the start, where every solver has answered, until a run succeeds."""
-    for point in (x, *np.linspace(x, start, 5)[1:-1], start):
+def _nearest_answer(task: Task, solver: Solver, x: Vector) -> Sample:
+    """Step back to the origin, and then to the start, where every solver has answered."""
+    origin = task.origin.x
+    for point in (x, *np.linspace(x, origin, 5)[1:-1], origin, task.problem.start):
         if sample := solver.evaluate([point], gradients=True)[0]:
-            break
-    assert sample is not None
-    return sample
+            return sample
+    return task.origin

@@ -61,7 +61,7 @@ class Directions:
         if self.kind == "bfgs" and changes:
             return -_two_loops(is_free * gradient, changes, metric)
         direction = -metric(gradient)
-        if changes:  # Polak and Ribiere's, in the form that stays conjugate after a loose search
+        if changes:  # Hestenes and Stiefel's (1952) beta, kept from going negative
             (last,) = changes
             conjugate = (
                 direction - min(float(direction @ last.gradient), 0) / last.curvature * last.step

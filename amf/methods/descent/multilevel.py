@@ -1,9 +1,10 @@
-"""Beux's descent over nested levels, on converged runs of the truth."""
+"""Descent over nested levels (Beux), on converged runs of the truth."""
 
 from collections.abc import Sequence
 
 from amf.arrays import Vector
 from amf.methods.descent.search import Point, Search, point_of
+from amf.methods.descent.stopping import Stopping
 from amf.methods.interface import Abilities, Iteration, Stop, Task
 from amf.methods.settings import MethodSettings
 
@@ -11,7 +12,6 @@ TRIALS = 6
 SLOPE_REDUCTION = 1e-6
 MOST_ITERATIONS = 1000
 NO_SLOPE = Stop("failed", "The objective has no finite gradient at the start; start elsewhere.")
-FLAT = Stop("converged", "The gradient has vanished, as far as the bounds let it.")
 TOO_LONG = Stop("limit", f"{MOST_ITERATIONS} iterations passed; set method.iterations for more.")
 
 
@@ -33,19 +33,19 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
     def probe(x: Vector) -> Point | None:
         return point_of(task.problem, task.truth.evaluate([x], gradients=True)[0])
 
-    if (centre := probe(task.problem.start)) is None:
+    if (centre := probe(task.origin.x)) is None:
         return NO_SLOPE
     kind = settings.descent or ("steepest" if settings.regularity is None else "cg")
     search = Search(task.problem, settings, kind, settings.levels)
-    flat, idle = (settings.slope_reduction or SLOPE_REDUCTION) * search.slope(centre), 0
+    stopping, idle = Stopping(task, search, centre, settings.slope_reduction, SLOPE_REDUCTION), 0
     for _ in range(settings.iterations or MOST_ITERATIONS):
-        if search.slope(centre) <= flat:
-            return FLAT
+        if stop := stopping.converged(centre):
+            return stop
         better = search.step(centre, probe, TRIALS)
         centre, idle = (better, 0) if better else (centre, idle + 1)
         report(task, search, centre, is_accepted=better is not None)
         if idle > search.cycle_length:
-            return Stop("noise", "No step down the gradient gains: it is inexact, or runs fail.")
+            return stopping.stalled(centre)
         if idle:
             search.directions.forget()
     return TOO_LONG

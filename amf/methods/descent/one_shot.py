@@ -1,10 +1,11 @@
-"""Courty's one-shot method (part 2, 2.3.5): the state and the adjoint converge with the design."""
+"""One-shot (Courty 2003, part 2, 2.3.5): the state and the adjoint converge with the design."""
 
 from collections.abc import Sequence
 
 from amf.arrays import Vector
 from amf.methods.descent import multilevel
 from amf.methods.descent.search import Point, Search, point_of
+from amf.methods.descent.stopping import Stopping
 from amf.methods.interface import Abilities, Stop, Task
 from amf.methods.settings import MethodSettings
 from amf.wrap import Advance
@@ -36,7 +37,7 @@ def refusal(
 
 
 def optimize(task: Task, settings: MethodSettings) -> Stop:
-    start = point_of(task.problem, task.standings.samples[0])
+    start = point_of(task.problem, task.truth.evaluate([task.origin.x], gradients=True)[0])
     if start is None:
         return multilevel.NO_SLOPE
     descent = _OneShot(task, settings, start)
@@ -57,7 +58,9 @@ class _OneShot:
             settings.levels or 1,
             LONGEST_STRETCH,
         )
-        self._flat = (settings.slope_reduction or SLOPE_REDUCTION) * self._search.slope(start)
+        self._stopping = Stopping(
+            task, self._search, start, settings.slope_reduction, SLOPE_REDUCTION
+        )
         # The start is converged, so the first trial shows what residuals a few steps leave.
         self._allowed: list[float] = []
         self._least_slope = self._search.slope(start)
@@ -67,9 +70,9 @@ class _OneShot:
     def run(self) -> Stop:
         failures = 0
         for left in range(self._settings.iterations or multilevel.MOST_ITERATIONS, 0, -1):
-            if self._search.slope(self._centre) <= self._flat:
-                stop = self.verified(multilevel.FLAT)
-                if stop.status == "failed" or self._search.slope(self._centre) <= self._flat:
+            if stop := self._stopping.converged(self._centre):
+                stop = self.verified(stop)
+                if stop.status == "failed" or self._stopping.converged(self._centre):
                     return stop
                 self._tighten(TIGHTENING)
             better = self._search.step(self._centre, self._advance, TRIALS)
@@ -79,8 +82,8 @@ class _OneShot:
             elif failures >= self._search.cycle_length or self._search.cycle_length == 1:
                 self._restore(forgets=failures > 1)
             if failures > MOST_RESTORATIONS + self._search.cycle_length:
-                why = "No step gains, however well the state and the adjoint are restored."
-                return self.verified(Stop("noise", why))
+                stop = self.verified(multilevel.TOO_LONG)
+                return stop if stop.status == "failed" else self._stopping.stalled(self._centre)
             if left == 1 and (stop := self.verified(multilevel.TOO_LONG)).status == "failed":
                 return stop
             note = "" if better else "restoration"

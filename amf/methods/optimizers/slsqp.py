@@ -7,6 +7,7 @@ from amf.arrays import Mask, Matrix, Vector
 from amf.methods.optimizers.program import Program, Solution
 
 _MOST_FAILURES = 4
+_MOST_TRIALS = 10  # after which SLSQP would take its last trial, however bad
 
 
 def solve(program: Program) -> Solution:
@@ -79,6 +80,7 @@ class _Search:
             not np.isfinite(x).all()
             or (self._trials > 0 and is_short)
             or self.failures > _MOST_FAILURES
+            or self._trials >= _MOST_TRIALS
         ):
             raise _Stalled
         self._trial = x.copy()

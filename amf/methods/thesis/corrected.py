@@ -4,12 +4,14 @@ import numpy as np
 
 from amf.arrays import Matrix, Vector
 from amf.methods.differences import Derivatives
-from amf.methods.functions import Functions, Linear, SolverFunctions
+from amf.methods.functions import Functions, SolverFunctions
+from amf.methods.hidden_constraint import HiddenConstraint
 from amf.methods.interface import Sample, Stop, Task
+from amf.methods.progress import softest_curvature
 from amf.methods.settings import MethodSettings
 from amf.methods.trust_region import Model, Region
-from amf.methods.walls import PROBE_DISTANCE, walled_bounds
 from amf.models.correction import Correction, memory
+from amf.models.taylor import Linear
 
 BETA_CONSTANT = 1000.0
 
@@ -27,7 +29,7 @@ class CorrectedModel(Model):
         self.wants_gradients = task.truth.has_gradients and self._order > 0
         self.truth = Derivatives(task.problem, task.truth)
         self._low = SolverFunctions(task.problem, self._cheap) if self._cheap else None
-        self._walls = task.problem.lower, task.problem.upper
+        self.hidden = HiddenConstraint(task.problem)
         self._truth_has_failed = False
         self._base: Functions | None = None
         self._centre: Sample | None = None
@@ -36,7 +38,7 @@ class CorrectedModel(Model):
 
     def bounds(self, region: Region) -> tuple[Vector, Vector]:
         lower, upper = region.bounds(self._task.problem)
-        return np.maximum(lower, self._walls[0]), np.minimum(upper, self._walls[1])
+        return np.maximum(lower, self.hidden.lower), np.minimum(upper, self.hidden.upper)
 
     def learn(self, x: Vector, sample: Sample | None) -> None:
         self._truth_has_failed |= sample is None
@@ -50,14 +52,11 @@ class CorrectedModel(Model):
         constant = self._constant if self._base else None
         self._correction = Correction([(self.taylor, self._pairs[-1][1])], 1, constant)
 
-    def find_walls(self, centre: Sample) -> bool:
+    def locate_failures(self, centre: Sample) -> bool:
         """After failures, bar the axes that lead to them, or free them; False if no change."""
         failing = [self._task.truth] if self._truth_has_failed else []
         failing += [self._low.solver] if self._low and self._low.has_failed else []
-        if not failing:
-            return False
-        former, self._walls = self._walls, walled_bounds(self._task.problem, failing, centre.x)
-        return not np.allclose(former, self._walls, rtol=0, atol=PROBE_DISTANCE)
+        return bool(failing) and self.hidden.locate(failing, centre.x)
 
     @property
     def noise(self) -> Vector:
@@ -67,7 +66,8 @@ class CorrectedModel(Model):
         """Take better differences from now on; False if there are none to be had."""
         assert self._centre is not None
         low = self._low.sample(self._centre.x) if self._low else None
-        is_sharper = self.truth.sharpen(self._centre)
+        curvature = softest_curvature(self._task.standings.samples, self._centre)
+        is_sharper = self.truth.sharpen(self._centre, curvature)
         if self._low and low:
             is_sharper |= self._low.derivatives.sharpen(low)
         if is_sharper:

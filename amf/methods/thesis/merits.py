@@ -1,4 +1,4 @@
-"""The thesis's two merit functions. Each value is measured in units of its variation."""
+"""The two merit functions of Marduel (2002). Each value is in units of its variation."""
 
 from abc import abstractmethod
 
@@ -16,6 +16,9 @@ _LARGEST_PENALTY = 1e12
 class SmoothMerit(Merit):
     def __init__(self, task: Task, units: Vector) -> None:
         self._standings, self._is_equality = task.standings, task.problem.is_equality
+        self.reset(units)
+
+    def reset(self, units: Vector) -> None:
         self.units = units
         self.penalty = 1.0
 
@@ -53,8 +56,8 @@ class SquaredPenalty(SmoothMerit):
 class AugmentedLagrangian(SmoothMerit):
     """Section 1.3.1.2 in its merged form. Each slack z in g - z is put at its best value."""
 
-    def __init__(self, task: Task, units: Vector) -> None:
-        super().__init__(task, units)
+    def reset(self, units: Vector) -> None:
+        super().reset(units)
         self.penalty = 10.0
         self._multipliers = np.zeros(len(self._is_equality))
         self._former_miss = np.inf

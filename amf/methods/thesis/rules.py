@@ -1,16 +1,18 @@
 """The textbook rules for the radius, and when to stop."""
 
 from amf.methods.interface import Stop, Task
+from amf.methods.progress import is_stationary, negligible_gain
 from amf.methods.settings import MethodSettings
 from amf.methods.thesis.corrected import CorrectedModel
 from amf.methods.thesis.merits import SmoothMerit
 from amf.methods.trust_region import LARGEST_RADIUS, Region, Rules, Step, Trial
 
 FINAL_RADIUS = 1e-7
-NEGLIGIBLE_GAIN = 1e-8  # as a share of the gain so far; unused when the final radius is given
+EDGE_SHARE = 0.01  # a step that the region cuts short promises about this share of what is left
 MOST_ITERATIONS = 1000
 RESTART_RADIUS = 0.01
 STUCK_RADIUS = 1e-4
+DROWNED = 1e3  # the weight of the constraints in the merit function, against the objective's
 
 
 class ClassicRules(Rules):
@@ -18,9 +20,10 @@ class ClassicRules(Rules):
         self, task: Task, model: CorrectedModel, merit: SmoothMerit, settings: MethodSettings
     ) -> None:
         self._standings, self._model, self._merit = task.standings, model, merit
-        self._settings = settings
+        self._settings, self._least_gain = settings, task.least_gain
         self._final_radius = settings.final_radius or FINAL_RADIUS
-        self._iterations = 0
+        self._iterations, self._is_equality = 0, task.problem.is_equality
+        self._objective_at_reset = float("nan")
         self._is_within_noise = self._restarts = False
 
     def is_worth_running(self, region: Region, step: Step, predicted: float) -> bool:
@@ -28,12 +31,18 @@ class ClassicRules(Rules):
         self._is_within_noise = False
         if not standings.is_feasible(step.before):
             return predicted > 0 and region.distance(step.x) > 0
-        gain = abs(standings.samples[0].values[0] - step.before[0])
-        negligible = 0.0 if self._settings.final_radius else NEGLIGIBLE_GAIN * gain / unit
-        if predicted <= negligible or region.distance(step.x) < self._final_radius:
+        length, negligible = region.distance(step.x), self._negligible(region)
+        if length > 0.9 * region.radius:
+            negligible *= EDGE_SHARE
+        if self._settings.final_radius and not self._least_gain:
+            negligible = 0.0
+        if predicted <= negligible / unit or length < self._final_radius:
             return False
         self._is_within_noise = predicted < self._model.truth.noise[0] / unit
         return not self._is_within_noise
+
+    def _negligible(self, region: Region) -> float:
+        return self._least_gain or negligible_gain(self._standings.samples, region.centre)
 
     def _is_stuck(self, region: Region) -> bool:
         """Infeasible with no step: in a smaller region the model is nearer to its linearisation."""
@@ -48,7 +57,6 @@ class ClassicRules(Rules):
     def resize(self, region: Region, trial: Trial) -> float:
         settings = self._settings
         if self._restarts:
-            self._restarts = False
             return max(region.radius, RESTART_RADIUS)
         if not trial.was_run:
             return region.radius * (settings.shrink if self._is_stuck(region) else 1.0)
@@ -64,6 +72,9 @@ class ClassicRules(Rules):
             return Stop(
                 "limit", f"{MOST_ITERATIONS} iterations passed; set method.iterations for more."
             )
+        if self._restarts:  # the trial was still made in the old region
+            self._restarts = False
+            return None
         is_feasible = self._standings.is_feasible(region.centre.values)
         has_collapsed = region.radius < self._final_radius * (1 if is_feasible else 1e-3)
         # A region smaller than the difference step is evidence against the slopes.
@@ -74,20 +85,37 @@ class ClassicRules(Rules):
             return None
         if self._model.sharpen() or (trial.was_run and not has_collapsed):
             return None
-        self._restarts = self._restarts or self._model.find_walls(region.centre)
+        self._restarts = self._model.locate_failures(region.centre) or self._reset_merit(region)
         return None if self._restarts else self._verdict(region, trial)
+
+    def _reset_merit(self, region: Region) -> bool:
+        """Weights that suited a steep or infeasible start can drown the objective later on."""
+        taylor, hidden = self._model.taylor, self._model.hidden
+        has_moved = not abs(taylor.value[0] - self._objective_at_reset) <= self._negligible(region)
+        if len(taylor.value) == 1 or not has_moved or not self._standings.is_feasible(taylor.value):
+            return False
+        units, bounds = taylor.variation(0.1), (hidden.lower, hidden.upper)
+        runs = self._standings.samples
+        is_stale = self._merit.units[0] > DROWNED * units[0] or (
+            self._merit.penalty > DROWNED
+            and not is_stationary(taylor, bounds, self._is_equality, runs, region.centre)
+        )
+        if not is_stale:
+            return False
+        self._objective_at_reset = float(taylor.value[0])
+        self._merit.reset(units)
+        return True
 
     def _verdict(self, region: Region, trial: Trial) -> Stop:
         noise = self._model.noise[0]
-        gain = abs(self._standings.samples[0].values[0] - region.centre.values[0])
-        if self._is_within_noise or noise > 100 * NEGLIGIBLE_GAIN * max(gain, self._merit.units[0]):
+        if stop := self._model.hidden.verdict(region.centre.x):
+            return stop
+        if self._is_within_noise or noise > 100 * self._negligible(region):
             return Stop(
                 "noise",
                 f"No more gain can be told from the solvers' noise of about {noise:.1e}; "
                 "converge them further, or try strategy auto.",
             )
-        if trial.was_run and trial.sample is None:
-            return Stop("converged", "The best design lies against a region where the runs fail.")
         if trial.was_run:
             return Stop("converged", "The trust region has shrunk to its final radius.")
         return Stop("converged", "The corrected model promises no further gain.")

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from amf.arrays import Matrix, Vector
-from amf.methods import optimizers
-from amf.methods.functions import Functions, Linear, Scaled
+from amf.methods.functions import Functions, Scaled
 from amf.methods.interface import Task
-from amf.methods.optimizers.program import Program, shortfalls
+from amf.methods.optimizers.program import Optimizer, Program, shortfalls
 from amf.methods.settings import MethodSettings
 from amf.methods.thesis.corrected import CorrectedModel
 from amf.methods.thesis.merits import SmoothMerit
 from amf.methods.trust_region import Region, Step
+from amf.models.taylor import Linear
 
 ITERATIONS = 40
 LOOSEST_PRECISION = 1e-4  # early subproblems are not worth many cheap runs
@@ -43,7 +43,7 @@ class _Mapped:
 
 @dataclass(frozen=True)
 class _LinearConstraints:
-    """Section 1.3.2.3: the cheap solver gives the objective only."""
+    """Marduel (2002), section 1.3.2.3: the cheap solver gives the objective only."""
 
     model: CorrectedModel
 
@@ -58,10 +58,15 @@ class _LinearConstraints:
 
 class Subproblem:
     def __init__(
-        self, task: Task, model: CorrectedModel, merit: SmoothMerit, settings: MethodSettings
+        self,
+        task: Task,
+        model: CorrectedModel,
+        merit: SmoothMerit,
+        settings: MethodSettings,
+        optimizer: Optimizer,
     ) -> None:
         self._task, self._model, self._merit = task, model, merit
-        self._optimizer, self._strategy = optimizers.chosen(settings), settings.strategy
+        self._optimizer, self._strategy = optimizer, settings.strategy
         self._functions = _LinearConstraints(model) if settings.strategy == "sqp" else model
         self._iterations = settings.subproblem_iterations or ITERATIONS
         self._screening = settings.screening

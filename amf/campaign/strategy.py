@@ -1,0 +1,35 @@
+"""The chosen strategy, joined to what it may not see: processes, and the problem as written."""
+
+from collections.abc import Sequence
+
+from amf.errors import InputError
+from amf.evaluation import external_optimizer
+from amf.methods import strategies
+from amf.methods.interface import Abilities, Stop, Task
+from amf.methods.settings import MethodSettings
+from amf.problem.formulation import Formulation
+
+
+def check_strategy(
+    solvers: Sequence[Abilities], formulation: Formulation, settings: MethodSettings, place: str
+) -> None:
+    """Refuse, before any run, what the strategy cannot serve."""
+    need = formulation.special_need or ("method.starts" if settings.starts > 1 else None)
+    if need and settings.strategy != "auto":
+        raise InputError(f"{place}: '{settings.strategy}' cannot serve {need}; use 'auto'")
+    reason = strategies.refusal(solvers, formulation.has_constraints, settings)
+    reason = reason or strategies.size_refusal(solvers[-1], len(formulation.space.free), settings)
+    if not reason and strategies.takes_optimizer(settings):
+        reason = external_optimizer.refusal(settings.optimizer)
+    if reason:
+        raise InputError(f"{place}: '{settings.strategy}' cannot be used here: {reason}")
+    if settings.neighbours:
+        from amf.methods.descent.smoothing import check_neighbours  # slow to import
+
+        check_neighbours(
+            formulation.space, settings, f"{place.removesuffix('.strategy')}.neighbours"
+        )
+
+
+def run_strategy(task: Task, settings: MethodSettings) -> Stop:
+    return strategies.optimize(task, settings, external_optimizer.chosen(settings.optimizer))

@@ -1,0 +1,56 @@
+"""When a line-search method has converged, and what it means if no step gains."""
+
+from collections import deque
+
+import numpy as np
+
+from amf.methods.descent.search import Point, Search
+from amf.methods.hidden_constraint import BLOCKED, REACH
+from amf.methods.interface import Sample, Stop, Task
+from amf.methods.progress import negligible_gain, softest_curvature
+
+SHORT_STEP = 1e-3
+WINDOW = 10  # steps, whose gain is held against `limits.gain`
+MEMORY = 200  # centres
+
+
+class Stopping:
+    """The gradient must fall to a share of the first: the one `given`, or else the `default`."""
+
+    def __init__(
+        self, task: Task, search: Search, start: Point, given: float | None, default: float
+    ) -> None:
+        self._task, self._search, self._is_given = task, search, given is not None
+        self._flat = (given or default) * search.slope(start)
+        self._path: deque[Sample] = deque([start.sample], MEMORY)
+
+    def converged(self, centre: Point) -> Stop | None:
+        if not np.array_equal(centre.x, self._path[-1].x):
+            self._path.append(centre.sample)
+        least, window = self._task.least_gain, max(WINDOW, self._search.cycle_length)
+        if least and len(self._path) > window:
+            gain = self._path[-1 - window].values[0] - centre.cost
+            if gain < least:
+                return Stop("converged", f"The last {window} steps gained less than limits.gain.")
+        if self._search.slope(centre) <= self._flat and (self._is_given or self._is_near(centre)):
+            return Stop("converged", "The gradient has vanished, as far as the bounds let it.")
+        return None
+
+    def _is_near(self, centre: Point) -> bool:
+        """After a steep start, a small share of the first gradient may still be a large one."""
+        runs, sample = list(self._path), centre.sample
+        negligible = self._task.least_gain or negligible_gain(runs, sample)
+        if len(runs) > 1 and np.abs(runs[-2].x - sample.x).max() > SHORT_STEP:
+            negligible *= 1e-4  # far runs may overstate the curvature here
+        return self._search.slope(centre) ** 2 <= softest_curvature(runs, sample) * negligible
+
+    def stalled(self, centre: Point) -> Stop:
+        """Say why no step gains. Whether the gradient is to blame is checked for all strategies."""
+        problem = self._task.problem
+        downhill = -centre.gradient / (np.abs(centre.gradient).max() or 1.0)
+        x = np.clip(centre.x + REACH * downhill, problem.lower, problem.upper)
+        if self._is_near(centre):
+            return Stop("converged", "The gradient has all but vanished, and no step gains.")
+        if self._task.truth.evaluate([x], gradients=True)[0] is None:
+            return BLOCKED
+        return Stop("noise", "No step down the gradient gains: the solver is noisy or kinked here.")

@@ -1,0 +1,122 @@
+"""Hold the truth's own gradients against its values, before a search's verdict is believed.
+
+Right gradients cost one short step. Only a suspect gets more runs, to clear it of noise, of a kink
+beside the design and of ripples, none of which is the gradient's fault.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amf.arrays import Vector
+from amf.methods.interface import Sample, Stop, Task
+from amf.methods.noise import measure_noise
+from amf.methods.progress import is_stationary, softest_curvature
+from amf.models.taylor import Linear
+
+FIRST_STEP, SHORT_STEP, LONG_STEP, LONGEST_STEP = 1e-4, 1e-6, 3e-3, 0.05
+SLOPE_ERROR = 0.05  # of a value's slope: approximate adjoints are good to about this
+SHIFT = 5e-4  # an error that moves the minimum by less is harmless
+ACTIVE = 1e-3  # the distance within which a constraint counts
+NOISE_MARGIN = 5.0  # standard deviations
+
+
+@dataclass(frozen=True)
+class _Chord:
+    """The slopes of the problem's values along one step."""
+
+    measured: Vector  # from the solver's values
+    first: Vector  # from its gradients at either end
+    last: Vector
+
+    @property
+    def error(self) -> Vector:
+        """By the trapezoidal rule."""
+        return np.abs(self.measured - (self.first + self.last) / 2)
+
+    @property
+    def excess(self) -> Vector:
+        """Beyond the range of the gradients, within which even a kink keeps the chord."""
+        return np.asarray(self.error - np.abs(self.last - self.first) / 2)
+
+
+def contradiction(task: Task, best: Sample) -> Stop | None:
+    """Return a failure that blames the gradient, if the values contradict it at `best`."""
+    centre = best
+    if best.output_jacobian is None:
+        centre = task.truth.evaluate([best.x], gradients=True)[0] or best
+    if centre.output_jacobian is None:
+        return None
+    for sign in (1.0, -1.0):  # runs may fail on one side
+        line = _Line(task, centre, sign)
+        if first := line.chord(FIRST_STEP):
+            return _trial(task, line, first)
+    return None
+
+
+def _trial(task: Task, line: "_Line", first: _Chord) -> Stop | None:
+    harmless = line.harmless_error()
+    if not (is_suspect := first.error > harmless).any():
+        return None
+    if (noise := measure_noise(task.problem, task.truth, line.centre)) is None:
+        return None
+    blur = NOISE_MARGIN * noise.deviation
+    step = max(SHORT_STEP, float((4 * blur[is_suspect] / first.error[is_suspect]).min()))
+    short = line.chord(min(step, LONGEST_STEP / 3))
+    if not short or not (is_suspect := short.excess > harmless + blur / step).any():
+        return None
+    long = line.chord(float(np.clip(3 * step, LONG_STEP, LONGEST_STEP)))
+    if not long or not (is_wrong := is_suspect & (long.error > short.error / 3)).any():
+        return None
+    row = int(is_wrong.argmax())
+    return Stop(
+        "failed",
+        f"The gradient from '{task.truth.name}' contradicts its values: along one line from the "
+        f"best design, {f'constraint {row}' if row else 'the objective'} has a slope of "
+        f"{line.exact_slope[row] + short.measured[row]:.3g}, but the gradient says "
+        f"{line.exact_slope[row] + short.first[row]:.3g}. Mend the gradient, or run without it.",
+    )
+
+
+class _Line:
+    """An oblique line from the centre that keeps within the bounds."""
+
+    def __init__(self, task: Task, centre: Sample, sign: float) -> None:
+        self._task, self.centre = task, centre
+        problem, x = task.problem, centre.x
+        random = np.random.default_rng(0)
+        direction = sign * random.choice([-1.0, 1.0], len(x)) * random.uniform(0.4, 1.0, len(x))
+        direction *= np.maximum(1.0, np.abs(x)) / np.linalg.norm(direction)
+        end = x + LONGEST_STEP * direction
+        is_outside = (end < problem.lower) | (end > problem.upper)
+        self._direction = np.where(is_outside, -direction, direction)
+        self._by_x, self._by_outputs = map(np.nan_to_num, problem.partials(x, centre.outputs))
+        self.exact_slope = self._by_x @ self._direction  # the expressions' own part
+
+    def chord(self, step: float) -> _Chord | None:
+        start, weights = self.centre, self._by_outputs
+        (end,) = self._task.truth.evaluate([start.x + step * self._direction], gradients=True)
+        if end is None or end.output_jacobian is None or start.output_jacobian is None:
+            return None
+        tangent = (end.x - start.x) / step
+        return _Chord(
+            weights @ (end.outputs - start.outputs) / step,
+            weights @ (start.output_jacobian @ tangent),
+            weights @ (end.output_jacobian @ tangent),
+        )
+
+    def harmless_error(self) -> Vector:
+        """Return the error in each value's slope that would not mislead a search."""
+        centre, problem, runs = self.centre, self._task.problem, self._task.standings.samples
+        assert centre.output_jacobian is not None
+        jacobian = self._by_x + self._by_outputs @ centre.output_jacobian
+        norms, dimension = np.linalg.norm(jacobian, axis=1), len(centre.x)
+        rounding = 1e-15 * np.abs(self._by_outputs) @ np.abs(centre.outputs) / FIRST_STEP
+        harmless = rounding + SLOPE_ERROR * norms / np.sqrt(dimension)
+        harmless[0] += SHIFT * softest_curvature(runs, centre) / np.sqrt(dimension)
+        # Short of a minimum, even a slack constraint's gradient may be what stopped the search.
+        taylor, bounds = Linear(centre.x, centre.values, jacobian), (problem.lower, problem.upper)
+        if is_stationary(taylor, bounds, problem.is_equality, runs, centre):
+            is_slack = centre.values[1:] > ACTIVE * norms[1:]
+            harmless[1:][is_slack & ~problem.is_equality] = np.inf
+        return np.asarray(harmless)

@@ -1,0 +1,74 @@
+"""Which gains are too small to matter, judged near the best design and not from the start.
+
+A share of the gain so far would not do: after a bad start, every later gain looks small.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import nnls
+
+from amf.arrays import Mask, Vector
+from amf.methods.sample import Sample
+from amf.models.taylor import Linear
+
+# Times the softest curvature, these are the gains left at about 4e-6 and 1e-4 from a minimum.
+ALWAYS_NEGLIGIBLE, NEVER_NEGLIGIBLE = 1e-11, 1e-8
+SEVENTH_DIGIT, TENTH_DIGIT = 1e-7, 1e-10  # of the objective
+STIFFNESS = 1e4  # the slope that is left lies mostly along stiff directions, and gains less
+ACTIVE = 1e-5  # the distance within which a constraint or a bound holds the design
+SHORTEST_DISTANCE = 1e-3
+MOST_RUNS = 1000
+
+
+def softest_curvature(runs: Sequence[Sample], centre: Sample) -> float:
+    """Return the least curvature of a parabola from its vertex at the centre to a worse run.
+
+    It is zero while no run lies far enough away to tell.
+    """
+    if not runs:
+        return 0.0
+    runs = runs[:: 1 + len(runs) // MOST_RUNS]
+    distances = np.linalg.norm(np.array([run.x for run in runs]) - centre.x, axis=1)
+    rises = np.array([run.values[0] for run in runs]) - centre.values[0]
+    is_worse = (rises > 0) & (distances > 0)
+    if distances[is_worse].max(initial=0.0) < SHORTEST_DISTANCE:
+        return 0.0
+    return float((2 * rises[is_worse] / distances[is_worse] ** 2).min())
+
+
+def negligible_gain(runs: Sequence[Sample], centre: Sample) -> float:
+    curvature, size = softest_curvature(runs, centre), abs(float(centre.values[0]))
+    gain = np.clip(
+        SEVENTH_DIGIT * size, ALWAYS_NEGLIGIBLE * curvature, NEVER_NEGLIGIBLE * curvature
+    )
+    return max(float(gain), TENTH_DIGIT * size)
+
+
+def is_stationary(
+    taylor: Linear,
+    bounds: tuple[Vector, Vector],
+    is_equality: Mask,
+    runs: Sequence[Sample],
+    centre: Sample,
+) -> bool:
+    """Whether the slope that is left could gain little, even along the softest curvature."""
+    residual = _criticality(taylor, *bounds, is_equality)
+    return residual**2 <= STIFFNESS * softest_curvature(runs, centre) * negligible_gain(
+        runs, centre
+    )
+
+
+def _criticality(taylor: Linear, lower: Vector, upper: Vector, is_equality: Mask) -> float:
+    """Return the norm of the Lagrangian's gradient, with multipliers by least squares."""
+    gradient, jacobian = taylor.slope[0], taylor.slope[1:]
+    at_lower, at_upper = taylor.origin - lower <= ACTIVE, upper - taylor.origin <= ACTIVE
+    is_free, norms = ~(at_lower | at_upper), np.linalg.norm(jacobian, axis=1)
+    is_active = (is_equality | (taylor.value[1:] <= ACTIVE * norms)) & (norms > 0)
+    if is_active.any() and is_free.any():
+        normals = jacobian[is_active] / norms[is_active, None]
+        normals = np.vstack([normals, -normals[is_equality[is_active]]])
+        multipliers = nnls(normals[:, is_free].T, gradient[is_free], maxiter=100 * len(normals))[0]
+        gradient = gradient - multipliers @ normals
+    is_held = np.where(gradient > 0, at_lower, at_upper)
+    return float(np.linalg.norm(gradient[~is_held]))

@@ -1,0 +1,55 @@
+"""BLAS runs on one thread while a strategy thinks, and never while a user's code runs.
+
+Threaded sums round differently with the number of cores, and a replayed search should ask the very
+same questions. The limit holds for the whole process, so where the two overlap, on different
+threads, the user's code wins.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+_lock = threading.Lock()
+_running = {"strategies": 0, "users": 0}
+_libraries: list[Any] = []
+_lowered: list[tuple[Any, int]] = []  # with the number of threads that each had
+
+
+def one_blas_thread() -> AbstractContextManager[None]:
+    """Surround a strategy."""
+    _libraries[:] = ThreadpoolController().select(user_api="blas").lib_controllers
+    return _counted("strategies")
+
+
+def unthrottled() -> AbstractContextManager[None]:
+    """Surround a user's function, callback or constraint."""
+    return _counted("users")
+
+
+@contextmanager
+def _counted(kind: str) -> Iterator[None]:
+    with _lock:
+        _running[kind] += 1
+    try:
+        _apply()
+        yield
+    finally:
+        with _lock:
+            _running[kind] -= 1
+        _apply()
+
+
+def _apply() -> None:
+    with _lock:
+        if _running["users"] or not _running["strategies"]:
+            while _lowered:
+                library, threads = _lowered.pop()
+                library.set_num_threads(threads)
+        elif not _lowered:
+            for library in _libraries:
+                if (threads := library.get_num_threads()) > 1:
+                    _lowered.append((library, threads))
+                    library.set_num_threads(1)
