@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # the exit codes of `amf`
+
 
 class InputError(ValueError):
     """Something that the user gave is wrong; the message says what, and how to mend it."""

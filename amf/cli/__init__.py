@@ -3,9 +3,7 @@
 import io
 import sys
 
-from amf.errors import InputError, StorageError
-
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+from amf.errors import BAD_INPUT, FAILED, INTERRUPTED, InputError, StorageError
 
 
 def main() -> None:

@@ -13,8 +13,7 @@ from typing import Any, cast
 
 from amf import layout
 from amf.campaign.examples import copy_example
-from amf.cli import BAD_INPUT, INTERRUPTED
-from amf.errors import InputError, StorageError
+from amf.errors import BAD_INPUT, INTERRUPTED, InputError, StorageError
 from amf.evaluation import interrupts
 from amf.report.history import History
 from amf.studies.findings import Job
