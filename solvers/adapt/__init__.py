@@ -5,7 +5,10 @@ from importlib.util import find_spec
 from amf.errors import MissingExtra
 
 if not (find_spec("mmgpy") and find_spec("skfem")):
-    raise MissingExtra("adapted meshes need mmgpy and scikit-fem: pip install 'amf-opt[adapt]'")
+    raise MissingExtra(
+        "adapted meshes need mmgpy and scikit-fem. "
+        "In AMF's source folder, run: pip install '.[adapt]'"
+    )
 
 from amf.solvers.adapt.density import optimal_density
 from amf.solvers.adapt.interpolation import adapt, adapt_to_values, interpolation_error

@@ -13,7 +13,7 @@ from amf.solvers.adapt import hessians, meshes
 from amf.solvers.adapt.meshes import Triangulation
 from amf.solvers.adapt.metric import optimal_metric
 from amf.solvers.airfoil import grids
-from amf.solvers.airfoil.adapted_grid import CircleMesh, adapted_grid
+from amf.solvers.airfoil.circle_mesh import CircleMesh, adapted_grid
 from amf.solvers.airfoil.field_solver import COLD_STEPS, ORDERS, FieldSolver, Solution, converged
 from amf.solvers.flow.core import named_fields
 from amf.solvers.flow.newton import INTERPOLATED_CFL
