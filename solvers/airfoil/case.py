@@ -32,9 +32,7 @@ class Case:
             ),
         )
         self._dynamic_pressure = conditions.mach**2 / 2
-        self._rise = (
-            self._basis @ shape.offsets if shape.offsets.any() else np.zeros(len(grid.wall))
-        )
+        self._rise = shape.rise(grid.places)
         self.points = grid.points.copy()
         self.points[:, 1] += grid.follow(self._rise)
         distances = grid.distances * (1 + grid.follow(self._leaning(self._rise)))

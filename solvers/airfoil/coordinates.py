@@ -127,7 +127,8 @@ class _Outline:
 
     def _is_base(self, before: np.intp, last: np.intp) -> bool:
         run, rise = np.abs(self.points[last] - self.points[before])
-        return bool(rise > _BASE_SLOPE * run and run < _END_GAP * self.chord)
+        is_at_tail = self.x.max() - self.x[before] <= _END_GAP * self.chord
+        return bool(rise > _BASE_SLOPE * run and is_at_tail)
 
     def _check_for_spikes(self, surface: Indices) -> None:
         """A mistyped y shows as a sharp corner, far from the nose, that leaves the surface."""

@@ -40,6 +40,7 @@ def read_rows(path: Path) -> tuple[Matrix, list[Line]]:
     """Return the table of numbers, and the line that each of its rows came from."""
     texts = read_text(path, MAX_BYTES).split("\n")
     lines = [line for k, text in enumerate(texts, 1) if (line := _parse(k, text)).fields]
+    lines = _without_postscript(lines)
     rows = _without_preamble(path, [line for line in lines if line.is_row])
     columns = np.bincount([len(row.fields) for row in rows]).argmax()
     for row in rows:
@@ -81,6 +82,38 @@ def _numbers(fields: list[str]) -> list[float] | None:
         return [parse_number(field) for field in fields]
     except ValueError:
         return None
+
+
+def _without_postscript(lines: list[Line]) -> list[Line]:
+    """Drop the remarks that follow the last point, with whatever numbers they hold."""
+    rows = [line for line in lines if line.is_row]
+    points = np.array([(row.values or [])[:2] for row in rows]).reshape(-1, 2)
+    # The first rows may be counts or bounds.
+    chords = np.maximum.accumulate(points[2:, 0]) - np.minimum.accumulate(points[2:, 0])
+    count = 0
+    for index, line in enumerate(lines):
+        count += line.is_row
+        if count >= 2 * MIN_ROWS - 1 and not line.is_row and _is_prose(line):
+            later = rows[count : count + 2 * MIN_ROWS]
+            if not _may_go_on(rows[count - 1], later, chords[count - 3]):
+                return lines[:index]
+    return lines
+
+
+def _is_prose(line: Line) -> bool:
+    """Say whether a line has a word, which a point with a mistyped digit has not."""
+    text = re.sub(r"(?<=\d)%", " ", line.text)  # a percentage starts no comment
+    words = re.findall(r"\b[^\W\d_]{2,}\b", _COMMENT.split(text)[0])
+    return any(not _PLACEHOLDER.fullmatch(word) for word in words)
+
+
+def _may_go_on(last: Line, later: list[Line], chord: float) -> bool:
+    """Say whether the `later` rows may be the outline's next points, or another surface."""
+    alike = [row.values for row in later if len(row.fields) == len(last.fields)]
+    if not alike or len(last.fields) != 2:
+        return bool(alike)
+    distances = np.abs(np.subtract(np.array(alike), np.array(last.values))).max(axis=1)
+    return bool(distances.min() < 0.25 * chord or np.sum(distances < 1.5 * chord) >= MIN_ROWS)
 
 
 def _without_preamble(path: Path, rows: list[Line]) -> list[Line]:
