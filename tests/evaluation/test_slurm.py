@@ -23,6 +23,7 @@ pytestmark = [
 CONFIGURATION = """\
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthType=auth/none
 CredType=cred/none
 SlurmUser=root
@@ -59,6 +60,9 @@ class Slurm:
     def say(self, *words):
         return self.start(*words).communicate(timeout=120)[0]
 
+    def listening(self):
+        return {line.split()[3].rpartition(":")[0] for line in self.say("ss", "-Hltn").splitlines()}
+
     def begin(self, before="", jobs=1, options="", more=""):
         """Start a campaign whose one solver goes to the queue."""
         options = f"cores = 16, memory = '1GB', interface = 'lo'{options}"
@@ -90,6 +94,7 @@ def slurm(project, scripts, monkeypatch):
             inside = ["nsenter", *spaces, f"--target={first.pid}"]
             slurm = Slurm(project, scripts, inside)
             project.wait_for(lambda: slurm.say("sinfo", "-h", "-o", "%T") == "idle\n")
+            assert slurm.listening() == {"127.0.0.1"}
             yield slurm
         finally:
             holder.kill()  # and with it all that is in its namespace
@@ -103,7 +108,10 @@ def test_four_jobs_run_a_batch_side_by_side_with_all_their_cores(project, slurm)
     time.sleep(3)
     """
     options = ", worker_extra_args = ['--lifetime', '1h']"
-    code, printed = slurm.end(slurm.begin(tells, jobs=4, options=options))
+    manager = slurm.begin(tells, jobs=4, options=options)
+    project.wait_for(lambda: any(project.out.glob("runs/high/*/job")))
+    assert slurm.listening() == {"127.0.0.1"}
+    code, printed = slurm.end(manager)
     assert code == 0, printed
     assert project.result()["objective"] < 1e-8
     assert project.result()["failed_runs"] == {"high": 0}
