@@ -77,7 +77,8 @@ def fingerprint(recipe: Recipe) -> dict[str, str]:
 
 def _named_files(recipe: Recipe, named: list[tuple[str, str]]) -> dict[str, str]:
     items, context = {}, recipe.context(recipe.start)
-    lines = [text.render(context) for text in recipe.commands.env.values()]
+    env = {name: text.render(context) for name, text in recipe.commands.env.items()}
+    lines = list(env.values())
     lines += [deck.render(context) for deck in recipe.templates.values() if deck.source[:2] == "#!"]
     for as_written, word in named:
         if os.path.normpath(word) in recipe.placed:
@@ -87,17 +88,10 @@ def _named_files(recipe: Recipe, named: list[tuple[str, str]]) -> dict[str, str]
         else:
             lines.append(word)
     for line in lines:
-        for path in files_named_in(line):
+        for path in files_named_in(line, env):
             if not _is_interpreter(path.name):
                 items[SCRIPT + str(path).replace(str(recipe.here), "{{ here }}")] = _digest(path)
     return items
-
-
-def changes(old: dict[str, str], new: dict[str, str]) -> list[str]:
-    from amf.evaluation.comparison import compare
-
-    comparison = compare(old, new)
-    return comparison.changes or [f"{OUTPUTS} changed"] * comparison.needs_rereading
 
 
 def _is_interpreter(word: str) -> bool:

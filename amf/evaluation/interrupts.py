@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 class _State(threading.local):
@@ -29,7 +29,7 @@ def handled() -> Iterator[None]:
     previous = {
         number: signal.signal(number, _handle)
         for number in _SIGNALS
-        if is_main and (number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN)
+        if is_main and (number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN)
     }
     try:
         yield

@@ -58,6 +58,11 @@ class ProcessRunner:
                 self._home.parent.rmdir()
 
     def run(self, requests: Sequence[Request], finished: Callable[[int, Answer], None]) -> None:
+        if os.name != "posix":
+            raise InputError(
+                "launching solvers needs POSIX process groups, which this system lacks. "
+                "On Windows, use WSL, or pass Python functions to amf.minimize"
+            )
         queue = deque((index, request, 0) for index, request in enumerate(requests))
         running: dict[Future[Outcome], _Launch] = {}
         try:

@@ -102,10 +102,10 @@ def end_processes(is_ours: Callable[[str], bool], leader: int | None = None) -> 
     """End the processes of the run folders that `is_ours` picks, and say how many there were."""
     doomed = _find(is_ours, leader)
     count = len(doomed)
-    for number in (signal.SIGTERM, signal.SIGKILL, signal.SIGKILL):
+    for end in (psutil.Process.terminate, psutil.Process.kill, psutil.Process.kill):
         for process in doomed:
             with contextlib.suppress(psutil.Error):
-                process.send_signal(number)
+                end(process)
         deadline = time.monotonic() + GRACE_SECONDS
         while any(map(is_alive, doomed)) and time.monotonic() < deadline:
             time.sleep(0.01)
@@ -119,7 +119,8 @@ def _find(is_ours: Callable[[str], bool], leader: int | None) -> set[psutil.Proc
     for pid in psutil.pids():
         with contextlib.suppress(psutil.Error, OSError):
             process = psutil.Process(pid)
-            if os.getsid(pid) == leader or is_ours(process.environ().get(MARKER, "")):
+            is_led = leader is not None and os.getsid(pid) == leader
+            if is_led or is_ours(process.environ().get(MARKER, "")):
                 found |= {process, *process.children(recursive=True)}
     return {process for process in found if process.pid != os.getpid() and is_alive(process)}
 

@@ -1,6 +1,5 @@
 """How to lay out one solver's run folder, what to run there, and how to read what it left."""
 
-import filecmp
 import os
 import shutil
 from collections.abc import Mapping
@@ -19,12 +18,10 @@ from amf.evaluation.formats.extraction import compile_pattern
 from amf.evaluation.formats.protocols import Dakota, Extracted, Nomad, Standard
 from amf.evaluation.formats.streams import matches_in
 from amf.evaluation.job import STDERR, STDOUT, Job, Outcome
+from amf.evaluation.leftovers import Leftovers
 from amf.evaluation.rendering import Parameters
 from amf.evaluation.specification import SolverTable
 from amf.wrap import INPUT_FILE, OUTPUT_FILE, Request
-
-_LONG_AGO = 10**9  # seconds since the epoch
-_COARSEST_DATE = 2.0  # seconds, to which archives round a file's date
 
 
 class Recipe:
@@ -62,6 +59,10 @@ class Recipe:
 
         varying = self._parameters.depending_on(start)
         self.fixed_templates = [n for n, deck in self.templates.items() if not deck.names & varying]
+        decks = {
+            n: d.path if n in self.fixed_templates else None for n, d in self.templates.items()
+        }
+        self._leftovers = Leftovers({**self.files, **decks})
         if table.persistent:
             self._check_persistence(varying)
         self._derived = Derived(table.expressions, self.start, f"{place}.outputs")
@@ -105,9 +106,7 @@ class Recipe:
     def lay_out(self, folder: Path, request: Request, number: int) -> None:
         self._furnish(folder, self.input_files(request, number))
         for name in self._protocol.output_files:
-            # Solvers may read a former result and write it anew, so it is dated, not removed.
-            if self._source_of(name):
-                os.utime(folder / name, (_LONG_AGO, _LONG_AGO))
+            self._leftovers.mark(folder, name)
 
     def lay_out_home(self, home: Path) -> None:
         """A persistent process starts among the files that no design changes, and only those."""
@@ -129,15 +128,6 @@ class Recipe:
             if content.startswith(b"#!"):
                 (folder / target).chmod(0o755)
 
-    def _source_of(self, name: str) -> Path | None:
-        """Return the file that is put in every run's folder under `name`, whatever the design."""
-        path = PurePath(os.path.normpath(name))
-        for target, deck in self.templates.items():
-            if PurePath(target) == path:
-                return deck.path if target in self.fixed_templates else None
-        within = (s / path.relative_to(t) for t, s in self.files.items() if path.is_relative_to(t))
-        return next(filter(is_file, within), None)
-
     def read(self, folder: Path, request: Request, outcome: Outcome, laid_out: float) -> Answer:
         """`laid_out` is the date of the empty folder, by the clock of its file system."""
         if fault := self.commands.fault(outcome):
@@ -152,11 +142,10 @@ class Recipe:
                     raise RunError(f"fail_if found {match[0][:200]!r} in {stream}")
         try:
             for name in self._protocol.output_files:
-                if is_file(folder / name) and _is_older(folder / name, laid_out):
-                    raise RunError(
-                        f"the solver did not write {name}: the file is older than the run"
-                    )
+                self._leftovers.check_date(folder, name, laid_out)
             answer = self._protocol.read(folder, request)
+            for name, how in self.table.extractions.items():
+                self._leftovers.check_appended(folder, name, how)
         except RunError as error:
             raise RunError(
                 f"{error} (it exited with code {outcome.code})" if outcome.code else str(error)
@@ -179,7 +168,8 @@ class Recipe:
         gradients = {name: rows for name, rows in answer.gradients.items() if name not in void}
         for name, how in self.table.extractions.items():
             with suppress(RunError, OSError):
-                if name in unknown | revised and folder and self._was_written_in(folder, how.file):
+                is_wanted = name in unknown | revised
+                if is_wanted and folder and self._leftovers.was_written(folder, name, how):
                     outputs[name] = how.read(name, folder)
         answer = replace(answer, outputs=outputs, gradients=gradients)
         request = Request(variables, self.start.parameters, bool(answer.gradients))
@@ -187,13 +177,6 @@ class Recipe:
             with suppress(RunError):
                 answer = self._derived.extend(answer, request, name)
         return answer
-
-    def _was_written_in(self, folder: Path, name: str) -> bool:
-        """Dates do not survive the copying of a campaign, so a copy is known by its content."""
-        if not (folder / name).resolve().is_relative_to(folder.resolve()):
-            return False
-        source = self._source_of(name)
-        return not (source and filecmp.cmp(source, folder / name, shallow=False))
 
     def discard(self, folder: Path) -> None:
         """Remove the files that the solver's table calls needless. Links are not followed."""
@@ -218,11 +201,6 @@ class Recipe:
             if isinstance(word, str) and not word.startswith(os.sep)
             if os.path.normpath(word) not in self.placed and is_file(self.here / word)
         ]
-
-
-def _is_older(path: Path, date: float) -> bool:
-    written = path.stat().st_mtime
-    return written + _COARSEST_DATE * written.is_integer() < date
 
 
 def _protocol(table: SolverTable) -> Standard:

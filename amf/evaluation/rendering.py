@@ -16,7 +16,13 @@ import jinja2.meta
 from jinja2.lexer import Token, TokenStream
 
 from amf.errors import InputError, suggestion
-from amf.evaluation.bounded_jinja import FILTERS, compile_bounded, count_field, render_bounded
+from amf.evaluation.bounded_jinja import (
+    FILTERS,
+    check_length,
+    compile_bounded,
+    count_field,
+    render_bounded,
+)
 
 _TAG = re.compile(r"\{\{.*?\}\}|\{%.*?%\}", re.DOTALL)
 _OPENING = re.compile(r"\{#|\{%[-+]?\s*raw\s*-?%\}.*?\{%[-+]?\s*endraw", re.DOTALL)
@@ -27,6 +33,7 @@ _WRITABLE = (str, int, float, datetime.date, datetime.time, jinja2.Undefined)
 
 def fixed(value: Any, width: int, decimals: int | None = None) -> str:
     """Fill exactly `width` columns, with as many digits as fit unless `decimals` is given."""
+    check_length(max(width, decimals or 0), is_text=True)
     if isinstance(value, list):
         return "".join(fixed(entry, width, decimals) for entry in value)
     if isinstance(value, str):

@@ -3,7 +3,7 @@
 import os
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePath
 
 from amf.evaluation.commands import is_file
@@ -11,6 +11,7 @@ from amf.evaluation.processes import find_program
 
 _SEPARATOR = re.compile(r"[;&|()`\n]+")
 _REDIRECTION = re.compile(r"&?>[>|&]?")
+_VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\})|^(~)(?=/)")
 _WRITES_ALL, _WRITES_LAST = {"tee", "touch", "rm", "flock"}, {"cp", "mv", "rsync"}
 _OUTPUT_OPTION = re.compile(r"-o|--?(out|output|log|log-?file)")
 # What the system provides differs from machine to machine, and is not the user's to edit.
@@ -20,16 +21,19 @@ _SYSTEM = tuple(
 )
 
 
-def files_named_in(line: str) -> set[Path]:
+def files_named_in(line: str, env: Mapping[str, str]) -> set[Path]:
     """Return those outside the run's folder. One that the line writes, as a log, is left out."""
     folder, named, written = Path(), set(), set()
     commands = list(filter(None, _commands(line)))
-    for command in commands:
+    variables = {**os.environ, **env, "PWD": os.curdir}
+    for words in commands:
+        command = [_expanded(word, variables) for word in words]
+        variables |= dict(word.split("=", 1) for word in command if re.match(r"\w+=", word))
         if command[0] == "cd":
             folder /= command[-1]
         named |= {folder / part for word in command for part in (word, word.partition("=")[2])}
         written |= {folder / word for word in _written_by(command)}
-        if commands != [[line]] and (script := _script_on_path(command[0])):
+        if commands != [[line]] and (script := _script_on_path(command[0], env)):
             named.add(Path(script))
     return {
         path
@@ -39,8 +43,15 @@ def files_named_in(line: str) -> set[Path]:
     }
 
 
-def _script_on_path(name: str) -> str | None:
-    found = None if "\0" in name or os.sep in name else find_program(name)
+def _expanded(word: str, variables: Mapping[str, str]) -> str:
+    def value(found: re.Match[str]) -> str:
+        return variables.get(found[1] or found[2] or "HOME", found[0])
+
+    return _VARIABLE.sub(value, word)
+
+
+def _script_on_path(name: str, env: Mapping[str, str]) -> str | None:
+    found = None if "\0" in name or os.sep in name else find_program(name, env)
     if not found or not os.access(found, os.R_OK):
         return None
     with Path(found).open("rb") as file:

@@ -190,6 +190,14 @@ def test_an_output_file_that_the_run_did_not_write_fails_it(project, keys, is_wr
     assert outputs == {"f": 7} if is_written else "did not write case/out" in error
 
 
+@pytest.mark.parametrize(("added", "read"), [("begun", None), ("F = 7", 7), ("F = 8", 8)])
+def test_an_old_value_in_a_log_that_the_run_added_to_fails_it(project, added, read):
+    project.write("log", "F = 7\n")
+    keys = f"command = ['sh', '-c', 'echo {added} >> log']\nfiles = ['log']"
+    outputs, error, _ = first_run(project, READ.replace("stdout", "log") + keys)
+    assert outputs == {"f": read} if read else "the part that was copied in" in error
+
+
 @pytest.mark.parametrize(
     ("printed", "read"),
     [

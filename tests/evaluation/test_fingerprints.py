@@ -31,6 +31,10 @@ def printed(folder, **keys):
         ("solver --script='{{ here }}/s.sh'", True),
         ("""ssh node "sh '{{ here }}/s.sh'" """, True),
         ("mesh && s.sh", True),
+        ('D="{{ here }}"; sh "$D/s.sh"', True),
+        ('sh "${TOOLS}"/s.sh', True),
+        ("sh ~/s.sh", True),
+        ('solver > "$TOOLS/s.sh"', False),
         ("solver >> '{{ here }}/s.sh'; cat '{{ here }}/s.sh'", False),
         ("solver | tee -a '{{ here }}/s.sh'", False),
         ("cp out '{{ here }}/s.sh'", False),
@@ -41,10 +45,12 @@ def test_a_script_inside_a_shell_line_is_noticed_but_a_log_is_not(
     project, monkeypatch, line, is_noticed
 ):
     monkeypatch.setenv("PATH", f"{project.folder}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("HOME", str(project.folder))
+    keys = {"command": ["sh", "-c", line], "env": {"TOOLS": "{{ here }}"}}
     project.write("s.sh", "#!/bin/sh\n").chmod(0o755)
-    old = printed(project.folder, command=["sh", "-c", line])
+    old = printed(project.folder, **keys)
     project.write("s.sh", "#!/bin/sh\necho\n")
-    new = printed(project.folder, command=["sh", "-c", line])
+    new = printed(project.folder, **keys)
     assert compare(old, new).changes == ["the script {{ here }}/s.sh changed"] * is_noticed
     # The first release looked for no such script, and another machine has another shell.
     released = {item: old[item] for item in old if not item.startswith(SCRIPT)}
