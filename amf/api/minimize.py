@@ -9,8 +9,9 @@ from scipy.optimize import OptimizeResult
 
 from amf.api.functions import PLAIN_OUTPUT, VARIABLE, FunctionRunner
 from amf.api.scipy_forms import design_space, exact_constraints
-from amf.campaign.driver import Driver, Event, check_strategy
+from amf.campaign.driver import Driver, Event
 from amf.campaign.schema import Limits, ProblemTable
+from amf.campaign.strategy import check_strategy
 from amf.campaign.workspace import open_runners
 from amf.errors import InputError
 from amf.evaluation.gateway import LimitReached, Policy

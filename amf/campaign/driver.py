@@ -14,9 +14,10 @@ from amf.campaign.chronicle import Event as Event
 from amf.campaign.ending import Ending, Limits
 from amf.campaign.result import result_of, verified
 from amf.campaign.starts import Start, recorded_start, run_start
-from amf.errors import InputError, StorageError
+from amf.campaign.strategy import run_strategy
+from amf.errors import StorageError
 from amf.evaluation import interrupts
-from amf.evaluation.context import BudgetSpent, LimitReached, Policy
+from amf.evaluation.context import BudgetSpent, LimitReached
 from amf.evaluation.gateway import Gateway
 from amf.evaluation.outages import SolverBroken
 from amf.evaluation.scaled_solver import Coordinates, ScaledSolver
@@ -28,19 +29,6 @@ from amf.problem.formulation import Formulation
 from amf.problem.scaled import ScaledProblem
 
 Solver = TypeVar("Solver")
-
-
-def check_strategy(
-    policies: Sequence[Policy], formulation: Formulation, settings: MethodSettings, place: str
-) -> None:
-    if reason := strategies.refusal(policies, formulation.has_constraints, settings):
-        raise InputError(f"{place}: '{settings.strategy}' cannot be used here: {reason}")
-    if settings.neighbours:
-        from amf.methods.descent.smoothing import check_neighbours  # slow to import
-
-        check_neighbours(
-            formulation.space, settings, f"{place.removesuffix('.strategy')}.neighbours"
-        )
 
 
 def used_by(settings: MethodSettings, solvers: Sequence[Solver]) -> Sequence[Solver]:
@@ -132,7 +120,7 @@ class Driver:
         search = self._context.search
         search.on_launch = partial(self._chronicle.tell, self._emit)
         try:
-            stop = strategies.optimize(self.begin(self._used), self._settings)
+            stop = run_strategy(self.begin(self._used), self._settings)
             self._wait()
             for solver in self._solvers:
                 solver.outages.check()

@@ -9,10 +9,10 @@ from typing import Any
 
 from amf.arrays import Vector
 from amf.campaign.data import read_data
-from amf.campaign.driver import check_strategy
 from amf.campaign.overrides import override
 from amf.campaign.posing import formulate, in_case
 from amf.campaign.schema import CampaignFile
+from amf.campaign.strategy import check_strategy
 from amf.errors import InputError
 from amf.evaluation.gateway import Policy
 from amf.evaluation.likeness import resolve_likes

@@ -78,10 +78,6 @@ def _most_variables(truth: Abilities, settings: MethodSettings) -> tuple[float, 
 def optimize(task: Task, settings: MethodSettings, external: Optimizer | None = None) -> Stop:
     """`external` is the optimiser, where that is another process."""
     strategy = import_module(_MODULES[settings.strategy])
-    if not external:
-        from amf.evaluation.external_optimizer import chosen
-
-        external = chosen(settings.optimizer)
     optimizer = [external or optimizers.built_in(settings)] if takes_optimizer(settings) else []
     with one_blas_thread():
         stop: Stop = strategy.optimize(task, settings, *optimizer)
