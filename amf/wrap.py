@@ -79,7 +79,7 @@ def read() -> Request:
     try:
         asked = json.loads(Path(INPUT_FILE).read_bytes())
         if asked.get("protocol", PROTOCOL) != PROTOCOL:
-            fail(f"{INPUT_FILE} has protocol {asked['protocol']}; this wrapper reads {PROTOCOL}")
+            fail(f"{INPUT_FILE} has protocol {asked['protocol']!r}; this wrapper reads {PROTOCOL}")
         rebuild = asked.get("rebuild")
         return Request(
             variables=dict(asked.get("variables", {})),

@@ -205,7 +205,9 @@ def test_an_old_value_in_a_log_that_the_run_added_to_fails_it(project, added, re
         ("\\n1.5\\ndone", 1.5),
         ("2 threads\\n1.5", 1.5),
         ("nan\\n0.02", None),
-        ("1 2\\n0.02", None),
+        ("1 2", None),
+        ("0.5 0.5\\n1.5", 1.5),
+        ("12:00:01\\n1.5", 1.5),
     ],
 )
 def test_a_nomad_blackbox_is_read_at_its_first_line_if_that_is_an_answer(project, printed, read):

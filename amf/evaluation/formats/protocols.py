@@ -104,10 +104,19 @@ class Nomad(Standard):
         # NOMAD reads the first line. A blackbox that talks before it answers is read at its last.
         lines = filter(str.strip, lines_of(folder / STDOUT))
         line, which = next(lines, ""), "first"
-        if not all(map(_looks_numeric, split_fields(line))) and (last := deque(lines, maxlen=1)):
+        if not self._is_answer(line) and (last := deque(lines, maxlen=1)):
             line, which = last[0], "last"
         outputs = _name_values(self._responses, split_fields(line), f"the {which} line of stdout")
         return checked_answer(request, "stdout", outputs)
+
+    def _is_answer(self, line: str) -> bool:
+        fields = split_fields(line)
+        is_stamp = re.search(r"\d:\d|\d{4}-\d\d-|\d/\d", line)  # a time or a date
+        return (
+            len(fields) == len(self._responses)
+            and all(map(_looks_numeric, fields))
+            and not is_stamp
+        )
 
 
 class Dakota(Standard):
