@@ -226,6 +226,16 @@ def test_a_dakota_driver_has_the_environment_that_dakota_gives_it(project, files
     assert first_run(project, keys)[:2] == ({"f": 0.5}, None)
 
 
+def test_discard_spares_the_start_the_best_run_and_failed_runs(project):
+    before = "open('field', 'w')\nassert not os.getcwd().endswith('3')"
+    project.bowl(before, "discard = ['field']").run()
+    kept = {path.parent.name for path in project.out.glob("runs/high/*/field")}
+    assert kept == {"000001", (project.out / "best").resolve().name} | {
+        folder[-6:] for (folder,) in project.ledger("SELECT folder FROM runs WHERE error NOT NULL")
+    }
+    assert len(kept) + 3 < project.ledger()[0][0]
+
+
 def test_discard_removes_what_it_names_and_nothing_outside(project, tmp_path):
     keys = "command = 'true'\ndiscard = ['*.txt', '**/*.frd', 'processor*', 'link/*']"
     (recipe,) = load(campaign(project, keys).campaign).recipes

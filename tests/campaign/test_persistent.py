@@ -1,12 +1,15 @@
 import json
 import os
 import signal
+import tomllib
 
 import psutil
 import pytest
 
 import amf
+from amf.campaign.examples import copy_example
 
+BUNDLED = ["airfoil-lift-to-drag", "cylinder", "nozzle"]
 SERVED = """
 import os, sys, time
 from amf import wrap, RunError
@@ -55,6 +58,21 @@ def test_it_changes_neither_the_answers_nor_the_fingerprint(project):
     assert plain.variables == persistent.variables
     project.run(limits__runs=5)
     assert project.ledger() == [(5,)]
+
+
+@pytest.mark.parametrize(
+    "example", ["poisson", *(pytest.param(n, marks=pytest.mark.slow) for n in BUNDLED)]
+)
+def test_a_bundled_solver_answers_as_it_does_in_a_process_of_its_own(project, example):
+    copy_example(example, project.folder)
+    count, answers = len(tomllib.loads(project.campaign.read_text())["solvers"]), []
+    for is_persistent in (False, True):
+        project.out = project.folder / str(is_persistent)
+        keys = {f"solvers__{k}__persistent": is_persistent for k in range(count)}
+        project.run(out=project.out, limits__runs=3, **keys)
+        answers.append(project.ledger("SELECT variables, outputs, gradients, error FROM runs"))
+    assert answers[0] == answers[1]
+    assert len(answers[0]) >= 3
 
 
 @pytest.mark.parametrize(

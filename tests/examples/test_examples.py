@@ -14,13 +14,16 @@ TINY = {
     "airfoil-adjoint": COARSE,
     "airfoil-lift-to-drag": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "airfoil-target-cp": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
+    "calculix": [],
     "cylinder": [],
     "nozzle": [],
     "poisson": ["--set", "method.strategy=multilevel"],
     "rosenbrock": [],
     "snapshots": [],
+    "su2": [],
     "xfoil": [],
 }
+PROGRAMS = {"calculix": "ccx", "su2": "SU2_CFD", "xfoil": "xfoil"}
 
 
 def test_every_example_is_listed_and_tried(project):
@@ -30,8 +33,8 @@ def test_every_example_is_listed_and_tried(project):
 
 @pytest.mark.parametrize("name", TINY)
 def test_an_example_runs_without_the_environment_on_path(project, name):
-    if name == "xfoil" and not shutil.which("xfoil"):
-        pytest.skip("XFOIL is not installed")
+    if name in PROGRAMS and not shutil.which(PROGRAMS[name], path="/usr/bin:/bin"):
+        pytest.skip(f"{PROGRAMS[name]} is not installed")
     project.amf("init", name, ".")
     words = ["run", "campaign.toml", "--set", "limits.runs=2", *TINY[name]]
     printed = project.amf(*words, env={"PATH": "/usr/bin:/bin"})

@@ -1,0 +1,45 @@
+"""The examples that drive CalculiX and SU2, against the real programs."""
+
+import json
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from amf.campaign.examples import copy_example
+
+needs_ccx = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+needs_su2 = pytest.mark.skipif(not shutil.which("SU2_CFD"), reason="SU2 is not on PATH")
+
+
+def fine_start(project):
+    query = "SELECT outputs FROM runs WHERE folder LIKE '%fine%' ORDER BY id"
+    return json.loads(project.ledger(query)[0][0])
+
+
+@needs_ccx
+def test_the_cantilever_bends_as_beam_theory_says(project):
+    copy_example("calculix", project.folder)
+    project.run(limits__runs=1)
+    start, inertia = fine_start(project), 40 * 60**3 / 12
+    assert start["volume"] == pytest.approx(1000 * 40 * 60)
+    assert start["deflection"] == pytest.approx(2000 * 1000**3 / (3 * 210e3 * inertia), rel=0.005)
+    assert start["peak_stress"] == pytest.approx(2000 * 1000 * 30 / inertia, rel=0.02)
+
+
+@pytest.mark.slow
+@needs_su2
+def test_su2_removes_the_shock_at_the_same_lift_and_area(project, scripts):
+    copy_example("su2", project.folder)
+    result = project.run()
+    start, best = fine_start(project), result.outputs
+    words = ["naca0012", "--mach", "0.75", "--alpha", "2", "--mesh", "fine", "--json"]
+    ours = json.loads(subprocess.check_output([scripts / "amf-airfoil", *words]))["outputs"]
+    assert start["area"] == pytest.approx(ours["area"], rel=1e-3)
+    assert start["cl"] == pytest.approx(ours["cl"], rel=0.05)
+    assert start["cd"] == pytest.approx(ours["cd"], rel=0.1)
+
+    assert (result.success, result.feasible) == (True, True)
+    assert best["cd"] < 0.2 * start["cd"]
+    assert np.abs(np.diff(best["cp"][8:56])).max() < np.abs(np.diff(start["cp"][8:56])).max() / 2
