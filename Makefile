@@ -1,12 +1,15 @@
-# `make run` and `make test` set up their own environment in .venv.
+# Every target sets up its own environment in .venv. docs/development.md says what each does.
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-INSTALL := .venv/bin/pip install --quiet --disable-pip-version-check
+PIP := pip install --quiet --disable-pip-version-check
+INSTALL := .venv/bin/$(PIP)
 SOURCES := pyproject.toml CMakeLists.txt \
 	$(shell find amf examples solvers templates wrappers -type f -not -path '*/__pycache__/*')
 WERROR ?= OFF
+# The extra that must install. The rest of `dev` is taken where it has a wheel.
+REQUIRED ?= test
 
-.PHONY: run test validate lint sanitize clean
+.PHONY: run test validate lowest builds lint sanitize docs clean
 
 run: .venv/installed
 	test -f results/airfoil/campaign.toml || "$(BIN)/amf" init airfoil results/airfoil
@@ -17,16 +20,32 @@ test: .venv/dev
 
 validate: .venv/dev
 	"$(BIN)/pytest" -n 2 -m slow
+	$(MAKE) lowest
 
-# mypy reads the installed package: only there are wrappers/ and solvers/ inside amf.
+lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) tools/requirements.py --lowest > build/lowest/pins.txt
+	build/lowest/bin/$(PIP) -r build/lowest/pins.txt cmake ninja
+	PATH="$(CURDIR)/build/lowest/bin:$$PATH" $(PIP) --no-build-isolation --no-deps .
+	build/lowest/bin/pytest -n 2 -m "not slow"
+
+builds: .venv/dev
+	"$(BIN)/pytest" -m slow tests/install
+
+# Types and imports are read in the installed package: only there are wrappers/ and solvers/ inside
+# amf. mypy takes the platform for macOS, and so refuses calls that only Linux has.
+MYPY := "$(BIN)/mypy" --config-file ../../pyproject.toml --platform darwin
 lint: .venv/dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/clang-format" --dry-run --Werror solvers/*/*.[ch]
 	mkdir -p build/types
-	cd build/types && "$(BIN)/mypy" --config-file ../../pyproject.toml -p amf
-	cd build/types && "$(BIN)/mypy" --config-file ../../pyproject.toml --explicit-package-bases ../../benchmarks/*.py
-	cd build/types && for script in ../../examples/*/*.py; do "$(BIN)/mypy" --strict --ignore-missing-imports $$script || exit; done
+	cd build/types && "$(BIN)/lint-imports" --no-cache ../../pyproject.toml
+	cd build/types && $(MYPY) -p amf
+	cd build/types && $(MYPY) --explicit-package-bases ../../benchmarks/*.py
+	cd build/types && $(MYPY) ../../tools/*.py ../../tools/reference/*.py
+	cd build/types && for script in ../../examples/*/*.py; do \
+		$(MYPY) --ignore-missing-imports $$script || exit; done
 
 sanitize: .venv/dev
 	$(INSTALL) --no-deps --upgrade --target build/sanitized \
@@ -34,6 +53,10 @@ sanitize: .venv/dev
 	PYTHONPATH=build/sanitized PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		"$(BIN)/pytest" -s tests/solvers/test_extensions.py
+
+docs: .venv/dev
+	"$(BIN)/python" tools/reference
+	"$(BIN)/sphinx-build" --quiet --fail-on-warning --fresh-env -d build/doctrees docs build/site
 
 clean:
 	rm -rf .venv build dist
@@ -46,5 +69,10 @@ clean:
 	touch $@
 
 .venv/dev: $(SOURCES) | .venv/bin/pip
-	$(INSTALL) -C cmake.define.AMF_WERROR=$(WERROR) '.[dev]'
+	$(INSTALL) -C cmake.define.AMF_WERROR=$(WERROR) '.[$(REQUIRED)]'
+	.venv/bin/python tools/requirements.py dev > .venv/dev.txt
+	@$(INSTALL) --only-binary :all: -r .venv/dev.txt 2>/dev/null || while read -r each; do \
+		$(INSTALL) --only-binary :all: "$$each" 2>/dev/null || \
+		echo "$$each has no wheel that installs here. The tests that need it are skipped."; \
+	done < .venv/dev.txt
 	touch .venv/installed $@

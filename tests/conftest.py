@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import amf
+from amf.errors import MissingExtra
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile(
@@ -22,6 +23,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """An extra may have no wheel for this Python. CI installs them all."""
+    try:
+        return (yield)
+    except MissingExtra as error:
+        if "CI" in os.environ:
+            raise
+        pytest.skip(str(error))
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
+pytest.importorskip("amf.solvers.adapt", exc_type=ImportError)
+
 from amf import InputError
 from amf.solvers.adapt import adapt, adapt_1d, adapt_to_values, interpolation_error, optimal_density
 from amf.solvers.adapt.density import ErrorModel
