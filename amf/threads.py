@@ -5,12 +5,11 @@ same questions. The limit holds for the whole process, so where the two overlap,
 threads, the user's code wins.
 """
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _running = {"strategies": 0, "users": 0}
@@ -20,8 +19,18 @@ _lowered: list[tuple[Any, int]] = []  # with the number of threads that each had
 
 def one_blas_thread() -> AbstractContextManager[None]:
     """Surround a strategy."""
-    _libraries[:] = ThreadpoolController().select(user_api="blas").lib_controllers
+    _libraries[:] = _blas_libraries()
     return _counted("strategies")
+
+
+def _blas_libraries() -> list[Any]:
+    """Importing threadpoolctl sets a variable of OpenMP's, which users' solvers would inherit."""
+    was_set = "KMP_DUPLICATE_LIB_OK" in os.environ
+    from threadpoolctl import ThreadpoolController
+
+    if not was_set:
+        os.environ.pop("KMP_DUPLICATE_LIB_OK", None)
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 def unthrottled() -> AbstractContextManager[None]:

@@ -83,6 +83,28 @@ def test_env_is_rendered_may_extend_path_and_is_the_solvers_alone(project):
     assert "NOTE" not in os.environ
 
 
+def test_a_solver_beside_a_bundled_one_gets_the_users_environment_and_no_other(project):
+    project.write(
+        "campaign.toml",
+        """
+        variables.control = { start = [0.0], bounds = [-1, 1] }
+        problem.minimize = "cost"
+        limits.runs = 2
+        [[solvers]]
+        name = "bundled"
+        command = "amf-poisson"
+        [[solvers]]
+        name = "mine"
+        command = ["env", "COST=1"]
+        outputs.cost = { file = "stdout", regex = "COST=(1)" }
+        """,
+    )
+    project.amf("run", "campaign.toml", env={"PATH": os.defpath, "LANG": "C.UTF-8"})
+    lines = (project.out / "runs/mine/000002/stdout.txt").read_text("utf-8").splitlines()
+    names = {line.partition("=")[0] for line in lines}
+    assert names == {"PATH", "LANG", "COST", "PWD", "AMF_RUN_FOLDER"}
+
+
 def test_like_merges_tables_and_own_keys_win(project):
     keys = """like = "fine"
     parameters.size = 3

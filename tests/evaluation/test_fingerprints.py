@@ -1,6 +1,4 @@
 import os
-import subprocess
-import sys
 
 import pytest
 
@@ -89,13 +87,3 @@ def test_an_added_output_is_read_from_a_kept_folder_and_only_from_it(tmp_path):
 def test_an_output_that_is_read_in_another_way_is_a_change(tmp_path):
     old, new = printed(tmp_path, outputs={"f": F}), printed(tmp_path, outputs={"f": G})
     assert compare(old, new).changes[0].startswith("the output f changed")
-
-
-def test_naming_a_bundled_solver_leaves_the_environment_alone(project):
-    script = (
-        "import os, sys, pathlib; from amf.campaign import examples, loading; "
-        "loading.load(examples.copy_example('poisson', pathlib.Path())); "
-        "print('amf.wrappers' in sys.modules, 'OPENBLAS_NUM_THREADS' in os.environ)"
-    )
-    said = subprocess.check_output([sys.executable, "-c", script], env={"PATH": os.defpath})
-    assert said.split() == [b"False", b"False"]
