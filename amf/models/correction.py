@@ -29,13 +29,13 @@ def memory(dimension: int, order: int) -> int:
 class Correction:
     """`pairs` holds the (high, low) Taylor models of each centre, the current one last.
 
-    `constant` is beta's K, or None for delta.
+    `constant` is beta's K, for all values or for each, or None for delta.
     """
 
     def __init__(
-        self, pairs: Sequence[tuple[Linear, Linear]], order: int, constant: float | None
+        self, pairs: Sequence[tuple[Linear, Linear]], order: int, constant: Vector | float | None
     ) -> None:
-        self._constant = constant or 0.0
+        self._constant = 0.0 if constant is None else constant
         # Where beta is undefined, as for an active constraint with K = 0, delta stands in.
         self._is_beta = np.all(
             [

@@ -17,3 +17,19 @@ METHODS: dict[str, dict[str, Any]] = {
         for order in (1, 2, 3)
     },
 }
+_RULES: dict[str, Any] = {
+    "radius_rule": "marduel",
+    "poor_ratio": 0.1,
+    "shrink": 0.5,
+    "merit": "raw",
+    "cauchy": False,
+    "subproblem_iterations": 1000,  # far more than any takes
+}
+
+
+def as_published(method: str, **settings: Any) -> dict[str, Any]:
+    """Return the method with Marduel's rules in place of our defaults; `auto` stays as it is."""
+    if method == "auto":
+        return dict(METHODS[method])
+    rules = _RULES if METHODS[method]["strategy"] == "amf" else {}
+    return METHODS[method] | rules | {"central_differences": False} | settings

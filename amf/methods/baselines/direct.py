@@ -152,4 +152,11 @@ class _Descent:
             return stop
         if (noise := self._derivatives.noise[0]) > self._negligible():
             return Stop("noise", f"No more gain can be told from the noise of about {noise:.1e}.")
+        is_forward = self._derivatives.step and not self._settings.central_differences
+        if is_forward and not self._is_stationary():
+            return Stop(
+                "noise",
+                "No step gains, though the slope is not zero; with method.central_differences on, "
+                "the search may go further.",
+            )
         return Stop("converged", "The optimiser finds no further gain.")

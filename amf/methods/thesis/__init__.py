@@ -26,7 +26,7 @@ def optimize(task: Task, settings: MethodSettings, optimizer: Optimizer) -> Stop
     if stop := model.fit(region):
         return stop
     kind = AugmentedLagrangian if settings.strategy == "lagrangian" else SquaredPenalty
-    merit = kind(task, model.taylor.variation(FIRST_RADIUS))
+    merit = kind(task, model.taylor.variation(FIRST_RADIUS) if settings.merit == "scaled" else None)
     subproblem = Subproblem(task, model, merit, settings, optimizer)
     rules = ClassicRules(task, model, merit, settings)
     loop = TrustRegion(task.truth, task.standings, task.report, model, subproblem, merit, rules)

@@ -14,6 +14,7 @@ from amf.models.correction import Correction, memory
 from amf.models.taylor import Linear
 
 BETA_CONSTANT = 1000.0
+SIZE_RADIUS = 0.1
 
 
 class CorrectedModel(Model):
@@ -26,6 +27,7 @@ class CorrectedModel(Model):
         self._order = int(not self._is_rebuilt) if settings.order is None else settings.order
         constant = BETA_CONSTANT if settings.constant is None else settings.constant
         self._constant = constant if settings.correction == "beta" and self._cheap else None
+        self._sizes: Vector | float | None = None if settings.relative_constant else 1.0
         self.wants_gradients = task.truth.has_gradients and self._order > 0
         self.truth = Derivatives(task.problem, task.truth)
         self._low = SolverFunctions(task.problem, self._cheap) if self._cheap else None
@@ -49,8 +51,15 @@ class CorrectedModel(Model):
         """Broyden's update: the least change of slope that makes the model right about a run."""
         slope = self.taylor.slope + np.outer(miss, step) / (step @ step)
         self.taylor = Linear(self.taylor.origin, self.taylor.value, slope)
-        constant = self._constant if self._base else None
-        self._correction = Correction([(self.taylor, self._pairs[-1][1])], 1, constant)
+        self._correction = Correction([(self.taylor, self._pairs[-1][1])], 1, self._constants())
+
+    def _constants(self) -> Vector | float | None:
+        """Return beta's K for each value, or None for delta."""
+        if self._constant is None or not self._base:
+            return None
+        if self._sizes is None:  # an active constraint is zero, so its variation stands for it
+            self._sizes = np.maximum(np.abs(self.taylor.value), self.taylor.variation(SIZE_RADIUS))
+        return self._constant * self._sizes
 
     def locate_failures(self, centre: Sample) -> bool:
         """After failures, bar the axes that lead to them, or free them; False if no change."""
@@ -90,8 +99,8 @@ class CorrectedModel(Model):
             self._pairs = []
         low = low or Linear(centre.x, np.zeros_like(centre.values), np.zeros_like(slope))
         self._pairs = [*self._pairs, (self.taylor, low)][-1 - memory(len(centre.x), self._order) :]
-        self._correction = Correction(self._pairs, self._order, self._constant if base else None)
         self._centre, self._base = centre, base
+        self._correction = Correction(self._pairs, self._order, self._constants())
         self._task.standings.estimate_tolerance(slope[1:], self.truth.noise[1:])
         return None
 

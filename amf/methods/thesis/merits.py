@@ -1,4 +1,4 @@
-"""The two merit functions of Marduel (2002). Each value is in units of its variation."""
+"""The two merit functions of Marduel (2002)."""
 
 from abc import abstractmethod
 
@@ -14,9 +14,12 @@ _LARGEST_PENALTY = 1e12
 
 
 class SmoothMerit(Merit):
-    def __init__(self, task: Task, units: Vector) -> None:
+    """Each value counts in its `units`. With none the merit is raw, as Marduel's was."""
+
+    def __init__(self, task: Task, units: Vector | None) -> None:
         self._standings, self._is_equality = task.standings, task.problem.is_equality
-        self.reset(units)
+        self.is_raw = units is None
+        self.reset(np.ones(1 + len(self._is_equality)) if units is None else units)
 
     def reset(self, units: Vector) -> None:
         self.units = units
@@ -36,8 +39,9 @@ class SquaredPenalty(SmoothMerit):
     """f + rho |I|^2, with the penalty update of section 1.3.2.2 on the corrected models."""
 
     def _misses(self, values: Vector) -> Vector:
+        missed = shortfalls(values, self._is_equality)
         # Pursuing a violation that is allowed would only drive the penalty up.
-        missed, allowed = shortfalls(values, self._is_equality), self._standings.tolerance / 2
+        allowed = 0.0 if self.is_raw else self._standings.tolerance / 2
         return (missed - np.clip(missed, -allowed, allowed)) / self.units[1:]
 
     def __call__(self, values: Vector) -> float:

@@ -1,4 +1,4 @@
-"""The textbook rules for the radius, and when to stop."""
+"""The rules for the radius, a textbook's or Marduel's, and when to stop."""
 
 from amf.methods.interface import Stop, Task
 from amf.methods.progress import is_stationary, negligible_gain
@@ -62,9 +62,12 @@ class ClassicRules(Rules):
             return region.radius * (settings.shrink if self._is_stuck(region) else 1.0)
         if trial.ratio < max(settings.poor_ratio, settings.accept_ratio):
             return settings.shrink * min(trial.length, region.radius)
-        if trial.ratio > settings.good_ratio:
-            return min(max(region.radius, settings.grow * trial.length), LARGEST_RADIUS)
-        return region.radius
+        is_good = trial.ratio > settings.good_ratio
+        if settings.radius_rule == "marduel":  # Marduel 2002, eq. 1.4
+            radius = settings.grow * region.radius if is_good else trial.length
+        else:
+            radius = max(region.radius, settings.grow * trial.length) if is_good else region.radius
+        return min(radius, LARGEST_RADIUS)
 
     def stop(self, region: Region, trial: Trial) -> Stop | None:
         self._iterations += 1
@@ -83,28 +86,34 @@ class ClassicRules(Rules):
             return None
         if not trial.was_run and (self._merit.can_still_tighten or self._is_stuck(region)):
             return None
-        if self._model.sharpen() or (trial.was_run and not has_collapsed):
+        is_sharper = self._settings.central_differences and self._model.sharpen()
+        if is_sharper or (trial.was_run and not has_collapsed):
             return None
         self._restarts = self._model.locate_failures(region.centre) or self._reset_merit(region)
         return None if self._restarts else self._verdict(region, trial)
 
     def _reset_merit(self, region: Region) -> bool:
         """Weights that suited a steep or infeasible start can drown the objective later on."""
-        taylor, hidden = self._model.taylor, self._model.hidden
+        if self._merit.is_raw:
+            return False
+        taylor = self._model.taylor
         has_moved = not abs(taylor.value[0] - self._objective_at_reset) <= self._negligible(region)
         if len(taylor.value) == 1 or not has_moved or not self._standings.is_feasible(taylor.value):
             return False
-        units, bounds = taylor.variation(0.1), (hidden.lower, hidden.upper)
-        runs = self._standings.samples
+        units = taylor.variation(0.1)
         is_stale = self._merit.units[0] > DROWNED * units[0] or (
-            self._merit.penalty > DROWNED
-            and not is_stationary(taylor, bounds, self._is_equality, runs, region.centre)
+            self._merit.penalty > DROWNED and not self._is_stationary(region)
         )
         if not is_stale:
             return False
         self._objective_at_reset = float(taylor.value[0])
         self._merit.reset(units)
         return True
+
+    def _is_stationary(self, region: Region) -> bool:
+        model, runs = self._model, self._standings.samples
+        bounds = model.hidden.lower, model.hidden.upper
+        return is_stationary(model.taylor, bounds, self._is_equality, runs, region.centre)
 
     def _verdict(self, region: Region, trial: Trial) -> Stop:
         noise = self._model.noise[0]
@@ -115,6 +124,13 @@ class ClassicRules(Rules):
                 "noise",
                 f"No more gain can be told from the solvers' noise of about {noise:.1e}; "
                 "converge them further, or try strategy auto.",
+            )
+        is_guarded = self._settings.cauchy and self._settings.central_differences
+        if not is_guarded and not self._is_stationary(region):
+            return Stop(
+                "noise",
+                "No step gains, though the slope is not zero; with method.cauchy and "
+                "method.central_differences on, the search may go further.",
             )
         if trial.was_run:
             return Stop("converged", "The trust region has shrunk to its final radius.")

@@ -1,4 +1,4 @@
-"""Minimise the corrected model in the region, as each of the thesis's strategies does."""
+"""Minimise the corrected model in the region, as each of Marduel's strategies does."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -69,7 +69,7 @@ class Subproblem:
         self._optimizer, self._strategy = optimizer, settings.strategy
         self._functions = _LinearConstraints(model) if settings.strategy == "sqp" else model
         self._iterations = settings.subproblem_iterations or ITERATIONS
-        self._screening = settings.screening
+        self._screening, self._takes_cauchy = settings.screening, settings.cauchy
         self._last_gain = np.inf
 
     def __call__(self, region: Region) -> Step:
@@ -85,7 +85,8 @@ class Subproblem:
         if after is not None:
             step = Step(x, taylor.value, after)
         merit.prepare(region, step)
-        step = self._at_least_cauchy(region, step)
+        if self._takes_cauchy:
+            step = self._at_least_cauchy(region, step)
         self._last_gain = abs(merit(step.before) - merit(step.after))
         return step
 
