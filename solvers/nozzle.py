@@ -17,8 +17,8 @@ STATE_ORDERS, ADJOINT_ORDERS = 10.0, 8.0
 WARM_STEPS, COLD_STEPS = 40, 400
 KRYLOV_PER_STEP = 8  # iterations in one step of `Advance`
 MOST_ROUNDS = 15
-# Above it the scheme is of first order, as Courty's is: with less dissipation, the flow behind
-# the curved shock separates, and has several steady states or none.
+# Above it the scheme is of first order unless asked, though that of Courty (2003) is of second: the
+# flow behind the curved shock then tends to separate, and has several steady states or none.
 CHOKING_MACH = 0.3
 
 
@@ -40,23 +40,31 @@ def _places(count: int) -> Vector:
 
 
 class Nozzle:
-    """The Mach number sets the inlet's total conditions and the back pressure."""
+    """The Mach number sets the inlet's total conditions and the back pressure.
 
-    def __init__(self, wall: Vector, mach: float) -> None:
-        gap, straight = LENGTH / (len(wall) + 1), 6 + len(wall) // 8
+    Given `rows` of nodes, the mesh is even; otherwise it coarsens towards the two ends.
+    """
+
+    def __init__(
+        self, wall: Vector, mach: float, *, rows: int | None = None, order: int | None = None
+    ) -> None:
+        gap, straight = LENGTH / (len(wall) + 1), len(wall) + 1 if rows else 6 + len(wall) // 8
         shares = np.arange(1, straight + 1) / straight
         tail = gap * straight * shares + max(LENGTH - gap * straight, 0) * shares**2.5
         self.x = np.r_[-tail[::-1], _places(len(wall)), LENGTH + tail]
         self.heights = np.pad(wall, straight + 1, constant_values=HEIGHT)
         self._shaped = slice(straight + 1, -straight - 1)
-        self._rows = np.linspace(0, 1, 9 + len(wall) // 8)
+        self._rows = np.linspace(0, 1, rows or 9 + len(wall) // 8)
         across = len(self._rows)
         self._wall_nodes = slice(across - 1, None, across)
         floor = np.full(len(self.x) - 1, Boundary.SLIP_WALL)
         self._mesh = channel_mesh(len(self.x), across, floor, Boundary.SLIP_WALL)
         self._points = np.c_[np.repeat(self.x, across), np.outer(self.heights, self._rows).ravel()]
         geometry = self._mesh.geometry(self._points, np.ones(len(self._points)), (0.0, 0.0))
-        self.flow = Flow(geometry, Conditions(mach, is_second_order=mach <= CHOKING_MACH))
+        is_choked = mach > CHOKING_MACH
+        is_second_order = order == 2 if order else not is_choked
+        conditions = Conditions(mach, is_second_order=is_second_order, smears_shear=is_choked)
+        self.flow = Flow(geometry, conditions)
 
     def wall_cp(self, state: Matrix) -> Vector:
         return (state[self._wall_nodes, PRESSURE] - 1 / GAMMA) / self._dynamic_pressure

@@ -13,5 +13,13 @@ if not (find_spec("mmgpy") and find_spec("skfem")):
 from amf.solvers.adapt.density import optimal_density
 from amf.solvers.adapt.interpolation import adapt, adapt_to_values, interpolation_error
 from amf.solvers.adapt.line import adapt_1d
+from amf.solvers.adapt.stretching import optimal_stretching
 
-__all__ = ["adapt", "adapt_1d", "adapt_to_values", "interpolation_error", "optimal_density"]
+__all__ = [
+    "adapt",
+    "adapt_1d",
+    "adapt_to_values",
+    "interpolation_error",
+    "optimal_density",
+    "optimal_stretching",
+]

@@ -14,6 +14,8 @@ from amf.solvers.airfoil.grids import TensorGrid
 from amf.solvers.airfoil.shape import Shape
 from amf.solvers.flow.core import Conditions
 
+ORDERS = 6.0  # what is left moves the drag by 1e-7, far less than a new mesh does
+
 
 class RemeshingSolver(FieldSolver):
     """`irregularity` is the longest slide, as a share of a cell."""
@@ -25,7 +27,8 @@ class RemeshingSolver(FieldSolver):
 
     def solve(self, size: tuple[int, int], warm: Matrix | None = None) -> Solution:
         """Start cold: another shape's flow belongs to another mesh."""
-        return super().solve(size)
+        grid = self.grid(*size)
+        return self._from_coarser(grid, self.case(grid), size, ORDERS)
 
     def grid(self, around: int, outward: int) -> TensorGrid:
         grid = super().grid(around, outward)

@@ -65,7 +65,7 @@ def simulate(inputs: Inputs) -> Simulation:
                 raise RunError(f"the flow blew up at t = {k * step:.1f}; lower time_step_share")
             if k in kept:
                 kept[k] = vorticity.astype(np.float32)
-            vorticity += _runge_kutta(equations, vorticity, rate, walls, step)
+            vorticity += runge_kutta(equations, vorticity, rate, walls, step)
     outputs = _averages(step * np.arange(count, dtype=float), forces, 1 / inputs.strouhal)
     times = step * wanted
     speeds = np.array([wall_speed(inputs, time) for time in times])
@@ -87,7 +87,7 @@ def _nudge(equations: Equations) -> Matrix:
     return np.asarray(3 * np.exp(-(np.abs((places - 1.2) / 0.3) ** 2)))
 
 
-def _runge_kutta(
+def runge_kutta(
     equations: Equations, vorticity: Matrix, rate: Matrix, walls: list[float], step: float
 ) -> Matrix:
     total = rate

@@ -3,13 +3,24 @@
 from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
+from amf.arrays import Matrix
 from amf.report.history import History, open_ledger
 from amf.solvers.cylinder.equations import RADIUS, Equations
 from amf.solvers.cylinder.snapshots import Snapshots
 from amf.studies.drawing import new_figure
 from amf.studies.findings import Picture
+
+
+def draw_wake(axes: Axes, grid: Equations, field: Matrix, title: str) -> None:
+    places = np.outer(grid.radii, np.exp(1j * np.r_[grid.angles, 0]))
+    closed, levels = np.c_[field, field[:, 0]], np.linspace(-2, 2, 22)
+    axes.contourf(places.real, places.imag, closed, levels, cmap="RdBu_r", extend="both")
+    axes.add_patch(Circle((0, 0), RADIUS, color="0.3"))
+    axes.set(xlim=(-2, 14), ylim=(-2.5, 2.5), aspect="equal")
+    axes.set_title(title, fontsize="medium")
 
 
 def vorticity(at_rest: History, optimised: History) -> Picture:
@@ -21,21 +32,9 @@ def vorticity(at_rest: History, optimised: History) -> Picture:
         run = Snapshots.load(root / record.answer.folder)
         grid = Equations(run.inputs.lines, run.inputs.reynolds)
         field = run.vorticities[run.is_settled][-1] if run.is_settled.any() else run.vorticities[-1]
-        places = np.outer(grid.radii, np.exp(1j * np.r_[grid.angles, 0]))
-        levels = np.linspace(-2, 2, 22)
-        axes.contourf(
-            places.real,
-            places.imag,
-            np.c_[field, field[:, 0]],
-            levels,
-            cmap="RdBu_r",
-            extend="both",
-        )
-        axes.add_patch(Circle((0, 0), RADIUS, color="0.3"))
-        axes.set(xlim=(-2, 14), ylim=(-2.5, 2.5), aspect="equal")
         controls = f"amplitude {run.inputs.amplitude:.2f}, Strouhal {run.inputs.strouhal:.2f}"
-        axes.set_title(f"{title}: {controls}, drag {run.drag:.3f}", fontsize="medium")
-    return Picture("vorticity", "Vorticity from -2 (blue) to 2 (red), as in his 7.21.", figure)
+        draw_wake(axes, grid, field, f"{title}: {controls}, drag {run.drag:.3f}")
+    return Picture("vorticity", "Vorticity from -2 (blue) to 2 (red), as in figure 7.21.", figure)
 
 
 def paths(histories: Mapping[str, History]) -> Picture:

@@ -2,6 +2,7 @@
 
 SOURCE = "Bergmann 2004"
 OPTIMUM = (4.25, 0.738, 0.99298)  # amplitude, Strouhal number, drag
+DRAGS = (1.39, 0.99, 0.94)  # with no control, at that optimum, and of the steady flow
 
 # A row per iteration: amplitude, Strouhal number, drag, the model's drag, ratio, radius.
 ITERATIONS = {

@@ -54,7 +54,7 @@ def gains(job: Job) -> Findings:
             _is_best("for a shape in Euler flow", 1, list(left.values())),
         ],
         notes=[
-            "His shape is a wing, and ours the subsonic nozzle. With a = 0 nothing is smoothed."
+            "Courty's shape is a wing, and ours the subsonic nozzle. At a = 0 nothing is smoothed."
         ],
     )
 

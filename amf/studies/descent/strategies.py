@@ -54,7 +54,7 @@ def multilevel(job: Job) -> Findings:
             for name in list(DESCENTS)[1:]
         ],
         [_convergence(curves, "runs")],
-        ["He claims faster convergence, and gives no figure; the third is our own bar."],
+        ["Beux claims faster convergence, and gives no figure; the third is our own bar."],
     )
 
 
@@ -82,7 +82,7 @@ def one_shot(job: Job) -> Findings:
         claims,
         [_convergence(curves, "work in cold solves")],
         [
-            "He gives no source, target or linear solver. Both methods here use the same "
+            "Courty gives no source, target or linear solver. Both methods here use the same "
             f"preconditioned conjugate gradients, and stop at {SLOPE_REDUCTION:g} of the gradient."
         ],
     )

@@ -19,7 +19,7 @@ EXPONENTS = (0.6, 0.7, 0.75, 5 / 6, 0.9, 0.95, 1.0)
 PUBLISHED_BY_EXPONENT = {0.7: "about 3", 5 / 6: "1", 1.0: "about 3"}
 COUNTS = (250, 1000, 4000, 16000)
 _DOMAINS = (
-    "His domain is a disc, and ours the square round it. His function jumps by pi on a curve, "
+    "Courty's domain is a disc, and ours the square round it. The function jumps by pi on a curve, "
     "within a spike as thin as epsilon; the tanh front is ours, and is steep but smooth."
 )
 
@@ -33,7 +33,7 @@ def front(x: Vector, y: Vector) -> Vector:
 
 
 def _functions(epsilon: float) -> dict[str, Function]:
-    return {"his function": partial(spike, epsilon=epsilon), "tanh front": front}
+    return {"Courty's function": partial(spike, epsilon=epsilon), "tanh front": front}
 
 
 def pictured(name: str, caption: str, meshes: Mapping[str, Triangulation]) -> Picture:
@@ -144,5 +144,5 @@ def norm(job: Job) -> Findings:
             )
         ],
         [pictured("meshes", "The choice of norm", meshes)],
-        ["His formula is illegible. Ours is atan(100 (sin 5y - 2x)) + 0.1 sin 12x."],
+        ["Courty's formula is illegible. Ours is atan(100 (sin 5y - 2x)) + 0.1 sin 12x."],
     )
