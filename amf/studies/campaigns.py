@@ -8,8 +8,10 @@ import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from amf import layout
 from amf.campaign.examples import copy_example
@@ -18,7 +20,7 @@ from amf.evaluation import interrupts
 from amf.report.history import History
 from amf.studies.findings import Job
 
-LOG = "terminal.txt"
+LOG, STAMP = "terminal.txt", "finished.json"
 _POLL_SECONDS = 0.2
 
 
@@ -29,6 +31,12 @@ class Plan:
     name: str
     example: str
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)  # texts that replace the example's
+
+    @property
+    def stamp(self) -> str:
+        """What a finished campaign leaves in its folder, so that it is not gone through again."""
+        return json.dumps([version("amf-opt"), self.example, self.overrides], sort_keys=True)
 
 
 def method_keys(**settings: Any) -> dict[str, Any]:
@@ -38,7 +46,7 @@ def method_keys(**settings: Any) -> dict[str, Any]:
 @interrupts.handled()
 def run_campaigns(job: Job, plans: Sequence[Plan]) -> list[History]:
     """Run or resume the plans in the order given, `job.workers` at a time, one core each."""
-    waiting = deque(plan for plan in plans if ("campaign", plan.name) not in job.memory)
+    waiting = deque(plan for plan in plans if not _is_finished(job.folder(plan.name), plan))
     running: dict[subprocess.Popen[bytes], Plan] = {}
     try:
         while waiting or running:
@@ -48,6 +56,7 @@ def run_campaigns(job: Job, plans: Sequence[Plan]) -> list[History]:
             for process in [each for each in running if each.poll() is not None]:
                 plan = running.pop(process)
                 job.memory["campaign", plan.name] = _finished(job.folder(plan.name), process)
+                (job.folder(plan.name) / STAMP).write_text(plan.stamp, "utf-8")
             done = len(plans) - len(waiting) - len(running)
             news = (f"{p.name}, {_runs_so_far(job.folder(p.name))} runs" for p in running.values())
             job.progress("; ".join([f"{done} of {len(plans)} campaigns done", *news]))
@@ -57,12 +66,19 @@ def run_campaigns(job: Job, plans: Sequence[Plan]) -> list[History]:
             process.send_signal(signal.SIGINT)
         for process in running:
             process.wait()
-    return [cast(History, job.memory["campaign", plan.name]) for plan in plans]
+    return [job.once(("campaign", p.name), partial(History, job.folder(p.name))) for p in plans]
+
+
+def _is_finished(folder: Path, plan: Plan) -> bool:
+    return (folder / STAMP).is_file() and (folder / STAMP).read_text("utf-8") == plan.stamp
 
 
 def _launch(job: Job, plan: Plan) -> subprocess.Popen[bytes]:
     folder = job.folder(plan.name)
     campaign = copy_example(plan.example, folder, overwrite=True)
+    (folder / STAMP).unlink(missing_ok=True)
+    for name, text in plan.files.items():
+        (folder / name).write_text(text, "utf-8")
     keys = [word for key, to in plan.overrides.items() for word in ("--set", f"{key}={_toml(to)}")]
     command = [sys.executable, "-m", "amf", "run", campaign.name, "--out", ".", "--stale", "redo"]
     with (folder / LOG).open("wb") as log:

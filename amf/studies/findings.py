@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar, cast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +36,14 @@ class Job:
         return cast(T, self.memory[key])
 
 
+class Line(NamedTuple):
+    """A row as it is shown."""
+
+    label: str
+    cells: list[str]
+    is_published: bool = False
+
+
 @dataclass(frozen=True)
 class Row:
     """Our values and, where there are any, the published ones; `None` leaves a gap.
@@ -48,13 +56,12 @@ class Row:
     published: Sequence[Value] | None = None
     digits: str = ".4g"
 
-    def cells(self) -> list[tuple[str, str]]:
-        """Return each column's text: ours, and the published one or nothing."""
-        published = self.published or [None] * len(self.ours)
-        return [
-            (self._text(ours) or "\N{EN DASH}", self._text(theirs))
-            for ours, theirs in zip(self.ours, published, strict=True)
-        ]
+    def lines(self) -> list[Line]:
+        """Return our line and, under it, the published one: a cell holds one number."""
+        lines = [Line(self.label, [self._text(value) or "\N{EN DASH}" for value in self.ours])]
+        if any(published := [self._text(value) for value in self.published or ()]):
+            lines.append(Line(f"{self.label}, published", published, is_published=True))
+        return lines
 
     def _text(self, value: Value) -> str:
         if value is None or isinstance(value, str | Integral):
@@ -77,8 +84,8 @@ class Table:
                 raise ValueError(f"row '{row.label}' must have {len(self.columns)} values")
 
     @property
-    def has_published(self) -> bool:
-        return any(published for row in self.rows for _, published in row.cells())
+    def lines(self) -> list[Line]:
+        return [line for row in self.rows for line in row.lines()]
 
 
 @dataclass(frozen=True)
@@ -97,11 +104,15 @@ class Conclusion:
     claim: str
     borne_out: bool | None
     evidence: str
+    is_tested: bool = True
+
+    def untested(self, reason: str) -> "Conclusion":
+        return Conclusion(self.claim, None, reason, is_tested=False)
 
     @property
     def verdict(self) -> str:
         if self.borne_out is None:
-            return "not decided"
+            return "not decided" if self.is_tested else "not tested"
         return "borne out" if self.borne_out else "not borne out"
 
 

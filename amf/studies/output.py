@@ -20,7 +20,7 @@ from amf.studies.findings import Findings, Job, Picture, Table
 from amf.studies.registry import STUDIES
 
 DOTS_PER_INCH = 110
-VERDICT_STYLES = {"borne out": "green", "not borne out": "red", "not decided": "yellow"}
+VERDICT_STYLES = {"borne out": "green", "not borne out": "red"}
 
 
 def save(job: Job, findings: Findings) -> dict[str, Any]:
@@ -46,10 +46,10 @@ def show(job: Job, findings: Findings, console: Console) -> None:
         console.print(Text(f"\n{table.caption}"))
         for part in _parts_that_fit(table, console):
             console.print(part)
-    if any(table.has_published for table in findings.tables):
-        console.print(Text(f"In brackets: as published in {findings.source}.", "dim"))
+    if any(line.is_published for table in findings.tables for line in table.lines):
+        console.print(Text(f"Published in {findings.source}.", "dim"))
     for conclusion in findings.conclusions:
-        verdict = (f"{conclusion.verdict}: ", VERDICT_STYLES[conclusion.verdict])
+        verdict = (f"{conclusion.verdict}: ", VERDICT_STYLES.get(conclusion.verdict, "yellow"))
         console.print(Text.assemble(verdict, conclusion.claim, (f" {conclusion.evidence}", "dim")))
     for note in findings.notes:
         console.print(Text(note, "dim"))
@@ -73,12 +73,8 @@ def _terminal_table(table: Table, columns: slice) -> TerminalTable:
     shown.add_column(Text(table.corner), overflow="fold", max_width=32)
     for column in table.columns[columns]:
         shown.add_column(Text(column), justify="right", overflow="fold", max_width=24)
-    for row in table.rows:
-        cells = (
-            Text.assemble(ours, (f"\n[{published}]" if published else "", "dim"))
-            for ours, published in row.cells()[columns]
-        )
-        shown.add_row(Text(row.label), *cells)
+    for label, cells, is_published in table.lines:
+        shown.add_row(*map(Text, [label, *cells[columns]]), style="dim" if is_published else None)
     return shown
 
 
@@ -91,7 +87,9 @@ def _record(job: Job, findings: Findings) -> dict[str, Any]:
         "command": f"amf reproduce {job.name}{' --quick' if job.quick else ''}",
         "quick": job.quick,
         "tables": _for_json([asdict(table) for table in findings.tables]),
-        "conclusions": _for_json([asdict(conclusion) for conclusion in findings.conclusions]),
+        "conclusions": _for_json(
+            [asdict(each) | {"verdict": each.verdict} for each in findings.conclusions]
+        ),
         "pictures": [_file_name(job, picture) for picture in findings.pictures],
         "notes": list(findings.notes),
         "data": _for_json(findings.data),

@@ -37,13 +37,19 @@ STUDIES: dict[str, Study] = {
         )
     },
     "3.13": Study("airfoil.summary:summary", "The six airfoil cases together"),
+    "3.noise": Study("airfoil.sensitivity:noise", "The truth's noise, and its difference step"),
+    "savings": Study(
+        "airfoil.savings:savings", "What auto saves on the airfoil, with smooth solvers"
+    ),
     # Bergmann 2004, chapter 7: the rotating cylinder
     **{
         f"7.{number}": Study("cylinder.tables:iterations", f"Trust-region POD from {start}")
         for number, start in enumerate(("(1, 0.2)", "(1, 1)", "(6, 0.2)", "(6, 1)"), 1)
     },
+    "7.steady": Study("cylinder.steady:comparison", "The controlled wake against the steady one"),
     # Courty 2003, parts 1 and 2, and Beux: many variables
     "descent.gradient": Study("descent.gradient:check", "The adjoint against differences"),
+    "descent.nozzle": Study("descent.convergence:gradient", "The nozzle's gradient on four meshes"),
     "descent.one-shot": Study(
         "descent.strategies:one_shot", "One-shot against SQP, and on the nozzle"
     ),
@@ -58,6 +64,7 @@ STUDIES: dict[str, Study] = {
     "mesh.convergence": Study("meshes.interpolation:convergence", "Uniform against adapted meshes"),
     "mesh.norm": Study("meshes.interpolation:norm", "The choice of norm"),
     "mesh.control": Study("meshes.control:density", "The density of nodes as a control"),
+    "mesh.anisotropic": Study("meshes.control:stretching", "Density and stretching as controls"),
     "mesh.airfoil": Study("meshes.airfoil:drag", "The adapted Euler mesh, alone and in a campaign"),
 }
 

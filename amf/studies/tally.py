@@ -1,13 +1,19 @@
 """What a finished campaign had spent by the time it reached a given objective."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from amf.arrays import Mask, Matrix
+from amf.errors import StorageError
 from amf.report.history import History, open_ledger
+from amf.studies.campaigns import Plan, run_campaigns
+from amf.studies.findings import Job
 
-_LONGEST_DIFFERENCE = 5e-4  # as a share of a variable's range
+_LONGEST_DIFFERENCE = 0.021  # as a share of a variable's range
+_LEAST_GAIN = 1e-3  # of the objective: a share of less says nothing
 
 
 class Spent(NamedTuple):
@@ -18,12 +24,17 @@ class Spent(NamedTuple):
     high_gradients: int
     low_values: int
     low_gradients: int
-    seconds: float  # on a free core: the solvers' processor time, and the manager's own
+    seconds: float  # of processor time: the solvers', and the manager's own
     objective: float
 
 
 class Tally:
     def __init__(self, history: History) -> None:
+        if any(run.get("inherited") for run in history.runs):
+            raise StorageError(
+                f"the campaign in {history.root} went on from the runs of another search, so its "
+                "costs are not its own. Remove that folder to have it run afresh"
+            )
         self.history = history
         self.sign: float = history.campaign["sign"]
         with open_ledger(history.root) as ledger:
@@ -47,9 +58,23 @@ class Tally:
     def total(self) -> Spent:
         return self._spent(len(self.history.runs), self._best[-1])
 
-    def until_gain(self, gain: float) -> Spent | None:
-        """Return the cost of the first feasible run that gains this much; None if none does."""
-        reached = self.sign * (self.history.objectives[0] - self._best) >= gain
+    @property
+    def has_ended_by_itself(self) -> bool:
+        return self.history.state()[0] != "limit"
+
+    def share_of(self, other: "Tally") -> float:
+        """Return how far along the other's gain this one ends; NaN if that gain is next to none."""
+        start = float(other.history.objectives[0])
+        has_gained = other.gain > _LEAST_GAIN * abs(start)
+        return self.sign * (start - self.total.objective) / other.gain if has_gained else np.nan
+
+    def objective_after(self, share: float) -> float:
+        """Return the objective at which that share of the final gain is made."""
+        return self.total.objective + self.sign * (1 - share) * self.gain
+
+    def until(self, objective: float) -> Spent | None:
+        """Return the cost of the first feasible run that is as good; None if none is."""
+        reached = self.sign * (objective - self._best) >= 0
         if not reached.any():
             return None
         first = int(reached.argmax())
@@ -58,7 +83,6 @@ class Tally:
     def _spent(self, count: int, objective: float) -> Spent:
         runs = self.history.runs[:count]
         is_high, is_difference = self._is_high[:count], self._is_difference[:count]
-        waiting = sum(run["seconds"] - run["cpu_seconds"] for run in runs)
         calls = [
             number
             for is_own in (is_high, ~is_high)
@@ -70,9 +94,19 @@ class Tally:
         return Spent(
             int(is_high.sum()),
             *(calls[0], calls[1], calls[2], calls[3]),
-            runs[-1]["clock"] - waiting,
+            sum(run["cpu_seconds"] for run in runs) + runs[-1]["manager_seconds"],
             float(objective),
         )
+
+
+def tallied(job: Job, plans: Sequence[Plan]) -> dict[str, Tally]:
+    """Run each of the plans once, however often it is listed, and return the tallies by name."""
+    distinct = {plan.name: plan for plan in plans}
+    histories = run_campaigns(job, list(distinct.values()))
+    return {
+        name: job.once(("tally", name), partial(Tally, history))
+        for name, history in zip(distinct, histories, strict=True)
+    }
 
 
 def _differences(points: Matrix) -> Mask:

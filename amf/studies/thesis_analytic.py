@@ -7,18 +7,22 @@ from typing import Any
 import amf
 from amf.studies.analytic import PROBLEMS, AnalyticProblem
 from amf.studies.findings import Conclusion, Findings, Job, Row, Table, Value
-from amf.studies.thesis_methods import METHODS, SOURCE
+from amf.studies.thesis_methods import SOURCE, as_published
 
-MOST_RUNS = 1000  # where his own longest run was cut off
+MOST_RUNS = 1000  # where Marduel's own longest run was cut off
 COUNTS = ("low values", "low gradients", "high values", "high gradients")
-DIFFERENCE_STEP = 0.01  # his, in the variables' own units
+DIFFERENCE_STEP = 0.01  # Marduel's, in the variables' own units
+TIE = 0.1  # counts within this share of each other decide nothing
+Pairs = Sequence[tuple[str, str]]  # of methods
 
 _OURS = (
+    "The radius rule and the merit function are Marduel's, with no Cauchy step to fall back on. "
     "Bounds and starts are ours, but for the quartic's start; our optimiser is SLSQP, not DONLP2."
 )
 _COUNTED = (
     "Counts run to each method's own stop, with exact gradients; auto is given values only. "
-    "Our runs that give a gradient also give the value, and count in both rows."
+    "Our runs that give a gradient also give the value, and count in both rows. "
+    "They include the run that checks the high model's gradient at the end."
 )
 
 # Each method's published counts, in the order of COUNTS.
@@ -90,7 +94,7 @@ class Outcome:
 
 
 def _solve(problem: AnalyticProblem, method: str, *, gradients: bool, **options: Any) -> Outcome:
-    settings = dict(METHODS[method])
+    settings = as_published(method)
     centres: set[bytes] = set()
     result = amf.minimize(
         **problem.arguments(gradients=gradients and method != "auto"),
@@ -135,40 +139,44 @@ def counts(job: Job) -> Findings:
 
 
 def _conclusions(table: str, ours: Mapping[str, Outcome]) -> list[Conclusion]:
+    """Judge each claim on the problems for which Marduel made it."""
+
+    def ratios(pairs: Pairs) -> list[float]:
+        return [ours[a].high / ours[b].high for a, b in pairs]
+
+    def evidence(pairs: Pairs) -> str:
+        listed = "; ".join(f"{a} {ours[a].high}, {b} {ours[b].high}" for a, b in pairs)
+        return f"High runs: {listed}."
+
     def fewer(claim: str, *pairs: tuple[str, str]) -> Conclusion:
-        evidence = "; ".join(f"{a} {ours[a].high}, {b} {ours[b].high}" for a, b in pairs)
-        return Conclusion(
-            claim, all(ours[a].high < ours[b].high for a, b in pairs), f"High runs: {evidence}."
-        )
+        worst = max(ratios(pairs))
+        return Conclusion(claim, None if abs(worst - 1) <= TIE else worst < 1, evidence(pairs))
 
     if table == "2.1":
         return [
             fewer("The constant makes beta much cheaper.", ("beta 1", "beta0 1")),
             fewer("Even so, direct optimisation is cheaper here.", ("direct", "beta 1")),
         ]
-    found = [
-        fewer("Order 2 is cheaper than order 1.", ("beta 2", "beta 1"), ("delta 2", "delta 1")),
-        fewer("At order 1, beta is cheaper than delta.", ("beta 1", "delta 1")),
-    ]
+    second = fewer("Order 2 is cheaper than order 1.", ("beta 2", "beta 1"), ("delta 2", "delta 1"))
+    cubic = ("beta 3", "beta 2"), ("delta 3", "delta 2")
     if table == "2.2":
         return [
-            *found,
-            fewer("Order 3 is cheaper than order 2.", ("beta 3", "beta 2"), ("delta 3", "delta 2")),
+            second,
+            fewer("At order 1, beta is cheaper than delta.", ("beta 1", "delta 1")),
+            fewer("Order 3 is cheaper than order 2.", *cubic),
             fewer("The cubic delta beats direct optimisation.", ("delta 3", "direct")),
         ]
-    third = fewer("", ("beta 3", "beta 2"), ("delta 3", "delta 2"))
+    rivals = {"direct": "direct optimisation"}
+    if table == "2.3":
+        rivals["sequential"] = "optimising one model after the other"
     return [
-        *found,
-        Conclusion("Order 3 brings no further gain.", not third.borne_out, third.evidence),
-        fewer(
-            "From order 2 on, AMF beats direct optimisation.",
-            ("beta 2", "direct"),
-            ("delta 2", "direct"),
+        second,
+        Conclusion(
+            "Order 3 brings no further gain.", min(ratios(cubic)) >= 1 - TIE, evidence(cubic)
         ),
-        fewer(
-            "It also beats optimising one model after the other.",
-            ("beta 2", "sequential"),
-            ("delta 2", "sequential"),
+        *(
+            fewer(f"At order 2, AMF beats {words}.", ("beta 2", rival), ("delta 2", rival))
+            for rival, words in rivals.items()
         ),
     ]
 
@@ -219,8 +227,8 @@ def noise(job: Job) -> Findings:
         _noise_conclusions(ours),
         notes=[
             _OURS,
-            "The noise has his formula and our amplitude, 1e-3. Differences take his step of 0.01; "
-            "ours turn central before a method gives up, and it falls back on the Cauchy step.",
+            "The noise has Marduel's formula and our amplitude, 1e-3. Differences are forward, "
+            "at his step of 0.01.",
             "auto is given values only, in every row.",
         ],
     )

@@ -14,7 +14,7 @@ def test_plans_run_once_and_differences_are_counted_as_gradients(tmp_path):
     assert [run["run"] for run in resumed.runs] == [run["run"] for run in first.runs]
     spent = Tally(resumed).total
     assert (spent.runs, spent.high_values, spent.high_gradients) == (3, 1, 1)
-    assert Tally(resumed).until_gain(1e9) is None
+    assert Tally(resumed).until(-1.0) is None
 
 
 def test_a_refused_plan_gives_its_reason(tmp_path):

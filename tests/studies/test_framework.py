@@ -47,7 +47,8 @@ def test_a_table_is_written_three_ways_beside_the_published_figures(computed, tm
     assert record["tables"][0]["rows"][0]["ours"] == [12345, 0.123456, None]
     assert record["data"] == {"history": [1.0, None]}
     markdown = (tmp_path / "99.1.md").read_text("utf-8")
-    assert "| \\|g\\| \\<b> | 12345 [19] | 0.1235 | \N{EN DASH} [2.5] |\n" in markdown
+    assert "| \\|g\\| \\<b> | 12345 | 0.1235 | \N{EN DASH} |\n" in markdown
+    assert ", published | 19 |  | 2.5 |\n" in markdown
     assert "| It pays. | not borne out | 3 against 2. |" in markdown
     assert "(99.1-line.png)" in markdown and (tmp_path / "99.1-line.png").is_file()
     page = (tmp_path / "99.1.html").read_text("utf-8")
@@ -59,7 +60,7 @@ def test_the_terminal_shows_every_number_whole(computed, tmp_path, capsys, monke
     studies.reproduce(["99.1"], tmp_path)
     shown = capsys.readouterr().out
     assert all(str(number) in shown for number in range(100_000, 100_020))
-    assert "[red]noise" in shown and "[19]" in shown
+    assert "[red]noise" in shown and ", published" in shown
 
 
 def test_a_chapter_stands_for_its_tables_and_they_share_work(computed, tmp_path):

@@ -1,31 +1,55 @@
-"""The figures of Marduel's tables 3.1 to 3.13, in the order of `plans.CASES`."""
+"""The figures of Marduel's tables 3.1 to 3.13 (2002), in the order of `cases.CASES`."""
 
 from typing import NamedTuple
 
+from amf.studies.airfoil.cases import Case
+
 Figures = tuple[float | None, ...]
+_LINEAR_COLUMNS = {"beta 1": 2, "delta 1": 4}
+
+
+class Summary(NamedTuple):
+    """A row of table 3.13. Each pair is of beta, then delta."""
+
+    early_stops: int  # counted in the odd table
+    constant_helps: bool
+    growth: tuple[int, int]  # of a subproblem's iterations at order 2, in percent
+    gradients_saved: tuple[float, float]
+    time_saved: tuple[float, float]
 
 
 class Published(NamedTuple):
     """`calls` and `results` are an odd table's rows: start, direct, then the six corrections.
 
-    `overtaking` is the even table's: for each correction, its own figure and direct's.
+    `overtaking` is the even table's: a row of the corrections' own figures, and one of direct's.
     """
 
     calls: dict[str, Figures]
     results: dict[str, Figures]
-    overtaking: dict[str, str]
-    summary: tuple[str, ...]  # the row of table 3.13
-    drawn: tuple[str, ...]  # the corrections in his figures
+    overtaking: dict[str, tuple[Figures, Figures]]
+    summary: Summary
+    drawn: tuple[str, ...]  # the corrections in the figures
     figures: str
+
+    def share_of_gain(self, case: Case, method: str) -> float:
+        row = self.results[case.problem.objective]
+        start, direct, own = (row[column] or 0.0 for column in (0, 1, _LINEAR_COLUMNS[method]))
+        return (own - start) / (direct - start)
 
 
 def _calls(*rows: tuple[int, ...]) -> dict[str, Figures]:
-    labels = ("low values", "low gradients", "high values", "high gradients")
-    return {label: (None, *row) for label, row in zip(labels, rows, strict=True)}
+    measures = ("low_values", "low_gradients", "high_values", "high_gradients")
+    return {measure: (None, *row) for measure, row in zip(measures, rows, strict=True)}
 
 
-def _overtaking(*rows: str) -> dict[str, str]:
-    return dict(zip(("high values", "high gradients", "objective"), rows, strict=True))
+def _overtaking(*rows: str) -> dict[str, tuple[Figures, Figures]]:
+    """Each row is as printed: the correction's figure, a slash, and direct's."""
+
+    def side(row: str, index: int) -> Figures:
+        return tuple(float(pair.split("/")[index]) for pair in row.split())
+
+    measures = ("high_values", "high_gradients", "objective")
+    return {m: (side(row, 0), side(row, 1)) for m, row in zip(measures, rows, strict=True)}
 
 
 PUBLISHED = [
@@ -46,7 +70,7 @@ PUBLISHED = [
             "2/3 2/3 3/10 4/10 4/11 4/13",
             "63.18/64.56 63.18/64.56 65.36/65.63 65.36/65.63 65.65/65.67 65.80/65.86",
         ),
-        ("+-", "-", "-", "-12%/-14%", "1.5/1/63.2", "3/2.5/64.6"),
+        Summary(2, False, (-12, -14), (1.5, 3.0), (1.0, 2.5)),
         ("delta 1", "beta0 2"),
         "figures 3.4 and 3.5",
     ),
@@ -67,7 +91,7 @@ PUBLISHED = [
             "6/13 7/10 4/14 4/10 5/7 5/3",
             "65.82/65.86 65.46/65.64 65.92/66.01 65.38/65.64 64.84/64.86 64.44/64.56",
         ),
-        ("++", "+", "-", "+101%/+44%", "2/1.5/65.8", "3.5/2/65.9"),
+        Summary(0, True, (101, 44), (2.0, 3.5), (1.5, 2.0)),
         ("beta 1", "delta 1"),
         "figures 3.6 and 3.7",
     ),
@@ -87,7 +111,7 @@ PUBLISHED = [
             "2/4 2/4 3/10 2/4 3/13 4/14",
             "11.42/11.05 11.42/11.05 10.76/10.75 11.11/11.05 10.73/10.71 10.69/10.62",
         ),
-        ("+-", "-", "-", "0%/-33%", "2/1.5/11.42", "3/2.5/10.8"),
+        Summary(3, False, (0, -33), (2.0, 3.0), (1.5, 2.5)),
         ("beta0 1", "delta 1"),
         "figure 3.8",
     ),
@@ -107,7 +131,7 @@ PUBLISHED = [
             "2/14 2/14 2/8 2/8 7/8 5/7",
             "10.68/10.62 10.68/10.62 10.86/10.83 10.86/10.83 10.88/10.83 10.90/10.90",
         ),
-        ("--", "+", "-", "0%/0%", "7/4/10.7", "4/2.5/10.9"),
+        Summary(4, True, (0, 0), (7.0, 4.0), (4.0, 2.5)),
         ("beta 1", "delta 1"),
         "figure 3.9",
     ),
@@ -124,7 +148,7 @@ PUBLISHED = [
             "6/15 5/15 5/15 4/12 9/9 4/2",
             "0.701/0.66 0.816/0.66 0.799/0.66 0.866/0.85 1.39/1.06 4.08/2.58",
         ),
-        ("++", "+", "-", "+232%/+61%", "2.5/2/0.7", "3/2.5/0.8"),
+        Summary(0, True, (232, 61), (2.5, 3.0), (2.0, 2.5)),
         ("beta 1", "delta 1"),
         "figure 3.10",
     ),
@@ -141,7 +165,7 @@ PUBLISHED = [
             "6/23 11/16 4/23 9/22 7/22 5/15 34/20",
             "0.388/0.401 0.655/0.654 0.304/0.401 0.466/0.401 0.486/0.401 0.736/0.66 0.563/0.54",
         ),
-        ("++", "+", "-", "+96%/+19%", "4/2.5/0.2", "6/3.5/0.3"),
+        Summary(0, True, (96, 19), (4.0, 6.0), (2.5, 3.5)),
         ("beta 1", "delta 1"),
         "figure 3.11",
     ),

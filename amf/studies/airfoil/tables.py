@@ -1,118 +1,127 @@
 """Tables 3.1 to 3.12: what each method spent and found, and what direct needs to match it."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import cast
 
-from amf.studies.airfoil import claims, pictures, plans
-from amf.studies.airfoil.published import PUBLISHED, Published
-from amf.studies.airfoil.runs import METHODS, SHARE_OF_GAIN, UNITS, Outcome, outcomes
+from amf.evaluation.ledger import Record
+from amf.studies.airfoil import claims, pictures, setting
+from amf.studies.airfoil.cases import CASES, DRAG, MESH
+from amf.studies.airfoil.published import PUBLISHED, Figures, Published
+from amf.studies.airfoil.runs import Outcome, outcomes
 from amf.studies.findings import Conclusion, Findings, Job, Row, Table, Value
 from amf.studies.thesis_methods import SOURCE
 
-COLUMNS = ("direct", *METHODS)
+LABELS = {
+    "low_values": "Cheap values",
+    "low_gradients": "Cheap gradients",
+    "high_values": "RANS values",
+    "high_gradients": "RANS gradients",
+    "runs": "RANS runs in all",
+    "seconds": "Seconds",
+}
+PUBLISHED_COLUMNS = ("start", "direct", *setting.CORRECTIONS, "sequential")
 
 
 def results(job: Job) -> Findings:
     outcome, published = _case(job)
-    tallies = [outcome.tallies[method] for method in COLUMNS]
-    rows = [
-        Row(label, [None, *(getattr(t.total, _field(label)) for t in tallies)], _padded(theirs, 10))
-        for label, theirs in published.calls.items()
+    tallies, problem = outcome.tallies, outcome.case.problem
+    columns, direct = ["start", *tallies], tallies["direct"].history
+    assert direct.start is not None
+    found = [_figures(direct.start, problem.factor * direct.objectives[0])]
+    found += [
+        _figures(t.history.best, problem.factor * t.total.objective) for t in tallies.values()
     ]
-    records = [tallies[0].history.start, *(tally.history.best for tally in tallies)]
-    objectives = [tallies[0].history.objectives[0], *(tally.total.objective for tally in tallies)]
-    found = [_results(r.answer.outputs, o) for r, o in zip(records, objectives, strict=True) if r]
-    rows += [
-        Row(label, [each[label] for each in found], _padded(theirs, 10))
+    rows = [
+        Row(label, [each[label] for each in found], _under(columns, theirs))
         for label, theirs in published.results.items()
     ]
+    if problem == DRAG:
+        shortfalls = [1000 * max(found[0]["Cl"] - each["Cl"], 0.0) for each in found]
+        rows.append(Row("1000 Cl short of the start's", shortfalls, digits=".2f"))
     rows += [
-        Row("RANS runs, all told", [None, *(tally.total.runs for tally in tallies)]),
-        Row("seconds", [None, *(round(tally.total.seconds) for tally in tallies)]),
-        Row("stop", [None, *(tally.history.state()[0] for tally in tallies)]),
+        Row(
+            label,
+            [None, *(round(getattr(tally.total, measure)) for tally in tallies.values())],
+            _under(columns, published.calls.get(measure)),
+        )
+        for measure, label in LABELS.items()
     ]
-    drawn = ("direct", *published.drawn, "auto")
+    rows.append(Row("Stop", [None, *(tally.history.state()[0] for tally in tallies.values())]))
+    drawn = [method for method in ("direct", *published.drawn, "auto") if method in tallies]
     return Findings(
         SOURCE,
-        [Table(f"Calls and results: {outcome.case}", ["start", *COLUMNS], rows)],
+        [Table(f"{outcome.case}: each method's design and cost", columns, rows)],
         verdicts(job, claims.of_cases([outcome])),
-        [pictures.designs(outcome, drawn, published.figures)],
+        [pictures.designs(outcome.case, tallies, drawn, published.figures)],
         notes(job),
     )
 
 
 def overtaking(job: Job) -> Findings:
     outcome, published = _case(job)
-    pairs = [outcome.overtaking(method) for method in METHODS]
-    theirs = {
-        label: _padded(row.split(), len(METHODS)) for label, row in published.overtaking.items()
-    }
+    problem, methods = outcome.case.problem, [m for m in outcome.tallies if m != "direct"]
+    pairs = [outcome.overtaking(method) for method in methods]
 
-    def counts(field: str) -> list[Value]:
-        return ["/".join(f"{getattr(spent, field):.0f}" for spent in pair) for pair in pairs]
+    def table(side: int, caption: str) -> Table:
+        theirs = {name: (None, None, *both[side]) for name, both in published.overtaking.items()}
+        objectives = [problem.factor * pair[side].objective for pair in pairs]
+        rows = [Row(problem.objective, objectives, _under(methods, theirs["objective"]))]
+        rows += [
+            Row(
+                LABELS[measure],
+                [round(getattr(pair[side], measure)) for pair in pairs],
+                _under(methods, theirs.get(measure)),
+            )
+            for measure in ("high_values", "high_gradients", "runs", "seconds")
+        ]
+        return Table(f"{outcome.case}: {caption}", methods, rows)
 
-    objectives = ["/".join(f"{outcome.shown(s.objective):.4g}" for s in pair) for pair in pairs]
-    rows = [
-        *(Row(label, counts(_field(label)), theirs[label]) for label in list(theirs)[:2]),
-        Row(UNITS[outcome.case.problem][1], objectives, theirs["objective"]),
-        Row("RANS runs, all told", counts("runs")),
-        Row("seconds", counts("seconds")),
-    ]
-    costs = [outcome.until_nearly_done(method) for method in COLUMNS]
-    nearly_done = [
-        Row("RANS runs", [spent and spent.runs for spent in costs]),
-        Row("seconds", [spent and round(spent.seconds) for spent in costs]),
-        Row("share of the gain at the end", list(map(outcome.share_of_gain, COLUMNS)), None, ".1%"),
-    ]
     return Findings(
         SOURCE,
         [
-            Table(
-                f"The method's cost / direct's for as good a design: {outcome.case}", METHODS, rows
-            ),
-            Table(f"Until {SHARE_OF_GAIN:.0%} of direct's final gain", COLUMNS, nearly_done),
+            table(0, "each method at its end, or where it passes direct's final design"),
+            table(1, "direct where it passes that method's final design, or at its end"),
         ],
         verdicts(job, claims.of_cases([outcome])),
-        [pictures.progress([outcome], ("direct", "beta 1", "delta 1", "sequential", "auto"))],
+        [pictures.progress({outcome.case: outcome.tallies}, ("direct", *claims.LINEAR, "auto"))],
         notes(job),
     )
 
 
 def verdicts(job: Job, conclusions: list[Conclusion]) -> list[Conclusion]:
-    if not job.quick:
-        return conclusions
-    return [Conclusion(each.claim, None, "It takes the full budgets.") for each in conclusions]
+    return [c.untested("It takes the full budgets.") if job.quick else c for c in conclusions]
 
 
 def notes(job: Job) -> list[str]:
-    budget = plans.QUICK if job.quick else plans.FULL
     return [
-        "His solvers are BGK, NSC2KE and NSU2D; ours are TSD, Euler and RANS, at flow conditions "
-        "and with a target of our own. Compare savings and trends, not digits. "
-        "His areas are in a unit that he does not give.",
-        "A gradient is seven runs, which are not counted as values. beta0 has no constant.",
-        f"RANS is on the {budget.mesh} mesh, with at most {budget.direct} runs for direct, "
-        f"{budget.corrected} for a correction, {budget.sequential} for sequential and "
-        f"{budget.auto} for auto. A correction's subproblem gets {budget.subproblem_iterations} "
-        "iterations of the optimiser at most.",
-        "Seconds are the solvers' processor time and the manager's own: wall time on a free core.",
-        *["The quick budgets show that everything runs, and judge nothing."] * job.quick,
+        "direct is the optimiser on RANS alone. beta multiplies the cheap answer and delta "
+        "adds to it, so that it agrees with RANS; the digit is the correction's order. beta0 is "
+        "beta without its constant. auto is AMF's own method, and no part of Marduel's study.",
+        f"RANS starts cold on a {MESH} mesh made anew for each shape, and so is noisy. "
+        f"A gradient is seven runs at a step of {setting.DIFFERENCE_STEP} of each range, which "
+        "are not counted as values. Seconds are the processor time of all solvers and the manager.",
+        "Marduel's solvers are BGK, NSC2KE and NSU2D. Ours are TSD, Euler and RANS, with a flow, "
+        "bounds and a target of our own, and he gives no unit for his areas. Compare savings and "
+        "trends, not digits.",
+        f"The quick campaigns end after {setting.QUICK.runs} RANS runs, and judge nothing."
+        if job.quick
+        else f"A claim is tied within {claims.GAIN_MARGIN:g}% of direct's gain, or "
+        f"{claims.COUNT_MARGIN:g}% of a count.",
     ]
 
 
 def _case(job: Job) -> tuple[Outcome, Published]:
     index = (int(job.name.split(".")[1]) - 1) // 2
-    return outcomes(job, [plans.CASES[index]])[0], PUBLISHED[index]
+    return outcomes(job, [CASES[index]])[0], PUBLISHED[index]
 
 
-def _field(label: str) -> str:
-    return label.replace(" ", "_")
+def _under(columns: Sequence[str], figures: Figures | None) -> list[Value] | None:
+    """Put published figures, which come in Marduel's order, under our columns."""
+    by_column = dict(zip(PUBLISHED_COLUMNS, figures or (), strict=False))
+    return [by_column.get(column) for column in columns] if figures else None
 
 
-def _padded(figures: Sequence[Value], length: int) -> list[Value]:
-    return [*figures, *[None] * (length - len(figures))]
-
-
-def _results(outputs: dict[str, Any], objective: float) -> dict[str, float]:
-    lift, drag = outputs["cl"], outputs["cd"]
-    return {"Cl": lift, "1000 Cd": 1000 * drag, "Cl/Cd": lift / drag, "100 area": 100 * objective}
+def _figures(record: Record | None, objective: float) -> Mapping[str, float]:
+    assert record is not None
+    lift, drag = (cast(float, record.answer.outputs[name]) for name in ("cl", "cd"))
+    return {"Cl": lift, "1000 Cd": 1000 * drag, "Cl/Cd": lift / drag, "100 area": objective}

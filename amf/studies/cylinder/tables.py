@@ -7,7 +7,7 @@ import numpy as np
 from amf.report.history import History, open_ledger
 from amf.studies.campaigns import Plan, run_campaigns
 from amf.studies.cylinder import pictures
-from amf.studies.cylinder.published import ITERATIONS, OPTIMUM, SOURCE
+from amf.studies.cylinder.published import DRAGS, ITERATIONS, OPTIMUM, SOURCE
 from amf.studies.findings import Conclusion, Findings, Job, Row, Table, Value
 from amf.studies.tally import Tally
 
@@ -15,7 +15,7 @@ REDUCED = "POD"
 RUNS = {REDUCED: 15, "direct": 30, "auto": 20}
 QUICK_RUNS = 3
 NEAR = 0.01  # of the least drag that any method finds
-AMPLITUDE_RANGE = 6.0  # his radius is in units of the amplitude
+AMPLITUDE_RANGE = 6.0  # Bergmann's radius is in units of the amplitude
 
 
 def iterations(job: Job) -> Findings:
@@ -34,8 +34,9 @@ def iterations(job: Job) -> Findings:
             pictures.paths(dict(zip(RUNS, histories, strict=True))),
         ],
         [
-            "Our mesh and scheme are not his: without control he has a drag of 1.39, and we have "
-            f"{at_rest.objectives[0]:.3f}. He et al. (2000) find 0.95 at amplitude 3 and 0.74.",
+            f"Our mesh and scheme are not Bergmann's: without control his drag is {DRAGS[0]}, and "
+            f"ours {at_rest.objectives[0]:.3f}. He et al. (2000) find 0.95 at an amplitude of 3 "
+            "and a Strouhal number of 0.74.",
             "The runs that feed the POD model go on for a while with the controls swinging, and "
             "so cost more than those of direct and auto. Seconds count that, and the rebuilds.",
         ],
@@ -102,7 +103,7 @@ def _iterations(history: History, published: list[Any]) -> Table:
 
 
 def _until(tally: Tally, goal: float) -> tuple[float, float]:
-    spent = tally.until_gain(tally.history.objectives[0] - goal)
+    spent = tally.until(goal)
     return (spent.runs, round(spent.seconds)) if spent else (np.nan, np.nan)
 
 

@@ -68,7 +68,8 @@ def levels(meshes: Sequence[tuple[int, int]]) -> Iterator[Level]:
         nozzle = _nozzle(mesh, 2)
         march = March(nozzle.flow, _carried(state, former, nozzle), FIRST_CFL)
         march.converge(STATE_ORDERS, WARM_STEPS)
-        target, state, former = np.interp(nozzle.x, goal.x, pressures), march.state, nozzle
+        state, former = march.state, nozzle
+        target = np.asarray(np.interp(nozzle.x, goal.x, pressures))
         yield Level(nozzle, target, nozzle.solve(target, state, with_gradient=True))
 
 

@@ -68,7 +68,7 @@ def _campaigns(job: Job) -> Table:
     rows = []
     for name, tally in zip(CAMPAIGNS, map(Tally, run_campaigns(job, plans)), strict=True):
         start, cells = tally.history.objectives[0], list[Value]()
-        for spent in (tally.until_gain(share * start) for share in SAVINGS):
+        for spent in (tally.until((1 - share) * start) for share in SAVINGS):
             cells += [spent.runs, round(spent.seconds)] if spent else [None, None]
         rows.append(Row(name, [*cells, f"{tally.gain / start:.1%}", round(tally.total.seconds)]))
     columns = [f"{what} to {s:.0%} less drag" for s in SAVINGS for what in ("RANS runs", "seconds")]
