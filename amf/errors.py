@@ -7,7 +7,15 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # the exit codes of `amf`
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong; the message says what, and how to mend it."""
+    """Something that the user gave is wrong; the message says what, and how to mend it.
+
+    Examples
+    --------
+    >>> import amf
+    >>> amf.minimize(sum, [1, 2], method="drect")
+    Traceback (most recent call last):
+    amf.errors.InputError: options: strategy: 'drect' is not known. Did you mean 'direct'?
+    """
 
 
 class MissingExtra(InputError, ImportError):
@@ -15,7 +23,18 @@ class MissingExtra(InputError, ImportError):
 
 
 class RunError(Exception):
-    """One run of a solver gave no usable answer; the message says why."""
+    """One run of a solver gave no usable answer; the message says why.
+
+    A wrapper or a function of `minimize` raises it to fail a run with a cause of its own.
+
+    Examples
+    --------
+    >>> import amf
+    >>> def drag(x):
+    ...     raise amf.RunError("the mesh is tangled")
+    >>> amf.minimize(drag, [0]).history[0]["error"]
+    'the mesh is tangled'
+    """
 
 
 class StorageError(OSError):

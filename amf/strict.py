@@ -4,7 +4,7 @@ import typing
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from amf.errors import InputError, suggestion
 
@@ -15,6 +15,20 @@ class Table(BaseModel):
     model_config = ConfigDict(
         extra="forbid", strict=True, frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _counts_may_have_exponents(cls, given: Any) -> Any:
+        """`1e3` is a float to Python and to TOML, and a count to whoever wrote it."""
+        if not isinstance(given, dict):
+            return given
+        return given | {
+            name: int(value)
+            for name, field in cls.model_fields.items()
+            if field.annotation in (int, int | None)
+            and isinstance(value := given.get(name), float)
+            and value.is_integer()
+        }
 
 
 AnyTable = TypeVar("AnyTable", bound=Table)

@@ -7,12 +7,15 @@ threads, the user's code wins.
 
 import os
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-_lock = threading.Lock()
-_running = {"strategies": 0, "users": 0}
+_lock = threading.RLock()
+_thinking: Counter[int] = Counter()  # by thread
+_resting: Counter[int] = Counter()
+_users: Counter[int] = Counter()
 _libraries: list[Any] = []
 _lowered: list[tuple[Any, int]] = []  # with the number of threads that each had
 
@@ -20,7 +23,12 @@ _lowered: list[tuple[Any, int]] = []  # with the number of threads that each had
 def one_blas_thread() -> AbstractContextManager[None]:
     """Surround a strategy."""
     _libraries[:] = _blas_libraries()
-    return _counted("strategies")
+    return _counted(_thinking)
+
+
+def resting() -> AbstractContextManager[None]:
+    """Surround a strategy's wait for its user, during which other strategies may think."""
+    return _counted(_resting)
 
 
 def _blas_libraries() -> list[Any]:
@@ -35,25 +43,26 @@ def _blas_libraries() -> list[Any]:
 
 def unthrottled() -> AbstractContextManager[None]:
     """Surround a user's function, callback or constraint."""
-    return _counted("users")
+    return _counted(_users)
 
 
 @contextmanager
-def _counted(kind: str) -> Iterator[None]:
-    with _lock:
-        _running[kind] += 1
+def _counted(counts: Counter[int]) -> Iterator[None]:
+    thread = threading.get_ident()
+    counts[thread] += 1
     try:
         _apply()
         yield
     finally:
-        with _lock:
-            _running[kind] -= 1
+        counts[thread] -= 1
+        if not counts[thread]:
+            del counts[thread]
         _apply()
 
 
 def _apply() -> None:
     with _lock:
-        if _running["users"] or not _running["strategies"]:
+        if _users or not set(_thinking).difference(_resting):
             while _lowered:
                 library, threads = _lowered.pop()
                 library.set_num_threads(threads)

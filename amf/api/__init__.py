@@ -1,1 +1,1 @@
-"""The two functions that `import amf` offers."""
+"""What `import amf` offers."""

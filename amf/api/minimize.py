@@ -1,27 +1,25 @@
 """`amf.minimize`: the same loop and gateway, on Python callables."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from amf.api.functions import PLAIN_OUTPUT, VARIABLE, FunctionRunner
-from amf.api.scipy_forms import design_space, exact_constraints
-from amf.campaign.driver import Driver, Event
-from amf.campaign.schema import Limits, ProblemTable
-from amf.campaign.strategy import check_strategy
-from amf.campaign.workspace import open_runners
+from amf.api.answers import PLAIN_OUTPUT
+from amf.api.functions import FunctionRunner, gives_gradients
+from amf.api.results import History, interruption
+from amf.api.setup import Setup
+from amf.campaign.chronicle import Event
+from amf.campaign.strategy import check_asynchronous
 from amf.errors import InputError
-from amf.evaluation.gateway import LimitReached, Policy
-from amf.evaluation.ledger import Ledger
-from amf.methods.settings import MethodSettings
-from amf.problem.formulation import Formulation, Written, written_constraints
-from amf.strict import validate
+from amf.evaluation import interrupts
+from amf.evaluation.context import LimitReached
+from amf.threads import unthrottled
 
-_STATUS_CODES = {"converged": 0, "noise": 1, "limit": 2, "infeasible": 3, "failed": 4}
-_SCIPY_OPTIONS = {"maxiter": "iterations", "maxfev": "runs"}
+_TRUTH = "high"
 
 
 def minimize(
@@ -31,121 +29,186 @@ def minimize(
     *,
     low: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     bounds: Any = None,
+    integrality: Any = None,
+    variables: Sequence[Mapping[str, Any] | None] | Mapping[str, Any] | None = None,
     constraints: Any = (),
     jac: Any = None,
     low_jac: Any = None,
-    objective: str = PLAIN_OUTPUT,
+    objective: str | Sequence[str] = PLAIN_OUTPUT,
     subject_to: str | Sequence[str] = (),
     tolerance: float | Sequence[float] | None = None,
     method: str | None = None,
     tol: float | None = None,
     options: Mapping[str, Any] | None = None,
     workers: int = 1,
+    asynchronous: bool = False,
     callback: Callable[..., Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    stale: Literal["keep", "redo"] | None = None,
+    retry_failed: bool = False,
 ) -> Any:
-    """Minimise the expensive `fun` with the help of `low`, one cheap function or several.
+    """Minimise an expensive function, with the help of cheap ones that resemble it.
 
-    `args`, `bounds`, `constraints`, `jac` and `callback` are as in `scipy.optimize.minimize`;
-    those constraints are taken as exact and cheap. Functions may instead return dicts of named
-    outputs, over which `objective` and `subject_to` are expressions. `method` is a strategy, `tol`
-    its final radius, and `options` holds the other keys of `[method]`, with `runs` and
-    `difference_step`. Returns an `OptimizeResult`; docs/python.md lists its fields.
+    Parameters
+    ----------
+    fun : callable
+        The expensive function, ``fun(x, *args)``. It returns a number, or a dict of named numbers
+        and vectors. NaN, None or an exception is a failed run, but an exception at `x0` is raised.
+    x0 : array_like
+        The start. It is moved onto the bounds if it lies outside them.
+    args : tuple, optional
+        Further arguments of `fun`, `low` and their gradients.
+    low : callable or list of callables, optional
+        Cheap functions with the same arguments and outputs as `fun`, the cheapest first.
+    bounds : sequence of pairs or scipy.optimize.Bounds, optional
+        The lowest and highest value of each entry of ``x``, or None for no bound. Give them where
+        you can: they also tell the search the scale of each entry.
+    integrality : array_like of bool, optional
+        The entries that must be whole numbers. They need bounds, and their start is rounded.
+    variables : list of dicts, optional
+        For each entry None, or the keys ``scale``, ``step`` and ``values`` of a campaign's
+        variable: ``[{"scale": "log"}, None, {"values": [1.5, 2, 3]}]``. One dict holds for all.
+    constraints : dict, LinearConstraint, NonlinearConstraint or a list of them, optional
+        As in `scipy.optimize.minimize`. They are taken as exact and cheap, and are called often.
+        A constraint on an output of `fun` belongs in `subject_to`.
+    jac : callable or True, optional
+        The gradient, ``jac(x, *args)``, or True if `fun` returns the pair (value, gradient).
+        With named outputs it is a dict too.
+    low_jac : callable, True or a list of them, optional
+        The same for `low`.
+    objective : str or list of str, optional
+        An expression over the outputs and ``x``; a bare number is the output ``f``. A list of two
+        or three asks for their trade-off.
+    subject_to : str or list of str, optional
+        Comparisons over the outputs and ``x``, such as ``"cl >= start.cl"``.
+    tolerance : float or list of floats, optional
+        How far a constraint may be missed: one number, or one for each of `subject_to`.
+    method : str, optional
+        The strategy; ``"auto"`` by default.
+    tol : float, optional
+        The final radius of the trust region, as a share of each entry's range.
+    options : dict, optional
+        The keys of a campaign's ``[method]`` and ``[limits]``, such as ``runs``, ``gain`` and
+        ``starts``; SciPy's ``maxfev`` and ``maxiter``; ``difference_step``; and ``cost``, a list
+        of the time that one run of each function takes, the cheapest first.
+    workers : int, optional
+        The number of threads that call the functions.
+    asynchronous : bool, optional
+        Whether a worker gets a new design as soon as it is free. Only for ``"auto"``.
+    callback : callable, optional
+        Called after each iteration as ``callback(x)`` or ``callback(intermediate_result)``, as in
+        SciPy. It may raise `StopIteration`.
+    out : path, optional
+        A folder that keeps every run. A later call goes on from them, whatever the problem is then.
+    stale : {"keep", "redo"}, optional
+        What to do with the runs in `out` of a function whose code or `args` have changed. By
+        default its latest run is repeated, and the runs are kept if the answer is the same.
+    retry_failed : bool, optional
+        Whether the designs that failed in `out` may be tried again.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        ``x``, ``fun`` and ``outputs`` are those of the best feasible run of `fun`. ``reason`` is
+        "converged", "noise", "limit", "infeasible", "failed" or "interrupted", and ``status``
+        numbers these from 0; ``success`` holds for the first two. ``message`` says why it stopped,
+        ``feasible`` whether ``x`` meets the constraints, and ``nit`` counts the iterations.
+        ``nfev`` and ``njev`` count the values and gradients of `fun` that this call paid for.
+        ``runs``, ``gradient_runs`` and ``inherited_runs`` count by function, as "low" and "high",
+        with those that `out` held. ``history`` has the ``x``, ``fun``, ``outputs`` and ``error`` of
+        each run of `fun`. A trade-off adds ``front``, and several starts add ``optima``: lists of
+        results with ``x``, ``fun`` and ``outputs``.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the strategy cannot serve the problem.
+    KeyboardInterrupt
+        After Ctrl-C. Its attribute ``result`` is the result so far, with every run.
+
+    Examples
+    --------
+    >>> import amf
+    >>> def fine(x):
+    ...     return (x[0] - 1) ** 2 + 4 * (x[1] - 2) ** 2
+    >>> def coarse(x):
+    ...     return 0.9 * fine(x + 0.1)
+    >>> result = amf.minimize(fine, [0, 0], low=coarse, bounds=[(-5, 5), (-5, 5)])
+    >>> result.reason, result.x.round(2)
+    ('converged', array([1., 2.]))
+
+    One run may give both the objective and the constraints:
+
+    >>> def beam(x):
+    ...     return {"area": x[0] * x[1], "stress": 6 / (x[0] * x[1] ** 2)}
+    >>> result = amf.minimize(
+    ...     beam, [2, 2], bounds=[(1, 3), (1, 3)], objective="area", subject_to="stress <= 1.5"
+    ... )
+    >>> result.x.round(2)
+    array([1., 2.])
     """
-    given = {_SCIPY_OPTIONS.get(key, key): value for key, value in (options or {}).items()}
-    given.pop("disp", None)
-    given = {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
-    limit = validate(Limits, {"runs": given.pop("runs", None)}, "options: ").runs
-    step = given.pop("difference_step", None)
-    given |= {k: v for k, v in (("strategy", method), ("final_radius", tol)) if v is not None}
-    settings = validate(MethodSettings, given, "options: ")
-    if workers < 1:
-        raise InputError(f"workers must be at least 1, not {workers}")
-
-    formulation = _formulation(x0, bounds, constraints, objective, subject_to, tolerance)
-    runners = _runners(
-        fun, jac, low, low_jac, args if isinstance(args, tuple) else (args,), workers
+    if stale not in (None, "keep", "redo"):
+        raise InputError(f"stale must be 'keep', 'redo' or None, not {stale!r}")
+    functions = {**_cheap_functions(low, low_jac), _TRUTH: (fun, jac)}
+    setup = Setup(
+        {name: gives_gradients(derivative) for name, (_, derivative) in functions.items()},
+        x0,
+        bounds=bounds,
+        integrality=integrality,
+        variables=variables,
+        constraints=constraints,
+        objective=objective,
+        subject_to=subject_to,
+        tolerance=tolerance,
+        method=method,
+        tol=tol,
+        options=options,
+        workers=workers,
+        out=out,
     )
-    policies = [
-        Policy(name, runner.has_gradients, step, run_limit=limit if name == "high" else None)
-        for name, runner in runners.items()
-    ]
-    check_strategy(policies, formulation, settings, "method")
-
-    with open_runners(formulation.space, {p: runners[p.name] for p in policies}) as gateways:
-        ledger, listener = gateways[-1].context.ledger, _Listener(callback)
-        driver = Driver(formulation, gateways, settings, listener)
-        stop = driver.run()
-        if stop.status == "interrupted":
-            raise KeyboardInterrupt
-        result = driver.result(stop)
-        history = [_history_entry(run, ledger) for run in listener.runs]
-    return OptimizeResult(
-        x=np.array(result["variables"][VARIABLE]),
-        fun=np.nan if result["objective"] is None else result["objective"],
-        success=stop.status in ("converged", "noise"),
-        status=_STATUS_CODES[stop.status],
-        reason=stop.status,
-        nfev=runners["high"].calls,
-        njev=runners["high"].jac_calls,
-        nit=result["iterations"],
-        history=history,
-        **{key: result[key] for key in ("message", "feasible", "outputs", "runs", "gradient_runs")},
-    )
-
-
-def _formulation(
-    x0: Any, bounds: Any, constraints: Any, objective: str, subject_to: Any, tolerance: Any
-) -> Formulation:
-    texts = [subject_to] if isinstance(subject_to, str) else list(subject_to)
-    written = {
-        "minimize": objective,
-        "subject_to": texts,
-        "tolerance": np.array(tolerance).tolist(),
+    if asynchronous:
+        check_asynchronous(setup.settings)
+    args, start = args if isinstance(args, tuple) else (args,), setup.space.start_design
+    runners = {
+        name: FunctionRunner("fun" if name == _TRUTH else name, *pair, args, setup.workers, start)
+        for name, pair in functions.items()
     }
-    problem = validate(ProblemTable, written)
-    space = design_space(x0, bounds)
-    tightest = None if problem.tolerance is None else float(np.min(problem.tolerance))
-    return Formulation(
-        space,
-        Written(objective, "objective"),
-        written_constraints(texts, problem.tolerance, "subject_to"),
-        exact_constraints=exact_constraints(constraints, space, tightest),
-    )
+    with (
+        setup.opened(runners, stale, retry_failed=retry_failed) as gateways,
+        interrupts.handled(is_guest=True),
+    ):
+        history = History(gateways[-1])
+
+        def listen(event: Event) -> None:
+            history.hear(event)
+            if callback and event["event"] == "iteration":
+                _call_back(callback, np.array(event["design"]), event["objective"])
+
+        written = setup.search(gateways, listen, asynchronous=asynchronous)
+    result = history.result(written, runners[_TRUTH].calls, runners[_TRUTH].jac_calls)
+    if result.reason == "interrupted":
+        raise interruption(result)
+    return result
 
 
-def _runners(
-    fun: Any, jac: Any, low: Any, low_jac: Any, args: tuple[Any, ...], workers: int
-) -> dict[str, FunctionRunner]:
+def _cheap_functions(low: Any, low_jac: Any) -> dict[str, tuple[Any, Any]]:
     lows = list(low) if isinstance(low, Sequence) else [] if low is None else [low]
     jacs = list(low_jac) if isinstance(low_jac, Sequence) else [low_jac] * len(lows)
     if len(jacs) != len(lows):
         raise InputError(f"low_jac needs one entry for each of the {len(lows)} functions in low")
     names = ["low"] if len(lows) == 1 else [f"low{k}" for k in range(len(lows))]
-    runners = {
-        name: FunctionRunner(name, function, derivative, args, workers)
-        for name, function, derivative in zip(names, lows, jacs, strict=True)
-    }
-    return {**runners, "high": FunctionRunner("fun", fun, jac, args, workers)}
+    return dict(zip(names, zip(lows, jacs, strict=True), strict=True))
 
 
-class _Listener:
-    def __init__(self, callback: Callable[..., Any] | None) -> None:
-        self._callback = callback
-        self.runs: list[Event] = []
-
-    def __call__(self, event: Event) -> None:
-        if event["event"] == "run" and event["solver"] == "high":
-            self.runs.append(event)
-        if event["event"] != "iteration" or not self._callback:
-            return
-        x = np.array(event["design"])
-        try:
-            if _parameters(self._callback) == {"intermediate_result"}:
-                self._callback(intermediate_result=OptimizeResult(x=x, fun=event["objective"]))
+def _call_back(callback: Callable[..., Any], x: np.ndarray, objective: float) -> None:
+    try:
+        with unthrottled():
+            if _parameters(callback) == {"intermediate_result"}:
+                callback(intermediate_result=OptimizeResult(x=x, fun=objective))
             else:
-                self._callback(x)
-        except StopIteration:
-            raise LimitReached("The callback raised StopIteration.") from None
+                callback(x)
+    except StopIteration:
+        raise LimitReached("The callback raised StopIteration.") from None
 
 
 def _parameters(function: Callable[..., Any]) -> set[str]:
@@ -153,13 +216,3 @@ def _parameters(function: Callable[..., Any]) -> set[str]:
         return set(inspect.signature(function).parameters)
     except ValueError:  # a built-in without a signature
         return set()
-
-
-def _history_entry(run: Event, ledger: Ledger) -> dict[str, Any]:
-    record = ledger.record(run["run"])
-    return {
-        "x": np.array(record.variables[VARIABLE]),
-        "fun": run.get("values", [np.nan])[0],
-        "outputs": record.answer.outputs,
-        "error": run.get("error"),
-    }

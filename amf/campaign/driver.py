@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import asdict
 from functools import partial
 from typing import Any, TypeVar
@@ -90,6 +91,14 @@ class Driver:
 
     def result(self, stop: Stop) -> dict[str, Any]:
         return result_of(stop, self.best, self._chronicle, self._formulation, self._truth)
+
+    def result_so_far(self) -> dict[str, Any]:
+        """While the search waits. It looks at a copy, since a look may move the tolerance."""
+        chronicle = copy(self._chronicle)
+        chronicle.standings = copy(chronicle.standings)
+        best = chronicle.best() if chronicle.standings.samples else None
+        stop = Stop("interrupted", "The search is under way.")
+        return result_of(stop, best, chronicle, self._formulation, self._truth)
 
     def _carry_on(self) -> Stop:
         self._open(resumes=False)

@@ -16,6 +16,7 @@ from amf.campaign.driver import Driver
 from amf.campaign.journal import Journal
 from amf.campaign.lineages import Stale
 from amf.campaign.loading import Campaign
+from amf.campaign.strategy import check_asynchronous
 from amf.campaign.unrecorded import record_earlier_search
 from amf.campaign.workspace import open_gateways
 from amf.errors import InputError
@@ -43,10 +44,8 @@ def run_campaign(
 ) -> dict[str, Any]:
     if workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}")
-    if asynchronous and campaign.settings.strategy != "auto":
-        raise InputError(
-            f"only the strategy 'auto' can run asynchronously, not '{campaign.settings.strategy}'"
-        )
+    if asynchronous:
+        check_asynchronous(campaign.settings)
     with (
         interrupts.handled(),
         open_gateways(
@@ -75,6 +74,7 @@ def sit(
     *,
     asynchronous: bool = False,
     hint: Callable[[], str] = str,
+    on_driver: Callable[[Driver], None] = lambda driver: None,
 ) -> dict[str, Any]:
     """Return the result, and write it if there is a folder. `hint` follows a failed start."""
     context = gateways[-1].context
@@ -84,6 +84,7 @@ def sit(
             {"event": "waiting", "solver": solver, "message": message}
         )
         driver = Driver(formulation, gateways, settings, journal.emit, asynchronous=asynchronous)
+        on_driver(driver)
         try:
             stop = driver.run()
         except InputError as error:  # such as a queue that refuses its jobs, after days of work

@@ -31,5 +31,12 @@ def check_strategy(
         )
 
 
+def check_asynchronous(settings: MethodSettings) -> None:
+    if settings.strategy != "auto":
+        raise InputError(
+            f"only the strategy 'auto' can run asynchronously, not '{settings.strategy}'"
+        )
+
+
 def run_strategy(task: Task, settings: MethodSettings) -> Stop:
     return strategies.optimize(task, settings, external_optimizer.chosen(settings.optimizer))

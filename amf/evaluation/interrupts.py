@@ -23,13 +23,17 @@ def _handle(_number: int, _frame: object) -> None:
 
 
 @contextmanager
-def handled() -> Iterator[None]:
-    """Turn the signals into `KeyboardInterrupt`, but leave a hang-up ignored under nohup."""
+def handled(*, is_guest: bool = False) -> Iterator[None]:
+    """Turn the signals into `KeyboardInterrupt`, but leave a hang-up ignored under nohup.
+
+    A guest in a user's process takes over only what raises `KeyboardInterrupt` anyway.
+    """
     is_main = threading.current_thread() is threading.main_thread()
     previous = {
         number: signal.signal(number, _handle)
         for number in _SIGNALS
         if is_main and (number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN)
+        if not is_guest or signal.getsignal(number) is signal.default_int_handler
     }
     try:
         yield

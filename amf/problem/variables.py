@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Mask, Matrix, Vector
 from amf.errors import InputError
 from amf.problem.grids import nearest
 
@@ -24,7 +24,7 @@ class Variable:
     lower: Vector
     upper: Vector
     is_scalar: bool
-    is_log: bool = False
+    is_log: bool | Mask = False  # for all entries, or for each
     levels: Sequence[Vector] = ()  # each entry's values, `lower` to `upper`; none if continuous
     is_whole: bool = False  # solvers are given its levels as integers
 
@@ -33,7 +33,7 @@ class Variable:
             bounds = f"the bounds [{lower:g}, {upper:g}] of {self.label(index)}"
             if not lower <= upper:
                 raise InputError(f"{bounds} must be [lowest, highest]")
-            if self.is_log and not 0 < lower <= upper < np.inf:
+            if self.has_log(index) and not 0 < lower <= upper < np.inf:
                 raise InputError(f'{bounds} must be positive and finite for scale = "log"')
         for index, start in enumerate(self.start):
             if not np.isfinite(start):
@@ -42,6 +42,9 @@ class Variable:
                 )
             if why := self.fault(index, start):
                 raise InputError(f"the start {why}")
+
+    def has_log(self, index: int) -> bool:
+        return bool(self.is_log if isinstance(self.is_log, bool) else self.is_log[index])
 
     def label(self, index: int) -> str:
         return self.name if self.is_scalar else f"{self.name}[{index}]"
@@ -86,7 +89,8 @@ class DesignSpace:
         self._lowest, self._highest = lower[self.free], upper[self.free]
         entries = [(each, index) for each in variables for index in range(len(each.start))]
         entries = [entries[k] for k in self.free]
-        self._logs = np.flatnonzero([variable.is_log for variable, _ in entries])
+        is_log = [variable.has_log(index) for variable, index in entries]
+        self._logs = np.flatnonzero(is_log)
         self._levels = {
             i: variable.levels[index]
             for i, (variable, index) in enumerate(entries)
@@ -105,7 +109,7 @@ class DesignSpace:
         self._origin = np.where(has_lower, lowest, np.where(has_upper, highest - self.scale, 0.0))
         self.start: Vector = self.scaled(self.start_design)
         self.grids: dict[int, Vector] = {
-            i: ((np.log(levels) if entries[i][0].is_log else levels) - lowest[i]) / self.scale[i]
+            i: ((np.log(levels) if is_log[i] else levels) - lowest[i]) / self.scale[i]
             for i, levels in self._levels.items()
         }
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import optimize
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import amf
 
@@ -70,3 +71,64 @@ def test_a_bug_at_the_start_is_raised_and_a_later_one_is_a_failed_run():
 def test_bad_arguments_are_named(keywords, said):
     with pytest.raises(amf.InputError, match=said):
         amf.minimize(bowl, [2, 0], **keywords)
+
+
+def test_counts_may_be_written_as_scipy_takes_them():
+    options = {"maxiter": 1e3, "maxfev": np.float64(4.0)}
+    assert amf.minimize(bowl, [2, 0], method="direct", options=options).nfev == 4
+    assert amf.minimize(bowl, [2, 0], method="direct", options={"maxfev": np.inf}).success
+
+
+def test_a_logarithmic_entry_is_the_logarithm_taken_by_hand():
+    def decades(x):
+        return (np.log10(x[0]) + 4.5) ** 2 + (x[1] - 0.3) ** 2
+
+    variables, bounds = [{"scale": "log"}, None], [(1e-6, 1), (-1, 1)]
+    result = amf.minimize(decades, [0.1, 0], bounds=bounds, variables=variables, method="direct")
+    assert result.x == pytest.approx([10**-4.5, 0.3], rel=1e-4)
+    by_hand = amf.minimize(
+        lambda y: decades([10 ** y[0], y[1]]), [-1, 0], bounds=[(-6, 0), (-1, 1)], method="direct"
+    )
+    assert result.nit <= by_hand.nit + 1
+
+
+def test_the_users_code_keeps_its_blas_threads():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    def noted(function):
+        return lambda x: (seen.update(threads()), function(x))[1]
+
+    seen, keywords = set(), {"method": "direct", "options": {"runs": 8}}
+    with threadpool_limits(2, "blas"):
+        limit = {"type": "ineq", "fun": noted(lambda x: 9 - x[0])}
+        amf.minimize(noted(bowl), [2, 0], constraints=limit, callback=noted(len), **keywords)
+        search = amf.Optimizer([2, 0], **keywords)
+        while not search.done:
+            search.tell(run := search.ask()[0], noted(bowl)(run.x))
+        assert seen | threads() == {2}
+
+
+@pytest.mark.parametrize(
+    ("keywords", "said"),
+    [
+        ({"x0": np.zeros(100_000)}, "at most [0-9,]+ variables"),
+        ({"x0": np.zeros(100_000), "method": "direct"}, "at most 5,000 variables"),
+        ({"x0": np.zeros(2000), "method": "amf", "options": {"optimizer": "cobyqa"}}, "at most"),
+        ({"method": "direct", "integrality": [1, 0], "bounds": [(0, 5)] * 2}, "cannot serve"),
+        ({"method": "amf", "objective": ["f", "x[0]"]}, "cannot serve a list of objectives"),
+        ({"method": "sqp", "options": {"starts": 5}}, "cannot serve method.starts"),
+        ({"method": "direct", "asynchronous": True}, "asynchronously"),
+        ({"integrality": [1, 0]}, r"x\[0\] needs finite bounds"),
+        ({"integrality": [1, 0, 1]}, "each of the 2 entries"),
+        ({"variables": [None, {"scale": "log"}]}, r"variables\[1\].*positive"),
+        ({"variables": [{"values": [1, 3]}, None]}, "not one of its values"),
+        ({"variables": [{"stpe": 1}, None]}, "Did you mean 'step'"),
+        ({"options": {"maxiter": 2.5}}, "whole number"),
+        ({"options": {"cost": [1, 2]}}, "each of the 1 solvers"),
+        ({"workers": 1.5}, "whole number"),
+    ],
+)
+def test_what_cannot_be_served_is_refused_before_any_run(keywords, said):
+    with pytest.raises(amf.InputError, match=said):
+        amf.minimize(pytest.fail, **{"x0": [2, 0], **keywords})

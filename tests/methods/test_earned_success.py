@@ -45,6 +45,7 @@ class Drawn:
         self.level = min(0.5, self.edge @ self.start / 2)
         self.has_gradients = bool(random.integers(2)) or not self.may_constrain
         self.has_low = random.random() < 0.75
+        self.failure_mark = random.choice([np.nan, np.nan, 1e20, 1e300])
         if not self.may_constrain or (n == 1 and self.constraint == "equality"):
             self.constraint = "none"
 
@@ -75,7 +76,9 @@ class Drawn:
 
         def values(x):
             z = x / self.stretch
-            return {name: np.nan if self.fails(z) else part(z) for name, part in parts.items()}
+            if self.fails(z):
+                return dict.fromkeys(parts, self.failure_mark)
+            return {name: part(z) for name, part in parts.items()}
 
         def gradients(x):
             z = x / self.stretch
@@ -83,7 +86,7 @@ class Drawn:
 
         return values, gradients if self.has_gradients else None
 
-    def solve(self, strategy, runs):
+    def solve(self, strategy, runs, **options):
         fun, jac = self.solver(0.0, 1.0)
         low, low_jac = self.solver(0.1, 0.8) if self.has_low else (None, None)
         written = {"none": [], "equality": ["c == 0"]}.get(self.constraint, ["c >= 0"])
@@ -96,7 +99,7 @@ class Drawn:
             bounds=np.outer(self.stretch, [-self.reach, self.reach]),
             subject_to=written,
             method=strategy,
-            options={"runs": runs},
+            options={"runs": runs, **options},
         )
 
     def fault(self, result):

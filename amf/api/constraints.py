@@ -1,14 +1,13 @@
-"""Bounds and constraints in the forms that `scipy.optimize.minimize` takes."""
+"""Constraints in the forms that `scipy.optimize.minimize` takes."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from amf.api.functions import VARIABLE
 from amf.arrays import Mask, Matrix, Vector
 from amf.errors import InputError
 from amf.problem.scaled import Term
@@ -16,31 +15,6 @@ from amf.problem.variables import DesignSpace, Variable
 from amf.threads import unthrottled
 
 _STEP = 1e-6  # of the range, for the differences of a constraint without `jac`
-
-
-def design_space(x0: Any, bounds: Any) -> DesignSpace:
-    """As in SciPy, a start outside the bounds is moved onto them."""
-    try:
-        start = np.atleast_1d(np.array(x0, dtype=float))
-    except (TypeError, ValueError):
-        start = np.empty(0)
-    if start.ndim != 1 or not len(start):
-        raise InputError("x0 must be a number or a flat sequence of numbers")
-    try:
-        if isinstance(bounds, Bounds):
-            pairs = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        else:
-            pairs = np.array([(None, None)] if bounds is None else list(bounds), dtype=float)
-        lower, upper = np.broadcast_to(pairs, (len(start), 2)).T
-    except (TypeError, ValueError):
-        raise InputError(
-            f"bounds must be Bounds, or {len(start)} pairs (lowest, highest)"
-        ) from None
-    lower, upper = (
-        np.where(np.isnan(lower), -np.inf, lower),
-        np.where(np.isnan(upper), np.inf, upper),
-    )
-    return DesignSpace([Variable(VARIABLE, np.clip(start, lower, upper), lower, upper, False)])
 
 
 @dataclass(frozen=True)

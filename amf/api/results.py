@@ -1,0 +1,67 @@
+"""A search's result and its runs, as SciPy's `OptimizeResult`."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from amf.api.answers import VARIABLE
+from amf.campaign.chronicle import Event
+from amf.evaluation.gateway import Gateway
+
+_REASONS = ("converged", "noise", "limit", "infeasible", "failed", "interrupted")
+_AS_THEY_ARE = ("message", "feasible", "outputs", "runs", "gradient_runs", "inherited_runs")
+
+
+class History:
+    """It listens to a search, and keeps the truth's runs."""
+
+    def __init__(self, truth: Gateway) -> None:
+        self._truth = truth
+        self._entries: list[dict[str, Any]] = []
+
+    def hear(self, event: Event) -> None:
+        if event["event"] == "run" and event["solver"] == self._truth.policy.name:
+            record = self._truth.context.ledger.record(event["run"])
+            entry = {
+                "x": _design(record.variables),
+                "fun": event.get("values", [np.nan])[0],
+                "outputs": record.answer.outputs,
+                "error": event.get("error"),
+            }
+            self._entries.append(entry)
+
+    def result(self, result: dict[str, Any], calls: int, jac_calls: int) -> Any:
+        """`result` is what result.json holds."""
+        lists = {
+            key: list(map(_point, result[key])) for key in ("front", "optima") if key in result
+        }
+        return OptimizeResult(
+            x=_design(result["variables"]),
+            fun=np.nan if result["objective"] is None else result["objective"],
+            success=result["status"] in ("converged", "noise"),
+            status=_REASONS.index(result["status"]),
+            reason=result["status"],
+            nfev=calls,
+            njev=jac_calls,
+            nit=result["iterations"],
+            history=list(self._entries),
+            **{key: result[key] for key in _AS_THEY_ARE},
+            **lists,
+        )
+
+
+def interruption(result: Any) -> KeyboardInterrupt:
+    """Not a subclass, with which Python would no longer exit as it does after Ctrl-C."""
+    error = KeyboardInterrupt("the runs so far are in this exception's `result`")
+    error.result = result  # type: ignore[attr-defined]
+    return error
+
+
+def _design(variables: dict[str, Any]) -> np.ndarray:
+    return np.array(variables[VARIABLE], dtype=float)
+
+
+def _point(entry: dict[str, Any]) -> Any:
+    fun = np.array(entry["objectives"]) if "objectives" in entry else entry["objective"]
+    return OptimizeResult(x=_design(entry["variables"]), fun=fun, outputs=entry["outputs"])
