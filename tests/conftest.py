@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, settings
 
 import amf
 from amf.errors import MissingExtra
+from amf.methods.interface import Stop
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile(
@@ -142,3 +143,22 @@ def scripts():
 def _away_from_the_checkout(tmp_path, monkeypatch):
     """From the root, the checkout's amf/ would shadow the installed package in subprocesses."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes longer than a small campaign."""
+    monkeypatch.setattr("amf.report.html.write_report", lambda *_: None)
+
+
+@pytest.fixture
+def scripted(monkeypatch, no_report):
+    """Put a function of the task in the place of every strategy."""
+
+    def install(search):
+        def optimize(task, *_):
+            return search(task) or Stop("converged", "The script is over.")
+
+        monkeypatch.setattr("amf.methods.strategies.optimize", optimize)
+
+    return install

@@ -13,13 +13,14 @@ from amf.evaluation.judge import ABSURD
 from amf.evaluation.scaled_solver import Heard
 from amf.methods.exploring.pareto import Front
 from amf.methods.interface import Iteration, Sample
-from amf.methods.standings import Standings
+from amf.methods.standings import Standings, best_row
 from amf.problem.formulation import Formulation
 from amf.problem.scaled import ScaledProblem
 
 Event: TypeAlias = dict[str, Any]
 
 COUNTS = ("runs", "gradient_runs", "failed_runs", "inherited_runs")
+_CONTENDERS = 2
 
 
 class Chronicle:
@@ -31,7 +32,8 @@ class Chronicle:
         self.labels: list[str] = []  # of the objective and the constraints
         self.standings = Standings(np.zeros(0, dtype=bool), None)
         self._problem: ScaledProblem | None = None
-        self.discarder = Discarder(self._truth)
+        self.leaders: list[Sample] = []  # the best run so far, and then those that may yet be
+        self._discarder = Discarder(self._truth)
         self.iterations: list[Event] = []
         self.times: dict[int, tuple[float, float]] = {}  # the clock and the manager's, by run
         self.absurd: list[str] = []
@@ -66,6 +68,29 @@ class Chronicle:
     def best(self) -> Sample:
         front = self.front()
         return (front.knee if front else None) or self.standings.best()
+
+    def lead_with(self, best: Sample, *, is_final: bool = False) -> None:
+        front = self.front()
+        self.leaders = [best, *(front.samples if front else [])]
+        self._discarder.keep_only(self.leaders, is_final=is_final)
+
+    def _challenge(self, sample: Sample) -> None:
+        """Among the leaders alone, so that the time of a run does not grow with their number."""
+        if (front := self.front()) and front.knee:
+            self.leaders = [front.knee, *front.samples]
+        else:
+            assert self._problem is not None
+            runs, standings = [*self.leaders, sample], self.standings
+            values = np.array([run.values for run in runs])
+            best = runs[best_row(values, self._problem.is_equality, standings.tolerance)]
+            # The tolerance is still being estimated: a wider or narrower one has another winner.
+            missed = {run: standings.infeasibility(run.values) for run in runs}
+            lower = sorted(
+                (r for r in runs if r.values[0] < best.values[0]), key=missed.__getitem__
+            )
+            safer = sorted((r for r in runs if missed[r] < missed[best]), key=lambda r: r.values[0])
+            self.leaders = [best, *lower[:_CONTENDERS], *safer[:_CONTENDERS]]
+        self._discarder.keep_only(self.leaders)
 
     def hear(self, gateway: Gateway, heard: Heard) -> None:
         (design, record, sample), name = heard, gateway.policy.name
@@ -102,7 +127,9 @@ class Chronicle:
                 event |= {"values": sample.values.tolist(), "design": design.tolist()}
             if sample.progress:
                 event["progress"] = dict(sample.progress)
-            self.discarder.hear(gateway, heard, self.standings if competes else None)
+            self._discarder.hear(gateway, record, competes=competes)
+            if competes and self.leaders:
+                self._challenge(sample)
         self._add(event)
 
     def report(self, iteration: Iteration) -> None:

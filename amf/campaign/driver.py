@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from amf.arrays import Vector
 from amf.campaign.chronicle import Chronicle
 from amf.campaign.chronicle import Event as Event
 from amf.campaign.ending import Ending, Limits
@@ -42,6 +43,17 @@ def setup_of(settings: MethodSettings, gateways: Sequence[Gateway]) -> str:
     return " ".join([gateways[-1].context.setup, *lineages])
 
 
+def _refusal(problem: ScaledProblem, settings: MethodSettings, design: Vector) -> str | None:
+    """Say why no solver may be given a design, if so."""
+    if np.array_equal(design, problem.space.start_design):
+        return None
+    if not problem.space.admits(design):
+        return "it was not run, since a variable has none of its allowed values"
+    is_held = problem.is_known.any() and strategies.holds_known_constraints(settings)
+    broken = problem.broken_constraint(design) if is_held else None
+    return broken and f'it was not run, since it breaks "{broken}"'
+
+
 class Driver:
     """`emit` hears of the problem, and of every run and iteration."""
 
@@ -69,6 +81,11 @@ class Driver:
     def labels(self) -> list[str]:
         """Of the objective and the constraints."""
         return self._chronicle.labels
+
+    @property
+    def leader(self) -> int | None:
+        """The best run so far."""
+        return next((sample.run for sample in self._chronicle.leaders), None)
 
     def run(self) -> Stop:
         try:
@@ -157,8 +174,9 @@ class Driver:
             if not gateway.policy.is_rebuilt
         }
         problem, standings = self._take_stock(gateways, starts), self._chronicle.standings
-        self._solvers[-1].complete((self._context.search.former_ending() or {}).get("best"))
+        self._solvers[-1].catch_up((self._context.search.former_ending() or {}).get("best"))
         origin, solvers = standings.best(), {solver.name: solver for solver in self._solvers}
+        self._chronicle.lead_with(origin)
         for solver in reversed(self._solvers):
             if source := solver.gateway.policy.rebuilt_from:
                 solver.source = solvers[source]
@@ -181,6 +199,7 @@ class Driver:
             for gateway in gateways
         ]
         for solver in solvers:
+            solver.gateway.guard = partial(_refusal, problem, self._settings)
             if start := starts.get(solver.gateway):
                 solver.adopt_start(*start)
         by_name = {gateway.policy.name: gateway for gateway in gateways}
@@ -199,8 +218,9 @@ class Driver:
             self._take_stock(self._used, {g: start for g, start in recorded.items() if start})
         except SolverBroken:
             return False
-        if len(tolerance) == len(self.labels) - 1:
-            self._chronicle.standings.tolerance = np.array(tolerance, dtype=float)
+        standings = self._chronicle.standings
+        if len(tolerance) == len(standings.tolerance) and not standings.tolerance_is_given:
+            standings.tolerance, standings.tolerance_is_given = np.array(tolerance), True
         return True
 
     def _forget_failures(self) -> bool:
@@ -213,32 +233,26 @@ class Driver:
         if not self._review(ending.tolerance):
             return None
         chronicle = self._chronicle
-        best, samples = chronicle.best(), chronicle.standings.samples
-        chosen = None
-        if best.run <= ending.last_run:
-            chosen = next((sample for sample in samples if sample.run == ending.best), None)
-        elif ending.status != "limit":
+        if chronicle.best().run > ending.last_run and ending.status != "limit":
             return None
         chronicle.recall(ending.iterations, {run: (a, b) for run, a, b in ending.times})
         self._context.began = self._began - ending.clock
-        return self._conclude(Stop(ending.status, ending.message, chosen))
+        return self._conclude(Stop(ending.status, ending.message))
 
     def _conclude(self, stop: Stop) -> Stop:
         """Choose the best run in the folder, also if a replay did not get as far as that."""
-        if self._context.search.to_replay:
+        if self._context.search.to_replay or (stop.status == "interrupted" and not self._solvers):
             replayed = self._chronicle
-            if self._review(replayed.standings.tolerance.tolist()):
+            if self._review(replayed.standings.tolerance.tolist() if replayed.iterations else ()):
                 self._chronicle.recall(replayed.iterations, replayed.times)
-            stop = Stop(stop.status, stop.message)
         chronicle = self._chronicle
+        if chronicle.standings.samples:
+            self.best = chronicle.best()
+            chronicle.lead_with(self.best, is_final=True)
         while chronicle.held:
             with suppress(LimitReached, StorageError):  # it is too late for either to stop it
                 chronicle.tell(self._emit)
-        if not chronicle.standings.samples:
-            return stop
-        self.best = stop.design or chronicle.best()
-        chronicle.discarder.keep_only(self.best)
-        return verified(stop, self.best, chronicle, self._truth)
+        return verified(stop, self.best, chronicle, self._truth) if self.best else stop
 
     def _ending(self, stop: Stop, best: Sample) -> Ending:
         chronicle = self._chronicle

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from amf import layout
 from amf.campaign.chronicle import Event
 from amf.errors import StorageError
 
@@ -12,12 +13,13 @@ from amf.errors import StorageError
 class Journal:
     """The events are derived from the ledger, so each sitting writes them anew.
 
-    Those of the sitting before stay until this one has more to tell than its description. Without
-    a path, only the listener hears them.
+    Those of the sitting before, with its result and report, stay until this one has more to tell
+    than its description. Without a folder, only the listener hears them.
     """
 
-    def __init__(self, path: Path | None, listener: Callable[[Event], None]) -> None:
-        self._path, self._listener = path, listener
+    def __init__(self, root: Path | None, listener: Callable[[Event], None]) -> None:
+        self._path = path = root and root / layout.EVENTS
+        self._listener = listener
         self._held: list[Event] | None = [] if path and path.exists() else None
         self._file = path and path.open("ab", buffering=0)
         self._lock = threading.RLock()  # news of a cluster's queue comes from another thread
@@ -36,7 +38,7 @@ class Journal:
                 self._write(event)
 
     def _write(self, event: Event) -> None:
-        if not self._file:
+        if not (self._file and self._path):
             return
         events = [event]
         try:
@@ -46,6 +48,9 @@ class Journal:
                     return
                 events, self._held = self._held, None
                 self._file.truncate(0)
+                if event["event"] != "end":
+                    for name in (layout.RESULT, layout.REPORT):
+                        self._path.with_name(name).unlink(missing_ok=True)
             self._file.write("".join(json.dumps(each) + "\n" for each in events).encode())
         except OSError as error:
             raise StorageError(f"{self._path} cannot be written: {error.strerror}") from None

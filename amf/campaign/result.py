@@ -7,6 +7,7 @@ import numpy as np
 
 from amf.campaign.chronicle import COUNTS, Chronicle
 from amf.evaluation.gateway import Gateway
+from amf.evaluation.judge import is_flag
 from amf.methods.interface import Sample, Stop
 from amf.problem.formulation import Formulation
 
@@ -24,6 +25,12 @@ def verified(stop: Stop, best: Sample, chronicle: Chronicle, truth: Gateway) -> 
     if len(standings.samples) == 1 and chronicle.count("failed_runs")[name]:
         place = f" Look in {root / 'runs' / name}" if (root := truth.context.root) else ""
         why = f"Every run of '{name}' but the first failed.{place}"
+        return replace(stop, status="failed", message=why)
+    if is_flag(size := abs(best.values[0])) and best.values[0] == standings.samples[0].values[0]:
+        why = (
+            f"The objective has a size of {size:g} at the start, and no run did better. "
+            f"If that is how '{name}' tells of a failure, start elsewhere."
+        )
         return replace(stop, status="failed", message=why)
     if standings.is_feasible(best.values):
         return stop

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from amf import layout
-from amf.campaign.best_link import link_best
+from amf.campaign.best import BestLink
 from amf.campaign.chronicle import Event
 from amf.campaign.driver import Driver
 from amf.campaign.journal import Journal
@@ -78,23 +78,30 @@ def sit(
 ) -> dict[str, Any]:
     """Return the result, and write it if there is a folder. `hint` follows a failed start."""
     context = gateways[-1].context
-    with closing(Journal(context.root and context.root / layout.EVENTS, listener)) as journal:
+    link = context.root and BestLink(context.root, context.ledger)
+
+    def emit(event: Event) -> None:
+        if link:
+            link.follow(driver.leader)
+        journal.emit(event)
+
+    with closing(Journal(context.root, listener)) as journal:
         journal.emit(description)
         context.on_wait = lambda solver, message: journal.emit(
             {"event": "waiting", "solver": solver, "message": message}
         )
-        driver = Driver(formulation, gateways, settings, journal.emit, asynchronous=asynchronous)
+        driver = Driver(formulation, gateways, settings, emit, asynchronous=asynchronous)
         on_driver(driver)
         try:
             stop = driver.run()
         except InputError as error:  # such as a queue that refuses its jobs, after days of work
             stop = driver.break_off(Stop("failed", str(error)))
             if driver.best:
-                _conclude(driver, stop, context, journal)
+                _conclude(driver, stop, context, emit)
             raise
         if stop.status == "failed" and not driver.best:
             stop = replace(stop, message=stop.message + hint())
-        return _conclude(driver, stop, context, journal)
+        return _conclude(driver, stop, context, emit)
 
 
 def describe(
@@ -139,19 +146,19 @@ def _description(campaign: Campaign) -> Event:
 
 
 @interrupts.shielded(is_ending=True)
-def _conclude(driver: Driver, stop: Stop, context: Context, journal: Journal) -> dict[str, Any]:
+def _conclude(
+    driver: Driver, stop: Stop, context: Context, emit: Callable[[Event], None]
+) -> dict[str, Any]:
     result, best = driver.result(stop), driver.best.run if driver.best else None
     end = {"event": "end", "result": result, "best": best, "clock": round(context.clock(), 3)}
     if not (root := context.root):
-        journal.emit(end)
+        emit(end)
         return result
     from amf.report.html import write_report  # slow to import
 
-    with suppress(OSError):  # some file systems have no links
-        link_best(root, context.ledger, best)
     try:
         layout.replace_file(root / layout.RESULT, json.dumps(result, indent=1) + "\n")
-        journal.emit(end)
+        emit(end)
         write_report([root], root / layout.REPORT)
     except OSError as error:
         if stop.status != "failed":

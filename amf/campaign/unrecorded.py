@@ -18,7 +18,9 @@ from amf.campaign.driver import setup_of
 from amf.campaign.ending import Ending, Limits
 from amf.campaign.loading import Campaign
 from amf.evaluation.gateway import Gateway
+from amf.evaluation.judge import Judge
 from amf.evaluation.ledger import Ledger
+from amf.problem.formulation import Formulation
 
 _DESCRIBED = ("strategy", "objective", "sign", "variables", "lower", "upper", "solvers")
 # These strategies left a digest of their set-up in the ledger, over these keys and any given.
@@ -65,8 +67,8 @@ def _is_of_today(
     events: dict[str, list[Event]], campaign: Campaign, description: Event, truth: Gateway
 ) -> bool:
     problem, space = campaign.tables.problem, campaign.formulation.space
-    start = next((event["run"] for event in events["run"] if "values" in event), None)
-    if start not in truth.series.keys:
+    answers = [event for event in events["run"] if "values" in event]
+    if not answers or (start := answers[0]["run"]) not in truth.series.keys:
         return False
     labels = {re.sub(r" \(entry \d+\)$", "", label) for label in events["problem"][0]["labels"][1:]}
     used = {
@@ -79,7 +81,22 @@ def _is_of_today(
         and truth.context.ledger.record(start).variables == space.named(space.start_design)
         and labels == set(problem.subject_to)
         and (problem.tolerance is None or used <= set(np.ravel(problem.tolerance).tolist()))
+        and _has_same_values(answers[0], answers[-1], campaign.formulation, truth.context.ledger)
     )
+
+
+def _has_same_values(start: Event, last: Event, formulation: Formulation, ledger: Ledger) -> bool:
+    """The same expressions may stand on other data."""
+    at_start, record = ledger.record(start["run"]).answer.outputs, ledger.record(last["run"])
+    if not at_start.keys() >= set(formulation.start_outputs):
+        return False
+    problem = formulation.bind({name: np.atleast_1d(value) for name, value in at_start.items()})
+    verdict = Judge(problem).verdict(record)
+    if isinstance(verdict, str) or len(verdict.values) != len(last["values"]):
+        return False
+    # Margins are differences, which another machine may round otherwise.
+    slack = 1e-9 * (np.abs(verdict.outputs).max(initial=0.0) + np.abs(start["values"]))
+    return bool(np.allclose(verdict.values, last["values"], rtol=1e-9, atol=slack + 1e-12))
 
 
 def _has_digest(ledger: Ledger, campaign: Campaign) -> bool:
@@ -119,7 +136,7 @@ def _ending(events: dict[str, list[Event]], campaign: Campaign, ledger: Ledger) 
         message,
         list(Limits(events["campaign"][0]["limit"], most, None)),
         ledger.last_run(),
-        None,  # the best in the folder, which need not be the one that it reported
+        end["best"],
         [constraint["tolerance"] for constraint in end["result"]["constraints"]],
         end["clock"],
         [{"promised": None} | event for event in iterations],

@@ -103,8 +103,11 @@ class Gateway:
         self.context.search.to_replay.discard(record.id)
 
     def discard(self, record: Record, kept: Sequence[Record] = ()) -> None:
-        """Remove the files that the solver's `discard` names from a successful run's folder."""
-        if not record.answer.error:
+        """Remove the files that the solver's `discard` names from a successful run's folder.
+
+        Runs that were made for another problem are left as they are.
+        """
+        if self.discards and not record.answer.error and self.context.search.is_own(record.id):
             self._launcher.discard(record, kept)
 
     def ask(self, questions: Sequence[Question], *, insist: bool = False) -> list[Record]:

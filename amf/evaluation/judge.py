@@ -60,14 +60,15 @@ class Judge:
     def close_batch(self) -> None:
         for sizes in self._accepted:
             for name, size in sizes.items():
-                self._largest[name] = max(size, self._largest.get(name, 0.0))
+                if not is_flag(size):  # even at the start, it must not excuse later ones
+                    self._largest[name] = max(size, self._largest.get(name, 0.0))
         self._accepted.clear()
         self._verdicts.clear()
 
     def _judge(self, record: Record) -> Valued | str:
         problem, given = self._problem, record.answer.outputs
         entries: list[float] = []
-        sizes = {}
+        extremes: dict[str, float] = {}
         for name, length in problem.output_lengths.items():
             if name not in given:
                 return f"output '{name}' is missing from the answer"
@@ -76,11 +77,16 @@ class Judge:
                 found = len(output)
                 return f"output '{name}' has {found} entries; the truth's had {length} at the start"
             entries += output
-            sizes[name] = abs(extreme := max(output, key=abs))
-            if name in self._largest and _is_absurd(sizes[name], self._largest[name]):
+            extremes[f"output '{name}'"] = max(output, key=abs)
+            if blocks := record.answer.gradients.get(name):
+                slopes = (max(row, key=abs) for block in blocks.values() for row in block)
+                extremes[f"a derivative of '{name}'"] = max(slopes, key=abs)
+        sizes = {what: abs(extreme) for what, extreme in extremes.items()}
+        for what in filter(self._largest.__contains__, sizes):
+            if _is_absurd(sizes[what], self._largest[what]):
                 return (
-                    f"output '{name}' = {extreme:g} {ABSURD} among values of up to "
-                    f"{self._largest[name]:.3g}, and is taken for a failure"
+                    f"{what} = {extremes[what]:g} {ABSURD} among values of up to "
+                    f"{self._largest[what]:.3g}, and is taken for a failure"
                 )
         outputs = np.array(entries, dtype=float)
         design = np.hstack([record.variables[name] for name in problem.space.slices])
@@ -92,6 +98,11 @@ class Judge:
             return f"an output of {size:g} {ABSURD}, and is taken for a failure"
         self._accepted.append(sizes)
         return Valued(outputs, values)
+
+
+def is_flag(size: float) -> bool:
+    """Whether a number is huge, and is written like a mark of failure."""
+    return size >= 10.0**_ABSURD_SIZE and f"{size:e}".startswith(_FLAG_DIGITS)
 
 
 def _is_absurd(size: float, largest: float) -> bool:

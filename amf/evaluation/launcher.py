@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Protocol, TypeAlias
@@ -14,7 +15,7 @@ from amf.evaluation.answer import Answer, Runner
 from amf.evaluation.context import Context, Policy
 from amf.evaluation.ledger import Record
 from amf.evaluation.series import Basis, Question, Series
-from amf.evaluation.warm_starts import WarmStarts
+from amf.evaluation.warm_starts import DISCARDED, WarmStarts
 from amf.wrap import Rebuild, Request
 
 KEPT_FOLDERS = 200
@@ -70,6 +71,7 @@ class RunLauncher:
     ) -> None:
         self.series, self.width, self.discards = series, runner.width, bool(discard)
         self._context, self._policy, self._runner, self._discard = context, policy, runner, discard
+        self._lent: dict[Question, Path | None] = {}  # the warm starts of unfinished runs
         self.restart()
 
     def restart(self) -> None:
@@ -77,6 +79,7 @@ class RunLauncher:
         self._warm_starts = WarmStarts(len(self._context.space.free), window)
         self._unlisted: list[tuple[Vector, str]] = []
         self._noted: set[int] = set()
+        self._needless: set[Path] = set()  # to be cleared once no run starts from them
 
     def plan(
         self, questions: Sequence[Question], finished: Finished, *, is_warm: bool
@@ -85,9 +88,11 @@ class RunLauncher:
             if answer.error:  # it may be the work of the same signal that stopped the manager
                 self._context.refuse_if_ending()
             with interrupts.shielded():
+                self._lent.pop(questions[index], None)
                 finished(index, self.series.add(questions[index], answer))
 
         requests = [self._request(question, is_warm=is_warm) for question in questions]
+        self._lent |= zip(questions, (request.warm_start for request in requests), strict=True)
         return partial(self._runner.run, requests, commit)
 
     def file(self, design: Vector, answer: Answer) -> Record:
@@ -108,18 +113,30 @@ class RunLauncher:
         for point, folder in self._unlisted:
             self._warm_starts.add(point, folder)
         self._unlisted.clear()
+        self._clear_needless()
         for folder in self._warm_starts.expire():
             if self._policy.prunes:
                 shutil.rmtree(self._context.path(folder), ignore_errors=True)
 
     def discard(self, record: Record, kept: Sequence[Record]) -> None:
         folder = record.answer.folder
-        if self._discard and folder and all(record.id != other.id for other in kept):
-            self._discard(self._context.path(folder))
-            self._warm_starts.spoilt.add(folder)
+        if folder and all(record.id != other.id for other in kept):
+            self._needless.add(self._context.path(folder))
+            self._clear_needless()
+
+    def _clear_needless(self) -> None:
+        if not (self._discard and self._needless):
+            return
+        for folder in self._needless.difference(self._lent.copy().values()):
+            self._needless.remove(folder)
+            with suppress(OSError):  # it is gone, or marked already
+                (folder / DISCARDED).touch(exist_ok=False)
+                self._discard(folder)
 
     def close(self) -> None:
         """The runner is its owner's to close."""
+        self._lent.clear()
+        self._clear_needless()
 
     def _request(self, question: Question, *, is_warm: bool) -> Request:
         context, warm_start = self._context, None

@@ -76,6 +76,7 @@ class ScaledSolver:
         self._outputs, self._judge = list(problem.output_lengths), Judge(problem)
         self._basis: Basis | None = None
         self._full_runs: list[int] = []  # with folders
+        self._unconverged: Record | None = None  # the last inherited run, if it was partial
         self._points: dict[Question, Vector] = {}  # of the questions not yet answered
         self._submitted: dict[Question, Vector] = {}  # as the strategy gave them
         gateway.judge, gateway.on_run = self._judge.fault, self.hear
@@ -154,6 +155,8 @@ class ScaledSolver:
         failures: dict[bytes, Vector] = {}
         for place, (design, record) in enumerate(self.gateway.inheritance()):
             is_evidence = record.is_full and not self.is_rebuilt
+            if not record.answer.error and record.kind in ("full", "partial"):
+                self._unconverged = record if record.kind == "partial" else None
             if not (is_evidence or context.search.is_own(record.id)):
                 continue
             x = self._coordinates.inherit(design)
@@ -179,16 +182,20 @@ class ScaledSolver:
         rows = [x for key, x in failures.items() if key not in samples]
         self.inherited_failures = np.reshape(rows, (len(rows), len(self._problem.start)))
 
-    def complete(self, run: int | None) -> None:
-        """Run that design again, if it was not read for all the outputs that are needed today."""
-        series = self.gateway.series
-        if run in series.keys and series.lacks(
-            record := self.gateway.context.ledger.record(run), self._outputs
-        ):
+    def catch_up(self, former_best: int | None) -> None:
+        """Run in full the designs that earlier searches had reached, if their runs will not do.
+
+        The former best may lack an output that is needed today; a one-shot search may have been
+        cut short, with nothing but partial runs to show.
+        """
+        series, ledger = self.gateway.series, self.gateway.context.ledger
+        reached = [ledger.record(former_best)] if former_best and former_best in series.keys else []
+        reached = [record for record in reached if series.lacks(record, self._outputs)]
+        for record in (*reached, *filter(None, [self._unconverged])):
             design = series.entries(record.variables)
             x = self._coordinates.inherit(design)
-            if x is not None and self._problem.space.admits(design):
-                self.evaluate([x])
+            if x is not None:
+                self.evaluate([x], gradients=True)
 
     def hear(self, question: Question, record: Record) -> None:
         x = self._points.get(question)

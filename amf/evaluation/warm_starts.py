@@ -6,6 +6,7 @@ import numpy as np
 
 from amf.arrays import Matrix, Vector
 
+DISCARDED = ".discarded"  # marks a folder that has lost files
 _ROUNDING = 1e-12
 
 
@@ -15,7 +16,6 @@ class WarmStarts:
     def __init__(self, dimension: int, window: int | None) -> None:
         self._window = window
         self._folders: list[str] = []
-        self.spoilt: set[str] = set()  # folders that have lost files
         # A column per folder: its design, and then the square of that design's length.
         self._table: Matrix = np.empty((dimension + 1, 16))
 
@@ -43,8 +43,8 @@ class WarmStarts:
             doubt = _ROUNDING * (abs(least) + point @ point)
             close = np.flatnonzero(ranks <= least + doubt)[::-1]
             nearest = int(close[((table[:-1, close].T - point) ** 2).sum(axis=1).argmin()])
-            folder = self._folders[nearest]
-            if folder not in self.spoilt and (root / folder).is_dir():
-                return root / folder
+            folder = root / self._folders[nearest]
+            if folder.is_dir() and not (folder / DISCARDED).exists():
+                return folder
             ranks[nearest] = np.inf
         return None

@@ -86,8 +86,8 @@ class Solver(Abilities, Evaluator, Protocol):
     def inherited(self) -> Sequence[Sample]:
         """The runs from before this search, valued under today's problem, in the ledger's order.
 
-        They may lie outside the bounds. Asking any solver for such an `x` means exactly that
-        design, and asking this one costs nothing.
+        Asking any solver for such an `x` means exactly that design, and asking this one costs
+        nothing. They may lie outside the bounds, where no new run is made: the answer is None.
         """
 
     @property
@@ -143,7 +143,6 @@ class Stop:
 
     status: Status
     message: str  # one sentence, with advice where it helps
-    design: Sample | None = None  # the run to report, if not the best in the standings
 
 
 @dataclass(frozen=True)

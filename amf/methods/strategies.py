@@ -37,6 +37,11 @@ def takes_optimizer(settings: MethodSettings) -> bool:
     return settings.strategy not in ("auto", "multilevel", "one-shot")
 
 
+def holds_known_constraints(settings: MethodSettings) -> bool:
+    """Whether it can do without the designs that break a constraint on the variables alone."""
+    return getattr(import_module(_MODULES[settings.strategy]), "HOLDS_KNOWN_CONSTRAINTS", False)
+
+
 def refusal(
     solvers: Sequence[Abilities], has_constraints: bool, settings: MethodSettings
 ) -> str | None:
@@ -83,5 +88,5 @@ def optimize(task: Task, settings: MethodSettings, external: Optimizer | None = 
         stop: Stop = strategy.optimize(task, settings, *optimizer)
         # Whatever else a search gave up on, a wrong gradient is the first thing to mend.
         if task.truth.has_gradients and (stop.status != "limit" or task.truth.runs_left > 1):
-            return contradiction(task, stop.design or task.standings.best()) or stop
+            return contradiction(task, task.standings.best()) or stop
     return stop

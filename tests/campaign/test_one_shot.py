@@ -6,6 +6,7 @@ import pytest
 from amf.report.history import History
 from amf.solvers.poisson import PoissonControl
 from amf.studies.descent.byrd_omojokun import byrd_omojokun
+from amf.wrap import Advance
 
 # The state solves u = u / 2 + x by sweeps, so that the cost is least at x = (0.5, -0.25).
 SWEEPS = """
@@ -76,6 +77,21 @@ def test_the_last_run_within_a_limit_verifies_and_the_campaign_goes_on(sweeps):
     finished = sweeps.run()
     assert (finished.status, finished.objective) == ("converged", pytest.approx(0.04, abs=1e-5))
     assert sweeps.ledger() == [(finished.runs["sweeps"],)]
+
+
+def test_a_search_that_cannot_be_replayed_goes_on_from_its_last_partial_run(sweeps, scripted):
+    def cut_short(task):
+        (start,) = task.truth.evaluate([task.origin.x], gradients=True)
+        task.truth.advance(np.array([0.9, 0.4]), start, Advance(steps=2))
+        raise KeyboardInterrupt
+
+    scripted(cut_short)
+    with pytest.raises(KeyboardInterrupt):
+        sweeps.run()
+    origins = []
+    scripted(lambda task: origins.append(task.origin.x) or (task.truth.evaluate([[0, 0]]) and None))
+    sweeps.run()
+    assert origins[-1] == pytest.approx([0.9, 0.4])
 
 
 def test_another_strategy_takes_no_partial_run_for_an_answer(sweeps):

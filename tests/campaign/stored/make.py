@@ -3,6 +3,7 @@
 PYTHONPATH=tests:tests/campaign python tests/campaign/stored/make.py PATH/TO/amf
 """
 
+import json
 import shutil
 import subprocess
 import sys
@@ -43,6 +44,15 @@ def rebuilt(project):
     add_reduced(project)
 
 
+def forget_the_machine(project):
+    """Only the solvers' input files and the lease tell of it; no manager reads the former."""
+    for path in project.out.glob("runs/*/*/amf_in.json"):
+        text = json.dumps(json.loads(path.read_text()), ensure_ascii=False)
+        path.write_text(text.replace(str(project.out), "../../.."))
+    for lease in project.out.glob(".running-*"):
+        lease.write_text(json.dumps({"host": "elsewhere", "pid": 1}))
+
+
 def anonymous(entry):
     entry.uid = entry.gid = entry.mtime = 0
     entry.uname = entry.gname = ""
@@ -59,12 +69,13 @@ def main(amf):
     with tarfile.open(Path(__file__).with_name("folders.tar.xz"), "w:xz") as archive:
         for name, write in writers.items():
             for state in ("finished", "killed"):
-                folder = Path(tempfile.mkdtemp(dir="/tmp"))
+                folder = Path(tempfile.mkdtemp())
                 write(project := Project(folder))
                 kill = project.write("kill", "5" if state == "killed" else "0")
                 subprocess.run([amf, "run", "campaign.toml"], cwd=project.folder, check=False)
                 kill.unlink()
                 (project.out / "report.html").unlink(missing_ok=True)
+                forget_the_machine(project)
                 archive.add(project.folder, f"{name}-{state}", filter=anonymous)
                 shutil.rmtree(folder)
 

@@ -1,13 +1,28 @@
 """`best`: a link to the best run's folder or, with cases, a folder with a link for each."""
 
 import itertools
+from contextlib import suppress
 from pathlib import Path
 
 from amf import layout
 from amf.evaluation.ledger import Ledger
 
 
-def link_best(root: Path, ledger: Ledger, run: int | None) -> None:
+class BestLink:
+    """It follows the best run while the search goes on, so that a kill leaves it right."""
+
+    def __init__(self, root: Path, ledger: Ledger) -> None:
+        self._root, self._ledger = root, ledger
+        self._run: int | None = -1  # whatever an earlier sitting left
+
+    def follow(self, run: int | None) -> None:
+        if run != self._run:
+            with suppress(OSError):  # some file systems have no links
+                _link(self._root, self._ledger, run)
+            self._run = run
+
+
+def _link(root: Path, ledger: Ledger, run: int | None) -> None:
     link = root / layout.BEST
     _clear(link)
     if not run:
