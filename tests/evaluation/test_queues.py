@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import sys
+import time
 from contextlib import closing, suppress
 
 import psutil
@@ -82,6 +83,20 @@ def test_four_runs_wait_in_four_jobs_and_say_so(project, queue):
     assert "--cpus-per-task=16" in next(project.folder.glob("cluster/*.sh")).read_text()
     assert sorted(queue.lines("cancelled")) == ["1", "2", "3", "4"]
     assert queue.notices[-1] == ""
+
+
+def test_a_job_that_is_not_needed_is_kept_as_long_as_it_waited(project, queue, monkeypatch):
+    monkeypatch.setattr("amf.evaluation.cluster.allocation._IDLE_SECONDS", (0.0, 1800.0))
+    queue.commands(sbatch=HOLDS, squeue=PENDING)
+    with queue.executor() as executor:
+        future = executor.submit(queue.job())
+        project.wait_for(lambda: any("PENDING" in notice for notice in queue.notices))
+        time.sleep(2)
+        last_needed = time.monotonic()
+        queue.lease.unlink()
+        assert future.result(60).end == "cancelled"
+        project.wait_for(lambda: queue.lines("cancelled"))
+        assert time.monotonic() > last_needed + 1
 
 
 def test_only_a_client_with_the_keys_gets_in(project, queue):

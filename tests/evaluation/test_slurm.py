@@ -146,6 +146,26 @@ def test_a_job_that_is_refused_or_dies_stops_the_campaign(slurm, options, cause)
     assert cause in printed
 
 
+def test_a_killed_manager_leaves_no_job_and_loses_no_run(project, slurm):
+    stalls = """
+    if os.getcwd().endswith("000003"):
+        open("begun", "w")
+        time.sleep(600)
+    """
+    first = slurm.begin(stalls)
+    project.wait_for(lambda: any(project.out.glob("runs/high/*/begun")))
+    (manager,) = psutil.Process(first.pid).children()
+    manager.kill()
+    slurm.end(first)
+    paid = [path.stat().st_mtime for path in sorted(project.out.glob("runs/high/*/amf_out.json"))]
+    code, printed = slurm.end(slurm.begin(stalls))
+    assert code == 0, printed
+    assert project.result()["objective"] < 1e-8
+    answers = sorted(project.out.glob("runs/high/*/amf_out.json"))
+    assert len(paid) == 2 and [path.stat().st_mtime for path in answers[:2]] == paid
+    assert len(answers) == project.result()["runs"]["high"]
+
+
 def test_a_wait_in_the_queue_is_shown(slurm):
     manager = slurm.begin(options=", job_extra_directives = ['--begin=now+8']")
     code, printed = slurm.end(manager)

@@ -10,6 +10,7 @@ from amf.evaluation.formats.streams import tail_of
 
 _SHOWN_LINES = 8
 _LISTING_SECONDS = 25.0  # a new job need not show in the queue at once
+_IDLE_SECONDS = (60.0, 1800.0)  # the least and the most that a job is kept while it is not needed
 
 
 class Allocation:
@@ -28,9 +29,20 @@ class Allocation:
         self.status = Status("submitted")
         self.workers: set[str] = set()  # all that have connected
         self.has_worked = False
-        self.deadline = float("inf")  # of time.monotonic, as are the next two
-        self.last_needed = time.monotonic()
-        self._listed_by = self.last_needed + _LISTING_SECONDS
+        self.deadline = float("inf")  # of time.monotonic, as are the next three
+        self._submitted = self._last_needed = time.monotonic()
+        self._listed_by = self._submitted + _LISTING_SECONDS
+        self._seconds_queued = 0.0
+
+    def mark_needed(self) -> None:
+        self._last_needed = time.monotonic()
+        if not self.workers:
+            self._seconds_queued = self._last_needed - self._submitted
+
+    def is_spare(self) -> bool:
+        """A job that was slow to get is kept as long again, while the cheap solvers work."""
+        patience = min(max(self._seconds_queued, _IDLE_SECONDS[0]), _IDLE_SECONDS[1])
+        return time.monotonic() > self._last_needed + patience
 
     def hear(self, status: Status | None) -> None:
         """Take the queue's word of this job; None if it has none."""

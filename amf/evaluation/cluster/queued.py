@@ -22,7 +22,6 @@ from amf.evaluation.job import Job, Outcome
 
 _TICK_SECONDS = 0.25
 _POLL_SECONDS = (1.0, 30.0)  # between questions to the queue: after a change, and at most
-_IDLE_SECONDS = 60.0  # a job that is not needed for so long is given back
 _RETRY_SECONDS = 60.0  # after a job that was refused, or that died before it connected
 _SETBACKS = 3  # such jobs in a row stop the campaign; one does, if none has ever connected
 _TIME_MARGIN = 1.2  # a job takes another run if it has this many times the longest run's time left
@@ -202,9 +201,9 @@ class QueueExecutor:
             is_busy = not allocation.workers.isdisjoint(self._running)
             to_come = each - len(allocation.workers)
             if is_busy or (to_come and unplaced > 0):
-                allocation.last_needed = now
+                allocation.mark_needed()
                 unplaced -= to_come
-            elif now > allocation.last_needed + _IDLE_SECONDS or not self._has_time(allocation):
+            elif allocation.is_spare() or not self._has_time(allocation):
                 self._release(allocation)
         for _ in range(math.ceil(unplaced / each)):
             if len(self._allocations) < self.width and now >= self._next_submission:
