@@ -6,6 +6,7 @@ INSTALL := .venv/bin/$(PIP)
 SOURCES := pyproject.toml CMakeLists.txt \
 	$(shell find amf examples solvers templates wrappers -type f -not -path '*/__pycache__/*')
 WERROR ?= OFF
+CONDA ?= $(shell command -v micromamba || command -v mamba || echo conda)
 # The extra that must install. The rest of `dev` is taken where it has a wheel.
 REQUIRED ?= test
 
@@ -18,8 +19,12 @@ run: .venv/installed
 test: .venv/dev
 	"$(BIN)/pytest" -n 2 -m "not slow"
 
+# SU2's folder has a Python of its own, and so comes last on PATH.
 validate: .venv/dev
-	"$(BIN)/pytest" -n 2 -m slow
+	command -v SU2_CFD || test -x build/su2/bin/SU2_CFD || \
+		$(CONDA) create --yes --quiet --prefix "$(CURDIR)/build/su2" --override-channels -c conda-forge su2 || \
+		echo "SU2 could not be installed from conda-forge. Its tests are skipped."
+	PATH="$$PATH:$(CURDIR)/build/su2/bin" "$(BIN)/pytest" -n 2 -m slow
 	$(MAKE) lowest
 
 lowest:
