@@ -14,7 +14,8 @@ for name in "fork getpgid getsid getuid killpg O_DIRECTORY sched_getaffinity set
 
 import amf
 
-assert abs(amf.minimize(lambda x: (x[0] - 1) ** 2, [0.0]).x[0] - 1) < 1e-3
+for out in (None, "kept"):
+    assert abs(amf.minimize(lambda x: (x[0] - 1) ** 2, [0.0], out=out).x[0] - 1) < 1e-3
 """
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from markup import table
 
 _MODULES = ("amf", "amf.wrap", "amf.solvers.pod", "amf.solvers.adapt")
+_BEHIND_AN_EXTRA = {"amf": ["Generator"]}  # and so not in __all__
 _LISTS = {"Parameters": "Parameter", "Attributes": "Attribute", "Returns": "Returns"}
 _LISTS |= {"Other Parameters": "Parameter", "Raises": "Raises", "Yields": "Yields"}
 _WIDTH = 96
@@ -23,7 +24,8 @@ def blocks() -> Iterator[str]:
     for module in map(import_module, _MODULES):
         yield f"## `{module.__name__}`"
         yield (inspect.getdoc(module) or "").partition("\n\n")[0]
-        for name in module.__all__:
+        names = [*module.__all__, *_BEHIND_AN_EXTRA.get(module.__name__, [])]
+        for name in sorted(names, key=lambda name: name[0].isupper()):  # functions first
             yield from _describe(f"{module.__name__}.{name}", getattr(module, name), "###")
 
 
@@ -34,7 +36,7 @@ def _describe(name: str, thing: Any, level: str) -> Iterator[str]:
     is_error = inspect.isclass(thing) and issubclass(thing, Exception)
     if callable(thing) and not is_error:
         yield f"```python\n{_call(name, thing)}\n```"
-    yield from _sections(docstring)
+    yield from _sections(docstring.replace("``", "`"))
     for member, value in vars(thing).items() if inspect.isclass(thing) else ():
         is_code = inspect.isfunction(value) or isinstance(value, property)
         if is_code and not member.startswith("_") and value.__doc__:
