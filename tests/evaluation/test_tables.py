@@ -199,6 +199,41 @@ NASTRAN = (
     )
     + "1                                        * * * END OF JOB * * *\n"
 )
+NASTRAN_MODES = nastran_page(
+    3,
+    "R E A L   E I G E N V A L U E S",
+    "   MODE      EIGENVALUE        CYCLES\n    NO.",
+    "        1   3.947842E+01   1.000000E+00",
+    "        2   1.579137E+02   2.000000E+00",
+    " *** USER INFORMATION MESSAGE 4114 (OUTPX2)",
+    "     DATA BLOCK LAMA WRITTEN ON FORTRAN UNIT 12, TRL =",
+    "          101              0            168",
+    "1    WING 2 3                      MARCH   3, 2021  NASTRAN  1/ 1/21   PAGE    4",
+    "     GUST 20 35",
+) + nastran_page(
+    5,
+    "F O R C E S   I N   B E A M   E L E M E N T S",
+    "   ELEMENT-ID  GRID   LENGTH    FORCE",
+    "0        12",
+    "                 14   0.000    2.500000E+03",
+    "                 18   1.000    2.400000E+03",
+    "0        13",
+    "                 18   0.000    1.500000E+03",
+)
+LAMMPS_PROFILE = "# Chunk-averaged data\n# Timestep Number-of-chunks Total-count\n" + (
+    "# Chunk Coord1 vx\n100 2 50\n  1 0.25 1.5\n  2 0.75 2.5\n"
+    "200 2 50\n  1 0.25 1.75\n  2 0.75 2.75\n"
+)
+COMSOL_SWEEP = (
+    "% x                       1e6*solid.eXX (1) @ 1: load=2 kN, n=3 "
+    "1e6*solid.eXX (1) @ 2: load=4 kN, n=3\n"
+    "0                         1.5                      3\n"
+    "1                         2.5                      5\n"
+)
+COMSOL_PROBES = (
+    "% Time (s)               Temperature (K), Point: 1 Temperature (K), Point: 2 Heat (W)\n"
+    "0                        290                       291                       5\n"
+)
 TECPLOT_ELEMENTS = """\
 TITLE = "skin"
 VARIABLES = "x"
@@ -265,6 +300,13 @@ COLUMNS = [
     (NASTRAN, "T3", "D I S P L A C E M E N T", [0, -0.002, -0.005]),
     (NASTRAN, 5, "F O R C E S", [1000]),
     (NASTRAN, 4, "S T R E S S E S", [150, 160]),
+    (NASTRAN_MODES, 3, "E I G E N V A L U E S", [1, 2]),
+    (NASTRAN_MODES, "CYCLES", None, [1, 2]),
+    (NASTRAN_MODES, 4, "B E A M", [2500, 2400, 1500]),
+    (LAMMPS_PROFILE, "vx", None, [1.75, 2.75]),
+    (LAMMPS_PROFILE, 3, "^100 ", [1.5, 2.5]),
+    (COMSOL_SWEEP, "1e6*solid.eXX (1) @ 2: load=4 kN, n=3", None, [3, 5]),
+    (COMSOL_PROBES, "Temperature (K), Point: 2", None, [291]),
     (TECPLOT_ELEMENTS, "cp", None, [-1.5, -0.5, 0.25, 0.5, 0.5, 0.75]),
     (TECPLOT_ELEMENTS, 2, 'T="upper"', [-1.5, -0.5, 0.25]),
     (TECPLOT_ELEMENTS, "y", 'T="lower"', [0, 0, -1]),
@@ -337,6 +379,7 @@ FAULTS = [
     ("it load\n1 0.5\n2 1,250\n", "load", "line 3 .*1.250 or 1250"),
     ("7 250.001500.00 3.5\n", 3, "line 1 .*run together"),
     (LAMMPS, 3, "different tables"),
+    (LAMMPS_PROFILE.removesuffix("  2 0.75 2.75\n"), "vx", "lacks 1 of its rows"),
     (CALCULIX, 3, "different tables"),
     ('VARIABLES = "a" "b"\nZONE I=3\n1 2\n3 4\n', "b", "4 of 6 values"),
 ]
@@ -354,6 +397,11 @@ def test_only_the_rows_that_are_asked_for_must_be_whole(tmp_path):
     assert trace(tmp_path, text, column="drag").value == 0.04
     with pytest.raises(RunError, match="line 2 "):
         trace(tmp_path, text, column="drag", vector=True)
+
+
+def test_a_damaged_first_row_with_decimal_commas_is_still_a_row(tmp_path):
+    with pytest.raises(RunError, match="line 2 "):
+        trace(tmp_path, "it p T\n1 3,95 oops\n2 0,5 1,25\n", column=3, vector=True)
 
 
 def test_after_must_match_and_be_followed(tmp_path):

@@ -20,7 +20,7 @@ _NO_VALUE = re.compile(
 _COMMENT_MARK = rf"(?:(?!{_SPREADSHEET_ERROR}|#+[,;])#|!|//)"
 _COMMENT = re.compile(rf"\s*(?:{_COMMENT_MARK}|%)")
 # Microsoft's C library prints NaN as -1.#IND, and a spreadsheet has #DIV/0!.
-_REMARK = re.compile(rf"(?:\s+|(?<=\d)(?<!/0)){_COMMENT_MARK}")
+_REMARK = re.compile(rf"(?:(?<!\s)\s+|(?<=\d)(?<!/0)){_COMMENT_MARK}")
 _NEEDS_CARE = re.compile(r"""["'()*]|[\d.][-+NnIi]|(?i:nan|inf)""")
 _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 _DECIMAL_COMMA = re.compile(
@@ -106,7 +106,10 @@ def mark_of(text: str) -> str:
 
     best = max(marks, key=numbers)
     is_all_values = all(_is_one_number(cell) or is_missing(cell) for cell in cells_of(text, BLANKS))
-    return BLANKS if is_all_values and numbers(BLANKS) > numbers(best) else best
+    is_possible = is_all_values or (
+        best == "," and not numbers(best)[0] and is_number(text.lstrip())
+    )
+    return BLANKS if is_possible and numbers(BLANKS) > numbers(best) else best
 
 
 def own_cells(line: Line) -> list[str]:

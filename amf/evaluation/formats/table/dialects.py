@@ -11,7 +11,8 @@ from amf.text import harmless
 _SIGNATURE = re.compile(
     r"""\s* (?: (?P<tecplot> (?i: variables ) \s* = (?! \s* \d ) )
               | (?P<grace> @ \s* (?: title | [xy]axis | TYPE | s\d+ | legend ) \b )
-              | (?P<curve> \(\( xy/key/label ) )
+              | (?P<curve> \(\( xy/key/label )
+              | (?P<lammps> \# \s Time[Ss]tep \s Number-of- (?: rows | chunks | bins ) ) )
       | (?P<nastran> 1 \s .* \s PAGE \s+ \d+ \s* $ | 0 \s+ SUBCASE
                    | 0? \s{8,}+ (?: S\ T\ R\ E\ S\ S | F\ O\ R\ C\ E ) )""",
     re.VERBOSE,
@@ -19,6 +20,7 @@ _SIGNATURE = re.compile(
 _GRACE_NAME = re.compile(
     r'@\s*(?:([xy])axis\s+label|s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"'
 )
+_NASTRAN_MESSAGE = re.compile(r"[0 ]*\*\*\* (?:USER|SYSTEM) \w+ MESSAGE")
 _MOST_LINES_IN_A_CELL = 200
 
 
@@ -34,6 +36,8 @@ def plain_lines(texts: Iterable[str], column: str | int | None = None) -> Iterat
             yield line._replace(plain="")
         elif signature["tecplot"]:
             yield from tecplot_lines(chain([line], lines), column)
+        elif signature["lammps"]:
+            yield from _lammps_averages(lines)
         else:
             yield from (_grace if signature["grace"] else _nastran)(chain([line], lines))
 
@@ -63,19 +67,56 @@ def _grace(lines: Iterator[Line]) -> Iterator[Line]:
         yield line
 
 
+def _lammps_averages(lines: Iterator[Line]) -> Iterator[Line]:
+    """`fix ave/time`, `ave/chunk` and `ave/histo` name the columns once, and count each block."""
+    header, left, opening = next(lines, None), 0, None
+    for line in lines:
+        if not (header and line.plain.strip()):
+            continue
+        if left:
+            left -= 1
+            yield line
+        elif counts := re.match(r"\s*(\d+)\s+(\d+)(?!\S)", line.plain):
+            left, opening = int(counts[2]), line
+            yield line._replace(plain=f"Timestep: {counts[1]}")
+            yield header
+        else:
+            raise ValueError(f"{line} should give a time step and its number of rows")
+    if left:
+        raise ValueError(f"the block at {opening} lacks {left} of its rows")
+
+
 def _nastran(lines: Iterator[Line]) -> Iterator[Line]:
     """Drop the printer's control character, and repeat an element's number on its further rows."""
     element: re.Match[str] | None = None
     width = 0
-    for line in lines:
-        plain = re.sub(r"^0(?=\s\s+(?:\d+\s|[A-Z])|\s*$)|^1(?=\s\s.*[A-Z]{3})", " ", line.plain)
+    for line in _without_nastran_remarks(lines):
+        plain = re.sub(r"^0(?=\s\s+(?:\d+(?!\S)|[A-Z])|\s*$)", " ", line.plain)
+        cells = len(plain.split())
         if not re.match(r"\s*[-+.\d]", plain):
             element = None
-        elif element and not plain[: element.end()].strip() and len(plain.split()) == width - 1:
+        elif element and not plain[: element.end()].strip() and width in (1, cells + 1):
             plain = element[0] + plain[element.end() :]
         else:
-            element, width = re.match(r"\s*\d+(?=\s)", plain), len(plain.split())
+            element, width = re.match(r"\s*\d+(?!\S)", plain), cells
+            if cells == 1 and line.plain[0] == "0":  # a beam's number, over its stations
+                plain = "#"
         yield line._replace(plain=plain)
+
+
+def _without_nastran_remarks(lines: Iterator[Line]) -> Iterator[Line]:
+    """Messages and the heads of pages may have numbers in as many columns as a table."""
+    is_message = is_subtitle = False
+    for line in lines:
+        plain = line.plain
+        is_message &= bool(plain.strip()) and plain[0] not in "01"
+        is_message |= _NASTRAN_MESSAGE.match(plain) is not None
+        if is_subtitle and plain.lstrip()[:1].isalpha():
+            plain = f"# {plain}"
+        if is_subtitle := re.match(r"1\s.*[A-Z]{3}", plain) is not None and "PAGE" in plain:
+            plain = "# page 1"
+        plain = re.sub(r"^1(?=\s\s.*[A-Z]{3})", " ", plain)
+        yield line._replace(plain="#" if is_message else plain)
 
 
 def whole_records(lines: Iterable[Line]) -> Iterator[Line]:

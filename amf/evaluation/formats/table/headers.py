@@ -8,8 +8,17 @@ from amf.evaluation.formats.table.cells import WIDE_BLANKS, split, value_of, way
 _PREFIX = re.compile(r"\s*(?:[#%!]+|//|variables\s*=|\(labels\b|ITEM: [A-Z]+ )?", re.IGNORECASE)
 _QUOTED_OR_BARE = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 _WITH_UNIT = re.compile(r"[^\s(\[]\S*(?:\s+[(\[]\S*[)\]])?(?:\s+@\s+\S+=\S+(?:\s\S+=\S+)*)?")
-_UNIT = re.compile(r"\s*(?:\([^=]*\)|\[[^=]*\])(?= @|$)")
-_GROUP = re.compile(r"(\w+)\(([a-z, ]+)\)")
+# COMSOL leaves only one blank after a long name. That ends with its unit or its probe's point, or
+# where the next "expression (unit) @ parameters" begins.
+_COMSOL_NAME = re.compile(
+    r"""\S .{0,300}? (?: (?: Point | Boundary | Domain | Edge ) : \s \d+ (?= \s | $ )
+                       | (?= \s\s | \s?$ | (?<=\)) \s [^@(]
+                           | \s [^\s(] \S{0,99} (?: \s \( \S{0,40} \) )? \s @ \s ) )
+      | \S .*""",
+    re.VERBOSE,
+)
+_UNIT = re.compile(r"\s?(?:\([^=]{0,60}\)|\[[^=]{0,60}\])(?= @|$)")
+_GROUP = re.compile(r"\b(\w+)\(([a-z, ]+)\)")
 _SENTENCE = re.compile(
     r"(?i:\s(?:the|of|to|for|in|is|was|at|on|and|with|from|by)\s)|\w[.:!]\s*$|:\s|\s=|\.\.\."
     r"|^\W*[A-Z][a-z]+(?:ing|[^e]ed)\b"
@@ -26,9 +35,9 @@ def readings(text: str, rule: str = "") -> list[list[str]]:
     marks = [way for mark in ";|\t," if mark in unquoted for way in ways_to_split(mark)[:-1]]
     found = [split(names, mark) for mark in marks]
     found += [_words(names), split(names, WIDE_BLANKS), _WITH_UNIT.findall(names)]
-    # OpenFOAM and Fluent put names in brackets; COMSOL may leave one blank after a unit.
-    found.append(_words(re.sub(r"(?<!\S)\(+|\)+(?!\S)", " ", names)))
-    found.append(re.split(r"\s{2,}|(?<=\))\s(?![@(])", names.strip()))
+    # OpenFOAM and Fluent put names in brackets.
+    found.append(_words(re.sub(r"(?<!\S)\(+|(?<!\))\)++(?!\S)", " ", names)))
+    found.append([name.strip() for name in _COMSOL_NAME.findall(names)])
     if _GROUP.search(names):
         found.append(_words(_GROUP.sub(_components, names)))
     if re.fullmatch(r"(?: *-{2,}){2,} *", rule):
@@ -73,7 +82,7 @@ def places_of(column: str, names: Sequence[str]) -> list[int]:
 
 
 def without_unit(name: str) -> str:
-    return _UNIT.sub("", name) or name
+    return _UNIT.sub("", name).rstrip() or name
 
 
 def is_sentence(text: str) -> bool:
