@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,11 +13,12 @@ from amf.campaign.diagnosis import diagnose_solvers
 from amf.campaign.driver import Driver
 from amf.campaign.loading import Campaign
 from amf.campaign.workspace import open_gateways
-from amf.errors import InputError
+from amf.errors import InputError, RunError
 from amf.evaluation import interrupts
 from amf.evaluation.ledger import Record
 from amf.evaluation.recipe import Recipe
 from amf.evaluation.scaled_solver import SolverBroken
+from amf.report.history import waiting
 from amf.report.summary import duration
 
 _SHOWN_LINES = 40
@@ -32,11 +34,17 @@ def check_campaign(
         raise InputError(f"{root} holds a campaign; check in another folder")
     unlimited = [replace(policy, run_limit=None) for policy in campaign.policies]
     campaign = replace(campaign, policies=unlimited)
-    recipes = {recipe.table.name: recipe for recipe in campaign.recipes}
+    recipes = {
+        (recipe.table.name, case.name): recipe
+        for each in campaign.case_recipes
+        for case, recipe in zip(campaign.formulation.cases, each, strict=True)
+    }
     with (
         interrupts.handled(),
         open_gateways(campaign, root, workers=workers, remembers=False) as gateways,
     ):
+        context = gateways[-1].context
+        context.on_wait = lambda solver, why: say(waiting(solver, why)) if why else None
         driver = Driver(campaign.formulation, gateways, campaign.settings, lambda event: None)
         try:
             task = driver.begin(gateways)
@@ -45,8 +53,9 @@ def check_campaign(
         else:
             failure = ""
         finally:
-            for record in gateways[0].context.ledger.records():
-                say(_describe(record, recipes[record.solver], root))
+            for record in context.ledger.records():
+                if not record.parts:
+                    say(_describe(record, recipes[record.solver, record.case], root))
         if failure:
             say(failure)
             return False
@@ -71,21 +80,32 @@ def check_campaign(
 def _describe(record: Record, recipe: Recipe, root: Path) -> str:
     answer = record.answer
     folder = root / (answer.folder or "")
-    lines = [f"Solver '{record.solver}', in {folder}"]
+    case = f", case '{record.case}'" * bool(record.case)
+    lines = [f"Solver '{record.solver}'{case}, in {folder}"]
     for name in recipe.input_files(recipe.start, 1):
-        if (folder / name).is_file() and (name in recipe.templates or not recipe.table.outputs):
+        if (folder / name).is_file() and (name in recipe.templates or not recipe.table.extractions):
             text = (folder / name).read_text(errors="replace").splitlines()
             more = [f"... and {len(text) - _SHOWN_LINES} more lines"] * (len(text) > _SHOWN_LINES)
             lines += [f"  wrote {name}:", *(f"    {line}" for line in text[:_SHOWN_LINES] + more)]
     lines += [f"  copied {name}" for name in recipe.files]
     lines += [f"  ran {line}" for line in recipe.shown_commands()]
     lines.append(f"  took {duration(answer.seconds)}")
-    lines += [f"  read {name} = {_brief(value)}" for name, value in answer.outputs.items()]
+    for name, value in answer.outputs.items():
+        lines.append(f"  read {name} = {_brief(value)}")
+        lines += [f"    {note}" for note in _source(name, recipe, folder)]
     for name, blocks in answer.gradients.items():
         lines += [f"  read d {name} / d {by} = {_brief(block)}" for by, block in blocks.items()]
     if answer.error:
         lines += [f"  failed: {answer.error}", textwrap.indent(answer.log, "    ")]
     return "\n".join(lines).rstrip() + "\n"
+
+
+def _source(name: str, recipe: Recipe, folder: Path) -> list[str]:
+    if expression := recipe.table.expressions.get(name):
+        return [f"from the expression {expression}"]
+    with suppress(KeyError, RunError):
+        return recipe.table.extractions[name].trace(name, folder).notes
+    return []
 
 
 def _brief(value: object) -> str:

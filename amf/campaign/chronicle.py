@@ -92,6 +92,13 @@ class Chronicle:
             self.leaders = [best, *lower[:_CONTENDERS], *safer[:_CONTENDERS]]
         self._discarder.keep_only(self.leaders)
 
+    def slopes(self, sample: Sample) -> list[list[float]]:
+        if not self._problem or sample.output_jacobian is None:
+            return []
+        by_x, by_outputs = self._problem.partials(sample.x, sample.outputs)
+        slopes = by_x + by_outputs @ sample.output_jacobian
+        return slopes.tolist() if np.isfinite(slopes).all() else []
+
     def hear(self, gateway: Gateway, heard: Heard) -> None:
         (design, record, sample), name = heard, gateway.policy.name
         if record.id in self.times:

@@ -117,6 +117,10 @@ class Driver:
         stop = Stop("interrupted", "The search is under way.")
         return result_of(stop, best, chronicle, self._formulation, self._truth)
 
+    def slopes(self) -> list[list[float]]:
+        """Return the Jacobian of the problem's values at the best run, if it has gradients."""
+        return self._chronicle.slopes(self.best) if self.best else []
+
     def _carry_on(self) -> Stop:
         self._open(resumes=False)
         stored, resumes = self._context.search.ending(), not self._is_asynchronous

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from amf.campaign.overrides import override
 from amf.campaign.posing import formulate, in_case
 from amf.campaign.schema import CampaignFile
 from amf.campaign.strategy import check_strategy
-from amf.errors import InputError
+from amf.errors import InputError, suggestion
 from amf.evaluation.gateway import Policy
 from amf.evaluation.likeness import resolve_likes
 from amf.evaluation.recipe import Recipe
@@ -42,6 +42,18 @@ class Campaign:
         """One for each solver: that of the first case."""
         return [recipes[0] for recipes in self.case_recipes]
 
+    def standalone_solver(self, name: str) -> int:
+        """Return the place of a solver whose runs mean something outside a search."""
+        names = [policy.name for policy in self.policies]
+        if name not in names:
+            raise InputError(f"{self.path} has no solver '{name}'. {suggestion(name, names)}")
+        if source := self.policies[names.index(name)].rebuilt_from:
+            raise InputError(
+                f"'{name}' is rebuilt from '{source}' as a search moves, so its runs hold only "
+                f"within that search. Choose '{source}'"
+            )
+        return names.index(name)
+
     def path_hint(self) -> str:
         """Return a line on the commonest cause of a failure at the start, if it applies."""
         strays = [word for recipe in self.recipes for word in recipe.stray_paths()]
@@ -50,7 +62,12 @@ class Campaign:
         return f'\nEach run has a folder of its own: did you mean "{{{{ here }}}}/{strays[0]}"?'
 
 
-def load(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
+def load(
+    path: Path,
+    overrides: Mapping[str, Any] | None = None,
+    revise: Callable[[dict[str, Any]], None] = lambda tables: None,
+) -> Campaign:
+    """`revise` may change the tables as written, before they are checked."""
     if path.is_dir():
         path = path / "campaign.toml"
     text = read_text(path, MAX_CAMPAIGN_BYTES)
@@ -58,6 +75,7 @@ def load(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
     for key, value in (overrides or {}).items():
         override(written, key, value)
     resolve_likes(written, f"{path}: ")
+    revise(written)
     tables = validate(CampaignFile, written, f"{path}: ")
     here = path.absolute().parent.resolve()
 

@@ -128,6 +128,10 @@ def describe(
         "labels": space.labels(),
         "lower": bounds("lower"),
         "upper": bounds("upper"),
+        "logs": [each.is_log for each in space.variables for _ in each.start],
+        "discrete": np.isin(
+            np.arange(len(space.start_design)), space.free[list(space.grids)]
+        ).tolist(),
         "solvers": [policy.name for policy in policies],
         "limit": policies[-1].run_limit,
         "plots": [],
@@ -151,6 +155,7 @@ def _conclude(
 ) -> dict[str, Any]:
     result, best = driver.result(stop), driver.best.run if driver.best else None
     end = {"event": "end", "result": result, "best": best, "clock": round(context.clock(), 3)}
+    end["slopes"] = driver.slopes()
     if not (root := context.root):
         emit(end)
         return result

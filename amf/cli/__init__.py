@@ -4,6 +4,7 @@ import io
 import sys
 
 from amf.errors import BAD_INPUT, FAILED, INTERRUPTED, InputError, StorageError
+from amf.text import harmless
 
 
 def main() -> None:
@@ -14,7 +15,7 @@ def main() -> None:
 
         app()
     except (InputError, StorageError) as error:
-        print(f"amf: {error}", file=sys.stderr)
+        print(harmless(f"amf: {error}"), file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from amf.cli import FAILED, INTERRUPTED
-from amf.errors import InputError
+from amf.errors import FAILED, INTERRUPTED, InputError
+from amf.text import harmless
 
 app = typer.Typer(
     help="Optimise an expensive simulation with few runs of it, by correcting a cheap one.",
@@ -24,12 +24,19 @@ Folder = Annotated[Path, Argument(help="A campaign's folder.", show_default=Fals
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change or add a key.")
 ]
+Results = Annotated[
+    Path | None, Option("--out", help="The campaign's folder.", show_default="CAMPAIGN-results")
+]
+RetryFailed = Annotated[bool, Option("--retry-failed", help="Try failed runs again.")]
 Workers = Annotated[int, Option(min=1, help="How many runs go side by side.")]
 
 
 class Stale(enum.Enum):
     keep = "keep"
     redo = "redo"
+
+
+StaleRuns = Annotated[Stale | None, Option(help="What to do with a changed solver's runs.")]
 
 
 def _show_version(is_asked: bool) -> None:
@@ -47,6 +54,10 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+def _say(text: str) -> None:
+    print(harmless(text), flush=True)
 
 
 def _list(entries: dict[str, str]) -> None:
@@ -89,25 +100,34 @@ def check(
 
     loaded = load(campaign, parse_overrides(overrides or []))
     root = out or default_folder(loaded, "check")
-    if not check_campaign(loaded, root, diagnose=diagnose, workers=workers, say=print):
+    if not check_campaign(loaded, root, diagnose=diagnose, workers=workers, say=_say):
         raise typer.Exit(FAILED)
 
 
 @app.command()
 def run(
     campaign: CampaignFile,
-    out: Annotated[Path | None, Option(help="The folder.", show_default="CAMPAIGN-results")] = None,
+    out: Results = None,
     overrides: Overrides = None,
     workers: Workers = 1,
-    stale: Annotated[Stale | None, Option(help="What to do with a changed solver's runs.")] = None,
-    retry_failed: Annotated[bool, Option("--retry-failed", help="Try failed runs again.")] = False,
+    stale: StaleRuns = None,
+    retry_failed: RetryFailed = False,
+    asynchronous: Annotated[
+        bool,
+        Option(
+            "--asynchronous",
+            help="Give a worker a new design as soon as it is free. The path then varies with the "
+            "order in which runs finish.",
+        ),
+    ] = False,
 ) -> None:
     """Run a campaign, or resume it if the folder holds it."""
     from amf.campaign.loading import load
     from amf.campaign.overrides import parse_overrides
     from amf.campaign.session import default_folder, run_campaign
     from amf.report.history import History
-    from amf.report.terminal import LiveProgress, new_console, show_summary
+    from amf.report.progress import LiveProgress
+    from amf.report.terminal import new_console, show_summary
 
     loaded = load(campaign, parse_overrides(overrides or []))
     root, console = out or default_folder(loaded), new_console()
@@ -118,6 +138,7 @@ def run(
             workers=workers,
             stale=stale and stale.value,
             retry_failed=retry_failed,
+            asynchronous=asynchronous,
             listener=progress,
         )
     is_shown = False
@@ -128,7 +149,7 @@ def run(
             show_summary(history, console)
             is_shown = console.is_terminal
     if result["status"] == "failed" and not is_shown:
-        print(f"amf: {result['message']}", file=sys.stderr)
+        print(harmless(f"amf: {result['message']}"), file=sys.stderr)
     if result["status"] == "interrupted":
         raise typer.Exit(INTERRUPTED)
     if result["status"] == "failed" or not result["feasible"]:
@@ -136,12 +157,96 @@ def run(
 
 
 @app.command()
+def sweep(
+    campaign: CampaignFile,
+    over: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=FIRST:LAST:COUNT",
+            help="Vary a variable or a parameter, with the others at their start. NAME=A,B,C lists "
+            "the values. Repeat it for a grid.",
+        ),
+    ] = None,
+    sample: Annotated[
+        int | None, Option(metavar="N", help="Run N designs that fill the bounds, seeded.")
+    ] = None,
+    solver: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="The solver. Repeat it to compare.", show_default="the last"),
+    ] = None,
+    out: Results = None,
+    overrides: Overrides = None,
+    workers: Workers = 1,
+    stale: StaleRuns = None,
+    retry_failed: RetryFailed = False,
+) -> None:
+    """Run a grid or a sample of designs, and tabulate and plot the outputs."""
+    from amf.campaign import sweep_plan
+    from amf.campaign.loading import load
+    from amf.campaign.overrides import parse_overrides
+    from amf.campaign.session import default_folder
+    from amf.campaign.sweeping import run_sweep
+    from amf.report.progress import SweepProgress
+    from amf.report.terminal import new_console, show_sweep
+
+    if bool(over) == (sample is not None):
+        raise InputError("give either --over NAME=FIRST:LAST:COUNT or --sample N")
+    spans = list(map(sweep_plan.parse_span, over or []))
+    changes = parse_overrides(overrides or [])
+    loaded = load(campaign, changes, lambda tables: sweep_plan.free_parameters(tables, spans))
+    if sample is None:
+        plan = sweep_plan.grid(loaded.formulation, spans)
+    else:
+        plan = sweep_plan.sample(loaded.formulation, sample)
+    root, console = out or default_folder(loaded), new_console()
+    for note in plan.notes:
+        console.print(note)
+    with SweepProgress(console) as progress:
+        swept = run_sweep(
+            loaded,
+            plan,
+            solver or [],
+            root,
+            workers=workers,
+            stale=stale and stale.value,
+            retry_failed=retry_failed,
+            listener=progress,
+        )
+    show_sweep(root, swept.sweep, swept.new_runs, console)
+    if stop := swept.stop:
+        print(harmless(f"amf: {stop.message}"), file=sys.stderr)
+        raise typer.Exit({"interrupted": INTERRUPTED, "failed": FAILED}.get(stop.status, 0))
+
+
+@app.command("import")
+def import_table(
+    campaign: CampaignFile,
+    table: Annotated[
+        Path,
+        Argument(help="CSV, text or .xlsx, with columns named as `amf export` names them."),
+    ],
+    solver: Annotated[str, Option(metavar="NAME", help="The solver that the runs are of.")],
+    out: Results = None,
+    overrides: Overrides = None,
+    stale: StaleRuns = None,
+) -> None:
+    """File runs that were made elsewhere, so that the campaign starts from them."""
+    from amf.campaign.importing import import_runs
+    from amf.campaign.loading import load
+    from amf.campaign.overrides import parse_overrides
+    from amf.campaign.session import default_folder
+
+    loaded = load(campaign, parse_overrides(overrides or []))
+    root = out or default_folder(loaded)
+    _say("\n".join(import_runs(loaded, table, solver, root, stale=stale and stale.value)))
+
+
+@app.command()
 def status(folder: Folder) -> None:
     """Show how far a campaign has come."""
-    from amf.report.history import History
-    from amf.report.terminal import new_console, show_summary
+    from amf.report.terminal import new_console, show_status
 
-    show_summary(History(folder), new_console())
+    show_status(folder, new_console())
 
 
 @app.command()
@@ -178,6 +283,16 @@ def export(
             write_csv(folder, stream)
     except OSError as error:
         raise InputError(f"{out} cannot be written: {error.strerror or error}") from None
+
+
+@app.command()
+def schema() -> None:
+    """Print the campaign file's JSON Schema, for completion and checks in editors."""
+    import json
+
+    from amf.campaign.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
 
 
 @app.command()

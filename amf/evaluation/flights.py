@@ -31,7 +31,9 @@ class Flights:
     def land(self, flying: dict[Future[None], Label]) -> list[Label]:
         """Wait for at least one, and take those that have finished out of `flying`."""
         try:
-            done = wait(flying, return_when=FIRST_COMPLETED).done
+            done: set[Future[None]] = set()
+            while flying and not done:
+                done = wait(flying, interrupts.WAKE_SECONDS, FIRST_COMPLETED).done
             for future in done:
                 future.result()
         except BaseException:

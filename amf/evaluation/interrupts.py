@@ -5,6 +5,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# The system may hand a signal to another thread; the main one sees it only when it next wakes.
+WAKE_SECONDS = 0.5
+
 _SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 

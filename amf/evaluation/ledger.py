@@ -220,6 +220,20 @@ class Ledger:
             WHERE solver = ? AND is_current ORDER BY id"""
         return [(*row[:3], json.loads(row[3])) for row in self.query(statement, lineage)]
 
+    def case_runs(self) -> list[int]:
+        """Return the runs that are parts of designs."""
+        rows = self.query("SELECT parts FROM designs")
+        return [run for (parts,) in rows for run in json.loads(parts).values()]
+
+    def tally(self) -> list[tuple[str, str, int, int]]:
+        """Count the current runs and their failures, by solver and kind; with cases, designs."""
+        return self.query(
+            """SELECT rtrim(name, '/'), kind, count(*), count(error)
+            FROM runs JOIN solvers ON solvers.id = solver
+            WHERE runs.is_current AND solvers.is_current AND name NOT LIKE '%/_%'
+            GROUP BY name, kind ORDER BY min(solvers.id)"""
+        )
+
     def record(self, number: int) -> Record:
         return self._select("runs.id = ?", number)[0]
 

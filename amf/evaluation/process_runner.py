@@ -70,7 +70,7 @@ class ProcessRunner:
                 while queue and len(running) < self.width:
                     with interrupts.shielded():
                         self._launch(*queue.popleft(), running, finished)
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                for future in wait(running, interrupts.WAKE_SECONDS, FIRST_COMPLETED).done:
                     with interrupts.shielded():
                         launch, outcome = running.pop(future), self._outcome(future)
                         if outcome.end == "lost" and launch.losses < _RELAUNCHES:

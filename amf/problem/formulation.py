@@ -175,6 +175,24 @@ class Formulation:
                     )
         return found
 
+    def bind_known(self) -> ScaledProblem:
+        """Pose only the constraints that are known before any run, the start's included."""
+        rows = zip(self._parsed, self._check_lengths(self._known), strict=True)
+        terms = [
+            Term(
+                parsed.written.text,
+                Expression.bound(parsed.steps, self._known),
+                length,
+                parsed.is_equality,
+                parsed.written.tolerance,
+                is_known=True,
+            )
+            for parsed, length in list(rows)[len(self.objectives) :]
+            if self._known.keys() >= set(parsed.names)
+        ]
+        nothing = Term("0", Expression.bound(parse_value("0"), {}), 1)
+        return ScaledProblem(self.space, [nothing], [*terms, *self._exact_constraints], {})
+
     def bind(self, start_outputs: Mapping[str, Vector]) -> ScaledProblem:
         """Fix the outputs' lengths and `start.NAME` from the truth's answer at the start."""
         output_lengths = {name: len(start_outputs[name]) for name in self.outputs}

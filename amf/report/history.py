@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 from amf import layout
-from amf.arrays import Matrix, Vector
+from amf.arrays import Mask, Matrix, Vector
 from amf.errors import InputError
 from amf.evaluation.ledger import Ledger, Record
 
@@ -27,6 +27,8 @@ class Cost:
     failed: int
     with_gradients: int
     seconds: float
+    inherited: int
+    imported: int  # among the inherited
 
 
 def open_ledger(root: Path) -> closing[Ledger]:
@@ -39,6 +41,10 @@ def open_ledger(root: Path) -> closing[Ledger]:
     return closing(Ledger(root / layout.LEDGER, read_only=True))
 
 
+class NoSearch(InputError):
+    """The folder may hold sweeps and imported runs, but no campaign has begun in it."""
+
+
 class History:
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -47,20 +53,54 @@ class History:
             for event in _read_events(root / layout.EVENTS):
                 events.setdefault(event["event"], []).append(event)
             if "campaign" not in events:
-                raise InputError(f"{root} has no events yet; `amf run` writes them")
+                raise NoSearch(f"{root} has no events yet; `amf run` writes them")
             self.campaign = events["campaign"][0]
             self.problem = events.get("problem", [{"labels": [""], "is_equality": []}])[0]
             self.runs, self.iterations = events.get("run", []), events.get("iteration", [])
             self.end = events["end"][0] if "end" in events else None
+            self.result: dict[str, Any] = self.end["result"] if self.end else {}
+            self._waits = {each["solver"]: each["message"] for each in events.get("waiting", [])}
             self.truth: str = self.campaign["solvers"][-1]
             self.truth_runs = [run for run in self.runs if run["solver"] == self.truth]
             self.answers = [run for run in self.truth_runs if "values" in run]
             self.best_index = self._best_index()
             self.start: Record | None = None
             self.best: Record | None = None
+            self.folders: dict[str, str] = {}  # of the best run, by case
             if self.answers:
                 self.start = ledger.record(self.answers[0]["run"])
                 self.best = ledger.record(self.answers[self.best_index]["run"])
+                parts = {case: ledger.record(run) for case, run in self.best.parts.items()}
+                for case, part in (parts or {"": self.best}).items():
+                    self.folders |= {case: part.answer.folder} if part.answer.folder else {}
+            self._read_designs(ledger)
+
+    def _read_designs(self, ledger: Ledger) -> None:
+        """Older events leave the designs and the logs to the ledger."""
+        for run in self.runs:
+            if "error" in run and "log" not in run:
+                run["log"] = ledger.record(run["run"]).answer.log
+            elif "values" in run and "design" not in run:
+                variables = ledger.record(run["run"]).variables
+                run["design"] = np.hstack([variables[n] for n in self.campaign["variables"]])
+
+    @property
+    def best_run(self) -> int | None:
+        return self.best.id if self.best else None
+
+    @property
+    def designs(self) -> Matrix:
+        return np.array([run["design"] for run in self.answers], dtype=float)
+
+    @property
+    def all_objectives(self) -> Matrix | None:
+        """Return each answer's objectives, if there are several."""
+        rows = [run.get("objectives") for run in self.answers]
+        return np.array(rows, dtype=float) if rows and all(rows) else None
+
+    def marked(self, mark: str) -> Mask:
+        """Tell which answers are "inherited", or "imported"."""
+        return np.array([mark in run for run in self.answers], dtype=bool)
 
     @cached_property
     def values(self) -> Matrix:
@@ -91,9 +131,8 @@ class History:
     @property
     def run_numbers(self) -> Vector:
         """Return how many runs of the truth had been made at each of its answers."""
-        return np.asarray(
-            np.flatnonzero(["values" in run for run in self.truth_runs]).astype(float) + 1
-        )
+        made = np.cumsum(["inherited" not in run for run in self.truth_runs], dtype=float)
+        return made[["values" in run for run in self.truth_runs]]
 
     def best_so_far(self) -> Vector:
         """Return the best feasible objective after each answer; NaN before there is one."""
@@ -115,20 +154,22 @@ class History:
         return float(max((event["clock"] for event in latest), default=0.0))
 
     def costs(self) -> list[Cost]:
-        by_solver = {
-            name: [run for run in self.runs if run["solver"] == name]
-            for name in self.campaign["solvers"]
-        }
-        return [
-            Cost(
-                name,
-                len(runs),
-                sum("error" in run for run in runs),
-                sum(run["gradients"] for run in runs),
-                sum(run["seconds"] for run in runs),
+        costs = []
+        for name in self.campaign["solvers"]:
+            used = [run for run in self.runs if run["solver"] == name]
+            runs = [run for run in used if "inherited" not in run]
+            costs.append(
+                Cost(
+                    name,
+                    len(runs),
+                    sum("error" in run for run in runs),
+                    sum(run["gradients"] for run in runs),
+                    sum(run["seconds"] for run in runs),
+                    len(used) - len(runs),
+                    sum("imported" in run for run in used),
+                )
             )
-            for name, runs in by_solver.items()
-        ]
+        return costs
 
     def state(self) -> tuple[str, str]:
         """Return the status, or "running" or "killed", and a sentence about it."""
@@ -140,8 +181,14 @@ class History:
             except (OSError, ValueError):
                 continue
             if holder["host"] != socket.gethostname() or _is_alive(holder["pid"]):
-                return "running", f"Process {holder['pid']} on {holder['host']} is at work."
+                waits = [waiting(*wait) for wait in self._waits.items() if wait[1]]
+                at_work = f"Process {holder['pid']} on {holder['host']} is at work."
+                return "running", " ".join([*waits, at_work])
         return "killed", "The manager stopped without a word; run the same command to go on."
+
+
+def waiting(solver: str, why: str) -> str:
+    return f"'{solver}' is {why.rstrip('.')}."
 
 
 def _is_alive(pid: int) -> bool:

@@ -1,12 +1,14 @@
 """The answer of a campaign as rows of text, for the terminal and the page alike."""
 
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from amf.report.history import History
 
-_AT_BOUND = 1e-6  # share of the range
+AT_BOUND = 1e-6  # share of the range
 _ACTIVE = 1e-3  # share of a constraint's spread over all the runs
 
 
@@ -15,6 +17,29 @@ class Comparison(NamedTuple):
     start: str
     best: str
     remark: str = ""
+
+
+class Grid(NamedTuple):
+    """A table of numbers, with a remark after each row."""
+
+    heads: list[str]
+    rows: list[tuple[list[str], str]]
+    columns_left_out: int = 0
+
+
+def flat(values: Mapping[str, Any]) -> dict[str, float]:
+    """Name each entry of a vector by itself."""
+    entries: dict[str, float] = {}
+    for name, value in values.items():
+        if isinstance(value, list):
+            entries |= {f"{name}[{index}]": entry for index, entry in enumerate(value)}
+        else:
+            entries[name] = value
+    return entries
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def number(value: float | None, digits: int = 6) -> str:
@@ -30,9 +55,42 @@ def duration(seconds: float) -> str:
 
 
 def objective(history: History) -> Comparison:
-    start, best = history.objectives[[0, history.best_index]]
+    return _change(history.campaign["objective"], *history.objectives[[0, history.best_index]])
+
+
+def _change(name: str, start: float, best: float) -> Comparison:
     change = f"{(best - start) / abs(start):+.2%}" if start else ""
-    return Comparison(history.campaign["objective"], number(start), number(best), change)
+    return Comparison(name, number(start), number(best), change)
+
+
+def objectives(history: History) -> list[Comparison]:
+    """Of a trade-off, the best design is the knee."""
+    names, table = history.campaign.get("objectives", []), history.all_objectives
+    if len(names) < 2 or table is None:
+        return [objective(history)]
+    pairs = zip(names, *table[[0, history.best_index]], strict=True)
+    return [_change(name, start, best) for name, start, best in pairs]
+
+
+def inheritance(history: History) -> str:
+    """Say how many runs from before the search it used; nothing if there were none."""
+    parts = [
+        f"{cost.solver} {cost.inherited}" + f" ({cost.imported} imported)" * bool(cost.imported)
+        for cost in history.costs()
+        if cost.inherited
+    ]
+    return f"Inherited runs used, at no cost: {', '.join(parts)}." if parts else ""
+
+
+def holdings(tally: list[tuple[str, str, int, int]]) -> Grid:
+    """Count a folder's current runs."""
+    counts: dict[str, Counter[str]] = {}
+    for solver, kind, runs, failed in tally:
+        own = counts.setdefault(solver, Counter())
+        own.update({"runs": runs, "imported": runs * (kind == "imported"), "failed": failed})
+    heads = ["runs", "imported", "failed"]
+    rows = [([solver, *(str(own[head]) for head in heads)], "") for solver, own in counts.items()]
+    return Grid(["solver", *heads], rows)
 
 
 def constraints(history: History) -> list[Comparison]:
@@ -66,7 +124,7 @@ def variables(history: History) -> list[Comparison]:
         met = [
             side
             for side, bound in (("lower", lower), ("upper", upper))
-            if bound is not None and abs(best - bound) <= _AT_BOUND * span
+            if bound is not None and abs(best - bound) <= AT_BOUND * span
         ]
         remark = "fixed" if len(met) == 2 else f"at its {met[0]} bound" if met else ""
         rows.append(Comparison(label, number(start), number(best), remark))
@@ -80,5 +138,5 @@ def scalar_outputs(history: History) -> list[Comparison]:
         Comparison(name, number(value), number(later))
         for name, value in start.items()
         if isinstance(value, float) and isinstance(later := best.get(name), float)
-        if name != history.campaign["objective"].strip()
+        if name not in history.campaign.get("objectives", [history.campaign["objective"].strip()])
     ]

@@ -1,22 +1,23 @@
-"""Progress and the final summary in a terminal, or as plain lines in a log."""
+"""What a folder has come to, in a terminal or as plain lines in a log."""
 
-import contextlib
 import os
 import sys
-from typing import Any
+from pathlib import Path
 
 from rich.console import Console, RenderableType
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
 from amf import layout
-from amf.report import summary
-from amf.report.history import Event, History
-from amf.report.summary import duration, number
+from amf.report import alternatives, summary
+from amf.report.history import History, NoSearch, open_ledger
+from amf.report.summary import Grid, counted, duration
+from amf.report.sweeps import Sweep, SweepRuns
+from amf.text import harmless
 
 _SHOWN_ROWS = 20
-_SHOWN_FAILURES = 5
+_SHOWN_COLUMNS = 8
+_WIDEST_CELL = 14
 _STYLES = {"converged": "green", "noise": "green", "running": "cyan", "limit": "yellow"}
 
 
@@ -32,117 +33,91 @@ def new_console() -> Console:
     return _Console(highlight=False, markup=False, emoji=False, soft_wrap=True, width=width)
 
 
-class LiveProgress:
-    """One line per iteration; on a terminal, a bar under them that moves with every run."""
-
-    def __init__(self, console: Console) -> None:
-        self._console = console
-        self._bar = Progress(
-            SpinnerColumn(),
-            BarColumn(bar_width=20),
-            TextColumn("{task.description}", markup=False),
-            TimeElapsedColumn(),
-            console=console,
-            transient=True,
-            disable=not console.is_terminal,
-            refresh_per_second=4,
-        )
-        self._task = self._bar.add_task("running the start", total=None)
-        self._runs: dict[str, int] = {}
-        self._failures = 0
-
-    def __enter__(self) -> "LiveProgress":
-        if not self._bar.disable:
-            self._bar.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if not self._bar.disable:
-            with contextlib.suppress(OSError):
-                self._bar.stop()
-
-    def __call__(self, event: Event) -> None:
-        if event["event"] == "campaign":
-            self._begin(event)
-        elif event["event"] == "run":
-            self._count(event)
-        elif event["event"] == "iteration":
-            cells = [
-                event["number"],
-                number(event["objective"], 8),
-                *(number(event[name], 2) for name in ("infeasibility", "radius")),
-                number(event["ratio"], 3),
-                *event["runs"].values(),
-                duration(event["clock"]),
-            ]
-            note = event["note"] or ("" if event["accepted"] else "rejected")
-            self._print(f"{self._line(cells)}  {note}".rstrip(), "" if event["accepted"] else "dim")
-
-    def _begin(self, campaign: Event) -> None:
-        self._runs = dict.fromkeys(campaign["solvers"], 0)
-        self._bar.update(self._task, total=campaign["limit"])
-        verb = "Minimising" if campaign["sign"] > 0 else "Maximising"
-        count, strategy = len(campaign["labels"]), campaign["strategy"]
-        plural = "s" * (count > 1)
-        self._print(f"{verb} {campaign['objective']} over {count} variable{plural}, by {strategy}")
-        heads = ["iter", "objective", "infeasibility", "radius", "ratio", *self._runs, "time"]
-        self._print(self._line(heads), "bold")
-
-    def _count(self, run: Event) -> None:
-        self._runs[run["solver"]] += 1
-        if not self._bar.disable:
-            counts = ", ".join(f"{name} {count}" for name, count in self._runs.items())
-            completed = list(self._runs.values())[-1]
-            self._bar.update(self._task, completed=completed, description=f"runs: {counts}")
-        if "error" in run:
-            self._failures += 1
-            if self._failures <= _SHOWN_FAILURES:
-                more = " (the report lists any more)" * (self._failures == _SHOWN_FAILURES)
-                self._print(f"      {run['folder']} failed: {run['error'][:200]}{more}", "yellow")
-
-    def _line(self, cells: list[Any]) -> str:
-        widths = [4, 14, 13, 8, 8, *(max(len(name), 5) for name in self._runs), 11]
-        return " ".join(str(cell).rjust(width) for cell, width in zip(cells, widths, strict=True))
-
-    def _print(self, line: str, style: str = "") -> None:
-        with contextlib.suppress(OSError):
-            self._console.print(Text(line, style))
+def show_status(root: Path, console: Console) -> None:
+    try:
+        show_summary(History(root), console)
+    except NoSearch:
+        with open_ledger(root) as ledger:
+            holdings = summary.holdings(ledger.tally())
+        console.print(f"No search has begun in {root}; `amf run` would start from its runs.")
+        _show_grid(holdings, console)
 
 
 def show_summary(history: History, console: Console) -> None:
     status, message = history.state()
-    parts: list[RenderableType] = [
-        Text.assemble((status, f"bold {_STYLES.get(status, 'red')}"), f": {message}")
-    ]
+    console.print(
+        Text.assemble((status, f"bold {_STYLES.get(status, 'red')}"), harmless(f": {message}"))
+    )
     if history.best:
-        parts += ["", _start_against_best(history)]
+        console.print("", _start_against_best(history), sep="\n")
+    columns = _room(console)
+    for title, grid in (
+        ("The front", alternatives.front(history, columns)),
+        ("The optima that were found", alternatives.optima(history, columns)),
+    ):
+        if grid:
+            console.print(f"\n{title}, {counted(len(grid.rows), 'design')}:")
+            _show_grid(grid, console, 2 * _SHOWN_ROWS)
     costs = [
         f"{cost.solver} {cost.runs} ({duration(cost.seconds)}"
         + (f", {cost.failed} failed)" if cost.failed else ")")
         for cost in history.costs()
     ]
-    parts += ["", f"Runs: {', '.join(costs)}. Time: {duration(history.clock)}."]
+    lines = [f"\nRuns: {', '.join(costs)}. Time: {duration(history.clock)}."]
+    lines += filter(None, [summary.inheritance(history)])
     names = [n for n in (layout.RESULT, layout.REPORT, layout.BEST) if (history.root / n).exists()]
     if history.end:
-        parts.append(f"Files in {history.root}: {', '.join(names)}")
-    for part in parts:
-        console.print(part)
+        lines.append(f"Files in {history.root}: {', '.join(names)}")
+    console.print("\n".join(lines))
 
 
-def _start_against_best(history: History) -> Table:
+def show_sweep(root: Path, sweep: Sweep, new_runs: dict[str, int], console: Console) -> None:
+    with open_ledger(root) as ledger:
+        runs = SweepRuns(sweep, ledger)
+    for solver, points in runs.by_solver.items():
+        failed = sum(bool(point.error and record) for point, record in points)
+        counts = [counted(len(points), "design"), counted(new_runs[solver], "new run")]
+        console.print(f"\n{solver}: {', '.join(counts + [f'{failed} failed'] * bool(failed))}")
+        _show_grid(runs.table(solver, _room(console)), console)
+    if runs.by_solver:
+        console.print(f"\nThe plots are in {root / layout.REPORT}")
+
+
+def _room(console: Console) -> int:
+    """Return how many variables, or outputs, a table may show."""
+    return min(max(console.width // _WIDEST_CELL - 1, 3), _SHOWN_COLUMNS)
+
+
+def _show_grid(grid: Grid, console: Console, most_rows: int | None = None) -> None:
+    """A row stays one line, however wide, so that the table can be copied."""
+    rows = [(grid.heads, ""), *grid.rows[:most_rows]]
+    widths = [max(map(len, column)) for column in zip(*(cells for cells, _ in rows), strict=True)]
+    lines = [
+        "  ".join([*map(str.rjust, cells, widths), " ".join(remark.split())[:120]]).rstrip()
+        for cells, remark in rows
+    ]
+    console.print(Text(harmless(lines[0]), "bold"))
+    console.print(harmless("\n".join(lines[1:])))
+    counts = {"more row": len(grid.rows) + 1 - len(rows), "more column": grid.columns_left_out}
+    if more := " and ".join(counted(count, what) for what, count in counts.items() if count):
+        console.print(Text(f"`amf export` has {more}.", "dim"))
+
+
+def _start_against_best(history: History) -> RenderableType:
     table = Table(box=None, pad_edge=False)
     table.add_column("", overflow="fold", max_width=40)
-    for head in ("start", "best"):
+    for head in ("start", "knee" if history.result.get("front") else "best"):
         table.add_column(head, justify="right", no_wrap=True)
     table.add_column("")
-    table.add_row(*map(Text, summary.objective(history)), style="bold")
+    for objective in summary.objectives(history):
+        table.add_row(*map(Text, objective), style="bold")
     for rows in (
         summary.constraints(history),
         summary.scalar_outputs(history),
         summary.variables(history),
     ):
         for row in rows[:_SHOWN_ROWS]:
-            table.add_row(*map(Text, row))
+            table.add_row(*(Text(harmless(cell)) for cell in row))
         if len(rows) > _SHOWN_ROWS:
             table.add_row(f"and {len(rows) - _SHOWN_ROWS} more", style="dim")
     return table

@@ -89,7 +89,8 @@ class Extraction(Table):
             raise RunError(f"{what}: there is no such file")
         try:
             if self.path is not None:
-                return Reading(as_value(_follow(read_json(folder, file), self.path), what), [])
+                value = as_value(_follow(read_json(folder, file), self.path), what)
+                return Reading(value, [f"from {self.file}, at {self.path}"])
             values, notes = (self._search if self.column is None else self._column)(folder / file)
         except (ValueError, OSError) as error:
             raise RunError(f"{what}: {error}") from None

@@ -2,41 +2,85 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from amf.layout import replace_file
-from amf.report import summary
-from amf.report.history import History
+from amf.report import alternatives, summary
+from amf.report.history import History, NoSearch, open_ledger
 from amf.report.html import figures
 from amf.report.html.chart import draw
+from amf.report.html.sweep_figures import sweep_charts
+from amf.report.insight import insight
 from amf.report.style import pages
+from amf.report.sweeps import SweepRuns, read_sweeps
+from amf.text import last_lines
 
-_SHOWN_FAILURES = 200
+_SHOWN_COLUMNS = 12
 _TONES = {"converged": "good", "noise": "good", "limit": "warn", "running": "warn"}
 
 
+class _Failure(NamedTuple):
+    run: int
+    solver: str
+    folder: str | None
+    error: str
+    last_lines: list[str]
+    remark: str
+
+
 def write_report(roots: Sequence[Path], target: Path) -> None:
-    """Report on one campaign, or compare several."""
-    histories = [History(root) for root in roots]
-    shared = {"summary": summary, "tones": _TONES}
-    if len(histories) == 1:
-        (history,) = histories
-        page = (
-            pages()
-            .get_template("campaign.html.j2")
-            .render(
-                shared,
-                history=history,
-                outputs=list(map(draw, figures.vector_outputs(history))),
-                progress=list(map(draw, figures.progress(history))),
-                failures=[run for run in history.runs if "error" in run],
-                shown_failures=_SHOWN_FAILURES,
-            )
-        )
-    else:
-        named = dict(zip(_distinct_names(roots), histories, strict=True))
-        charts = list(map(draw, figures.comparison(named)))
-        page = pages().get_template("comparison.html.j2").render(shared, named=named, charts=charts)
+    """Report on one folder, or compare the campaigns of several."""
+    name, content = _one(roots[0]) if len(roots) == 1 else _several(roots)
+    page = pages().get_template(f"{name}.html.j2").render(content, summary=summary, tones=_TONES)
     replace_file(target, page)
+
+
+def _one(root: Path) -> tuple[str, dict[str, Any]]:
+    with open_ledger(root) as ledger:
+        sweeps = [SweepRuns(sweep, ledger) for sweep in read_sweeps(root)]
+        tally = ledger.tally()
+    sweeps = [runs for runs in sweeps if runs.records]
+    failures = {
+        record.id: _Failure(
+            record.id, record.solver, answer.folder, answer.error, last_lines(answer.log), "sweep"
+        )
+        for runs in sweeps
+        for record in runs.records
+        if (answer := record.answer) and answer.error
+    }
+    content: dict[str, Any] = {
+        "sweeps": [(runs, list(map(draw, sweep_charts(runs)))) for runs in sweeps],
+        "holdings": summary.holdings(tally),
+    }
+    try:
+        history = History(root)
+    except NoSearch:
+        title = sweeps[-1].sweep.title if sweeps else root.resolve().name
+        return "folder", content | {"title": title, "failures": sorted(failures.values())}
+    for run in history.runs:
+        if "error" in run:
+            mark = next((mark for mark in ("imported", "inherited") if mark in run), "")
+            said = last_lines(run["log"])
+            failure = _Failure(run["run"], run["solver"], run["folder"], run["error"], said, mark)
+            failures.setdefault(run["run"], failure)
+    imported = sum(count for _, kind, count, _ in tally if kind == "imported")
+    return "campaign", content | {
+        "history": history,
+        "unseen_imports": imported - sum(cost.imported for cost in history.costs()),
+        "front": alternatives.front(history, _SHOWN_COLUMNS),
+        "front_charts": list(map(draw, figures.front(history))),
+        "optima": alternatives.optima(history, _SHOWN_COLUMNS),
+        "cases": alternatives.cases(history, _SHOWN_COLUMNS),
+        "insight": insight(history) if history.best else None,
+        "outputs": list(map(draw, figures.vector_outputs(history))),
+        "progress": list(map(draw, figures.progress(history))),
+        "failures": sorted(failures.values()),
+    }
+
+
+def _several(roots: Sequence[Path]) -> tuple[str, dict[str, Any]]:
+    named = dict(zip(_distinct_names(roots), map(History, roots), strict=True))
+    return "comparison", {"named": named, "charts": list(map(draw, figures.comparison(named)))}
 
 
 def _distinct_names(roots: Sequence[Path]) -> list[str]:

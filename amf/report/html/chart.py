@@ -7,7 +7,7 @@ its size.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,8 @@ DOT_CELL = 12  # dots closer than this hide each other, so one is drawn
 MOST_VERTICES = 3000
 TRUE_PROPORTIONS = (0.5, 14.0)  # widths per height that are still readable with equal axes
 
+Style: TypeAlias = Literal["line", "dashed", "steps", "dots", "faint", "marked"]
+
 
 @dataclass(frozen=True)
 class Series:
@@ -30,7 +32,7 @@ class Series:
     label: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "dashed", "steps", "dots", "faint"] = "line"
+    style: Style = "line"
     colour: str = COLOURS[0]
     sets_range: bool = True
 
@@ -46,6 +48,7 @@ class Chart:
     flip_y: bool = False
     equal_axes: bool = False
     y_includes: Sequence[float] = ()
+    y_label: str = ""  # where the title is not that
 
 
 @dataclass(frozen=True)
@@ -66,9 +69,12 @@ def draw(chart: Chart) -> Drawing | None:
     curves = [(series, x, y) for series, x, y in curves if np.isfinite(y).any()]
     if not curves:
         return None
-    ranging = [y for series, _, y in curves if series.sets_range] or [y for _, _, y in curves]
-    ys = np.concatenate([*ranging, chart.y_includes])
-    across = _axis(np.concatenate([x for _, x, _ in curves]), chart.x_scale)
+    ranging = [curve for curve in curves if curve[0].sets_range] or curves
+    ys = np.concatenate([*(y for _, _, y in ranging), chart.y_includes])
+    xs = [
+        x for _, x, _ in (curves if chart.x_scale == "whole" else ranging)
+    ]  # a count has no strays
+    across = _axis(np.concatenate(xs), chart.x_scale)
     up = _axis(ys, chart.y_scale)
     proportions = None
     if chart.equal_axes and TRUE_PROPORTIONS[0] <= across.span / up.span <= TRUE_PROPORTIONS[1]:
@@ -103,7 +109,7 @@ def _axis(values: Vector, scale: str, most_ticks: int = MOST_TICKS) -> Axis:
 
 def _path(series: Series, x: Vector, y: Vector) -> str:
     points = np.rint(SIDE * np.column_stack([x, y])[np.isfinite(y)]).astype(int)
-    if series.style in ("dots", "faint") or len(points) == 1:
+    if series.style in ("dots", "faint", "marked") or len(points) == 1:
         cells = points // DOT_CELL
         _, kept = np.unique(cells[:, 0] * SIDE + cells[:, 1], return_index=True)
         # A stroke of no length with round ends stays a circle however the plot is stretched.

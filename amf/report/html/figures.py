@@ -1,7 +1,7 @@
 """Which charts a report has, and what is in them."""
 
 from collections.abc import Iterator, Mapping
-from itertools import cycle
+from itertools import combinations, cycle
 from typing import Any
 
 import numpy as np
@@ -30,13 +30,15 @@ def vector_outputs(history: History) -> Iterator[Chart]:
         for name, value in start.items()
         if isinstance(value, list) and np.size(best.get(name, [])) == len(value)
     }
-    plots = [plot for plot in history.campaign["plots"] if plot["y"] in lengths]
+    cases = history.campaign.get("cases", [])
+    asked = [each for plot in history.campaign["plots"] for each in _per_case(plot, cases)]
+    plots = [plot for plot in asked if plot["y"] in lengths]
     for name in lengths:
         abscissa = f"{name.removesuffix('_y')}_x"
         is_abscissa = name.endswith("_x") and {name[:-2], f"{name[:-2]}_y"} & lengths.keys()
         if not is_abscissa and all(name not in (plot["x"], plot["y"]) for plot in plots):
             plots.append({"y": name, "x": abscissa, "equal_axes": name.endswith("_y")})
-    for plot in plots[:_MOST_VECTORS]:
+    for plot in plots[: _MOST_VECTORS * max(len(cases), 1)]:
         x, y = plot["x"], plot["y"]
         has_x = lengths.get(x) == lengths[y]
         before, after = (run[x] if has_x else np.arange(lengths[y]) for run in (start, best))
@@ -52,6 +54,38 @@ def vector_outputs(history: History) -> Iterator[Chart]:
         )
 
 
+def _per_case(plot: dict[str, Any], cases: list[str]) -> Iterator[dict[str, Any]]:
+    """A plot that names no case is drawn for each."""
+    yield plot
+    for case in cases:
+        title = plot["title"] and f"{plot['title']}: {case}"
+        yield plot | {"x": f"{case}.{plot['x']}", "y": f"{case}.{plot['y']}", "title": title}
+
+
+def front(history: History) -> Iterator[Chart]:
+    """Draw each pair of objectives."""
+    if not (points := history.result.get("front")):
+        return
+    names, every = history.campaign["objectives"], history.all_objectives
+    best = np.array([point["objectives"] for point in points])
+    knee = best[[point["run"] == history.best_run for point in points]]
+    for pair in map(list, combinations(range(len(names)), 2)):
+        series = []
+        for label, rows, colour in (
+            ("infeasible run", ~history.is_feasible, COLOURS[1]),
+            ("dominated run", history.is_feasible, GREY),
+        ):
+            if every is not None:
+                x, y = every[rows][:, pair].T
+                series.append(Series(label, x, y, "faint", colour, sets_range=False))
+        if len(names) == 2:
+            series.append(Series("", best[:, 0], best[:, 1], "dashed"))
+        series.append(Series("knee", knee[:, pair[0]], knee[:, pair[1]], "marked", COLOURS[4]))
+        series.append(Series("front", best[:, pair[0]], best[:, pair[1]], "dots"))
+        caption = "Runs beyond the axes are drawn at their edge."
+        yield Chart(names[pair[1]], names[pair[0]], series, caption)
+
+
 def progress(history: History) -> Iterator[Chart]:
     if not history.answers:
         return
@@ -60,14 +94,21 @@ def progress(history: History) -> Iterator[Chart]:
     best = history.best_so_far()
     scale = _scale(best)
     typical = np.nanmedian(objectives)
+    imported, inherited = history.marked("imported"), history.marked("inherited")
+    kinds = [
+        ("imported run", imported, COLOURS[3]),
+        ("inherited run", inherited & ~imported, COLOURS[2]),
+        ("infeasible run", ~inherited & ~feasible, COLOURS[1]),
+        ("feasible run", ~inherited & feasible, GREY),
+    ]
     yield Chart(
         history.campaign["objective"],
         across,
         [
-            Series(
-                "infeasible run", runs[~feasible], objectives[~feasible], "faint", COLOURS[1], False
+            *(
+                Series(label, runs[k], objectives[k], "faint", tint, False)
+                for label, k, tint in kinds
             ),
-            Series("feasible run", runs[feasible], objectives[feasible], "faint", GREY, False),
             Series("best feasible", runs, best, "steps"),
         ],
         x_scale="whole",

@@ -1,0 +1,204 @@
+"""What an engineer asks next: which variables matter, and what each active constraint costs."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.report import summary
+from amf.report.history import History
+from amf.report.sensitivity import Estimate, LocalFit, multipliers
+
+MOVE = 0.1  # share of a variable's range
+UNKNOWN = "the runs cannot tell"
+_MOST_VARIABLES = 200
+_MOST_ACTIVE = 40
+_SHOWN_CONSTRAINTS = 3
+_LOOSEST = 0.25  # the largest standard error of a figure that is shown, as a share of it
+_NEGLIGIBLE = 0.2  # of the largest effect
+_UNBALANCED = 0.2  # of the objective's gradient
+
+
+class Figure(NamedTuple):
+    value: float
+    error: float
+
+    @property
+    def is_known(self) -> bool:
+        return self.error <= _LOOSEST * abs(self.value)
+
+    @property
+    def most(self) -> float:
+        return abs(self.value) + 2 * self.error
+
+    def text(self, largest: float = 0.0) -> str:
+        if self.is_known:
+            margin = f" \N{PLUS-MINUS SIGN} {2 * self.error:.1g}"
+            return (
+                f"{self.value + 0.0:+.3g}{margin if self.error > 0.025 * abs(self.value) else ''}"
+            )
+        return f"under {self.most:.1g}" if self.most < _NEGLIGIBLE * largest else UNKNOWN
+
+
+class Effect(NamedTuple):
+    variable: str
+    move: str
+    changes: list[Figure]  # one for each of `Insight.functions`
+
+
+class Price(NamedTuple):
+    constraint: str
+    relaxation: str
+    change: Figure  # of the objective, for each unit of that
+
+
+@dataclass
+class Insight:
+    functions: list[str] = field(default_factory=list)
+    objectives: int = 1  # among the functions, which come first
+    effects: list[Effect] = field(default_factory=list)  # the largest first
+    prices: list[Price] = field(default_factory=list)
+    no_effects: str = ""  # why there are none
+    no_prices: str = ""
+
+    def largest(self, column: int) -> float:
+        figures = (effect.changes[column] for effect in self.effects)
+        return max((abs(each.value) for each in figures if each.is_known), default=0.0)
+
+
+class _Scaling:
+    """The free variables in shares of their ranges, as the strategies had them."""
+
+    def __init__(self, history: History) -> None:
+        campaign, (start, self.best) = history.campaign, summary.designs(history)
+        lower = np.array([-np.inf if b is None or b < -1e19 else b for b in campaign["lower"]])
+        upper = np.array([np.inf if b is None or b > 1e19 else b for b in campaign["upper"]])
+        self.free = np.flatnonzero(lower < upper)
+        self.labels = [campaign["labels"][k] for k in self.free]
+        self.is_log, self.is_discrete = (
+            np.array(campaign.get(key) or [False] * len(start))[self.free]
+            for key in ("logs", "discrete")
+        )
+        span = self._warped(upper) - self._warped(lower)
+        self._span = np.where(np.isfinite(span), span, np.maximum(np.abs(start[self.free]), 1))
+        self.room_below, self.room_above = -self.steps(lower), self.steps(upper)
+        # The user's units in one scaled unit, at the best design.
+        self.units = self._span * np.where(self.is_log, self.best[self.free], 1.0)
+
+    def _warped(self, designs: Matrix) -> Matrix:
+        free = np.array(designs[..., self.free], dtype=float)
+        free[..., self.is_log] = np.log(free[..., self.is_log])
+        return free
+
+    def steps(self, designs: Matrix) -> Matrix:
+        return (self._warped(designs) - self._warped(self.best)) / self._span
+
+    def move(self, index: int, share: float) -> str:
+        change = share * self._span[index]
+        return (
+            f"\N{MULTIPLICATION SIGN} {np.exp(change):.3g}"
+            if self.is_log[index]
+            else f"{change:+.3g}"
+        )
+
+
+class _Surroundings:
+    """Exact slopes where the solver gave them, and otherwise what the fit makes of the runs."""
+
+    def __init__(self, history: History, scaling: _Scaling) -> None:
+        every = history.all_objectives
+        others = np.empty((len(history.values), 0)) if every is None else every[:, 1:]
+        values = np.nan_to_num(np.hstack([history.values, history.campaign["sign"] * others]))
+        self.other_objectives = list(range(history.values.shape[1], values.shape[1]))
+        self.fit = LocalFit(scaling.steps(history.designs), values - values[history.best_index])
+        self.slopes = np.array((history.end or {}).get("slopes", []), dtype=float)
+
+    def gradient(self, function: int) -> Estimate:
+        if self.slopes.size:
+            return Estimate(self.slopes[function], np.zeros(2 * self.slopes.shape[1:]))
+        return self.fit.gradient(function)
+
+
+def insight(history: History) -> Insight:
+    if len(history.campaign["labels"]) > _MOST_VARIABLES:
+        why = f"This is worked out for up to {_MOST_VARIABLES} variables."
+        return Insight(no_effects=why, no_prices=why)
+    scaling = _Scaling(history)
+    around = _Surroundings(history, scaling)
+    active = [1 + k for k, row in enumerate(summary.constraints(history)) if row.remark == "active"]
+    aims, held = [0, *around.other_objectives], active[:_SHOWN_CONSTRAINTS]
+    names = history.campaign.get("objectives", [history.campaign["objective"]])[: len(aims)]
+    found = Insight([*names, *(history.problem["labels"][k] for k in held)], len(aims))
+    too_few = f"There are too few runs of {history.truth} near the best design to tell."
+    if around.fit.is_possible:
+        signs = {k: float(history.campaign["sign"] if k in aims else 1) for k in aims + held}
+        found.effects = _effects(around.fit, scaling, signs)
+    if not any(figure.is_known for effect in found.effects for figure in effect.changes):
+        found.effects, found.no_effects = [], too_few
+    if len(history.campaign.get("objectives", [])) > 1:
+        return found  # a front has no one optimum for a constraint to hold back
+    if not (around.fit.is_possible or around.slopes.size):
+        found.no_prices = too_few
+    elif isinstance(prices := _prices(history, around, scaling, active), str):
+        found.no_prices = prices
+    else:
+        found.prices = prices
+    return found
+
+
+def _effects(fit: LocalFit, scaling: _Scaling, signs: dict[int, float]) -> list[Effect]:
+    """Move each variable alone, upwards where there is room."""
+    shares = np.where(scaling.room_above >= MOVE, MOVE, -MOVE)
+    estimates = [fit.changes(np.diag(shares), function) for function in signs]
+    effects = [
+        Effect(
+            label,
+            scaling.move(k, shares[k]),
+            [
+                Figure(s * each.mean[k], each.error[k])
+                for s, each in zip(signs.values(), estimates, strict=True)
+            ],
+        )
+        for k, label in enumerate(scaling.labels)
+    ]
+    return sorted(effects, key=lambda e: (not e.changes[0].is_known, -abs(e.changes[0].value)))
+
+
+def _prices(
+    history: History, around: _Surroundings, scaling: _Scaling, active: list[int]
+) -> list[Price] | str:
+    """Return the Lagrange multipliers of the constraints and bounds, or why there are none."""
+    smooth = np.flatnonzero(~scaling.is_discrete)  # a discrete variable stays where it is
+    rows: list[tuple[str, str, Estimate]] = []
+
+    def along_smooth(estimate: Estimate) -> Estimate:
+        return Estimate(estimate.mean[smooth], estimate.covariance[np.ix_(smooth, smooth)])
+
+    if not history.is_feasible[history.best_index]:
+        return "The best design is not feasible."
+    if len(active) > _MOST_ACTIVE:
+        return f"More than {_MOST_ACTIVE} constraints are active."
+    for k in active:
+        is_equality = history.problem["is_equality"][k - 1]
+        how = "its right side is lowered by 1" if is_equality else "it may be missed by 1"
+        rows.append((history.problem["labels"][k], how, along_smooth(around.gradient(k))))
+    sides = (("lower", 1, scaling.room_below), ("upper", -1, scaling.room_above))
+    for k, (side, inward, room) in ((k, each) for k in smooth.tolist() for each in sides):
+        if room[k] <= summary.AT_BOUND:
+            normal: Vector = inward * scaling.units[k] * (smooth == k)
+            exact = Estimate(normal, np.zeros((len(smooth), len(smooth))))
+            rows.append((f"the {side} bound of {scaling.labels[k]}", "it is widened by 1", exact))
+    if not rows:
+        return "No constraint or bound is active."
+    solved = multipliers(along_smooth(around.gradient(0)), [row[2] for row in rows])
+    if solved is None:
+        return "The active constraints are not independent, so none has a price of its own."
+    estimate, left_over = solved
+    if left_over > _UNBALANCED:
+        return "The best design is not a smooth optimum, so the runs cannot tell."
+    changes = -history.campaign["sign"] * estimate.mean
+    return [
+        Price(name, how, Figure(change, error))
+        for (name, how, _), change, error in zip(rows, changes, estimate.error, strict=True)
+    ]

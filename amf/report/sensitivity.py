@@ -1,0 +1,128 @@
+"""How the objective and the constraints vary near the best design, as far as the runs tell.
+
+Each function is a Taylor series about that design, with random coefficients of falling size and a
+remainder: a Gaussian process with a polynomial kernel (Rasmussen and Williams 2006, 4.2.2). Runs
+crowd round an optimum and leave whole directions untried, so every estimate has a standard error.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+
+_DEGREE = 4
+_LENGTHS = (
+    0.1,
+    0.3,
+    1.0,
+    3.0,
+    30.0,
+    1000.0,
+)  # over which the terms become equal; shares of a range
+_NOISES = (1e-11, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)  # per slope over a whole range
+_JITTER = 1e-12
+_NEAREST_RUNS = _FARTHER_RUNS = 60
+_LEAST_RUNS = 3
+_FARTHEST = 1.0
+_UNLIKELY = 1e-3  # a hypothesis with less of the evidence is left out
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    mean: Vector
+    covariance: Matrix
+
+    @property
+    def error(self) -> Vector:
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
+
+
+class LocalFit:
+    """`steps` lead from the best design to other runs, whose `changes` have a column a function."""
+
+    def __init__(self, steps: Matrix, changes: Matrix) -> None:
+        rows = _chosen(np.linalg.norm(steps, axis=1))
+        self._steps, self.count = steps[rows], len(rows)
+        self.is_possible = self.count >= _LEAST_RUNS
+        self._radii = radii = np.linalg.norm(self._steps, axis=1)
+        # Divided differences keep runs at very different distances on one footing.
+        self._quotients = changes[rows] / radii[:, None]
+        self._hypotheses: list[tuple[float, Matrix]] = []
+        for length, noise in product(_LENGTHS, _NOISES) if self.is_possible else ():
+            kernel = _kernel(self._steps, self._steps, length)
+            kernel += np.diag((radii / length) ** (2 * _DEGREE) + _JITTER * np.diag(kernel))
+            # The best run's own noise is in every difference.
+            kernel += noise**2 * (1 + np.eye(self.count)) / np.outer(radii, radii)
+            self._hypotheses.append((length, np.linalg.inv(np.linalg.cholesky(kernel))))
+
+    def gradient(self, function: int) -> Estimate:
+        return self._quotients_along(1e-100 * np.eye(self._steps.shape[1]), function)
+
+    def changes(self, steps: Matrix, function: int) -> Estimate:
+        """Estimate what each of these steps would change a function by."""
+        radii, quotients = np.linalg.norm(steps, axis=1), self._quotients_along(steps, function)
+        return Estimate(radii * quotients.mean, np.outer(radii, radii) * quotients.covariance)
+
+    def _quotients_along(self, steps: Matrix, function: int) -> Estimate:
+        """Average over the hypotheses by their evidence, with the series' size profiled out."""
+        whitened = [inverse @ self._quotients[:, function] for _, inverse in self._hypotheses]
+        squares = np.array([max(each @ each, 1e-300) for each in whitened])
+        evidence = np.array([np.log(np.diag(inverse)).sum() for _, inverse in self._hypotheses])
+        evidence -= self.count / 2 * np.log(squares)
+        weights = np.exp(evidence - evidence.max())
+        likely = np.flatnonzero(weights > _UNLIKELY)
+        means, covariances = [], []
+        for k in likely:
+            length, inverse = self._hypotheses[k]
+            across = inverse @ _kernel(self._steps, steps, length)
+            means.append(across.T @ whitened[k])
+            left = _kernel(steps, steps, length) - across.T @ across
+            left += np.diag((np.linalg.norm(steps, axis=1) / length) ** (2 * _DEGREE))
+            covariances.append(squares[k] / (self.count - 2) * left)  # Student's t
+        mean = np.average(means, axis=0, weights=weights[likely])
+        spreads = [
+            c + np.outer(m - mean, m - mean) for m, c in zip(means, covariances, strict=True)
+        ]
+        return Estimate(mean, np.average(spreads, axis=0, weights=weights[likely]))
+
+
+def _chosen(radii: Vector) -> list[int]:
+    """Pick the nearest runs, and an even spread of the others."""
+    order = [k for k in np.argsort(radii).tolist() if 1e-9 < radii[k] <= _FARTHEST]
+    farther = order[_NEAREST_RUNS:]
+    return order[:_NEAREST_RUNS] + farther[:: -(-len(farther) // _FARTHER_RUNS) or 1]
+
+
+def _kernel(left: Matrix, right: Matrix, length: float) -> Matrix:
+    """Return the covariance of divided differences along two sets of steps."""
+    products = left @ right.T
+    cosines = products / np.outer(np.linalg.norm(left, axis=1), np.linalg.norm(right, axis=1))
+    return np.asarray(cosines * sum((products / length**2) ** k for k in range(_DEGREE)))
+
+
+def multipliers(objective: Estimate, active: list[Estimate]) -> tuple[Estimate, float] | None:
+    """Solve grad f = sum of multiplier * grad c (Nocedal and Wright 2006, 12.34a).
+
+    Least squares are weighted by how well each direction is known. Also return the share of the
+    objective's gradient that is surely left over, or None if the constraints are not independent.
+    """
+    gradient, normals = objective.mean, np.array([each.mean for each in active])
+    lengths = np.linalg.norm(normals, axis=1)
+    if not lengths.all() or np.linalg.matrix_rank(normals / lengths[:, None], 1e-6) < len(active):
+        return None
+    normals, size = normals / lengths[:, None], max(float(np.linalg.norm(gradient)), 1e-150)
+    values = np.linalg.lstsq(normals.T, gradient, rcond=None)[0]
+    for _ in range(3):
+        shares = zip(values / lengths, active, strict=True)
+        doubt = objective.covariance + sum(share**2 * each.covariance for share, each in shares)
+        # No search ends exactly on the optimum.
+        floor = max((0.01 * size) ** 2, 1e-10 * np.trace(doubt))
+        weighted = np.linalg.solve(doubt + floor * np.eye(len(gradient)), normals.T)
+        covariance = np.linalg.inv(normals @ weighted)
+        values = covariance @ weighted.T @ gradient
+    residual = gradient - values @ normals
+    surely = np.maximum(np.abs(residual) - 3 * np.sqrt(np.maximum(np.diag(doubt), 0)), 0)
+    estimate = Estimate(values / lengths, covariance / np.outer(lengths, lengths))
+    return estimate, float(np.linalg.norm(surely) / size)
