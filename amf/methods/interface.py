@@ -19,6 +19,23 @@ from amf.wrap import Advance
 Status: TypeAlias = Literal["converged", "noise", "limit", "infeasible", "failed", "interrupted"]
 
 
+class Pieces(Protocol):
+    """A problem in `x` and auxiliary variables `t`, in which `max`, `min` and `abs` are smooth.
+
+    Its values are the problem's, and then the inequalities that tie `t` to the pieces.
+    """
+
+    @property
+    def start(self) -> Vector: ...
+
+    @property
+    def is_equality(self) -> Mask: ...
+
+    def values(self, x: Vector, outputs: Vector, t: Vector) -> Vector: ...
+
+    def partials(self, x: Vector, outputs: Vector, t: Vector) -> tuple[Matrix, Matrix, Matrix]: ...
+
+
 class Problem(Protocol):
     """Minimise values[0], subject to values[1:] >= 0 (== 0 where `is_equality`) and the bounds.
 
@@ -33,11 +50,28 @@ class Problem(Protocol):
     is_equality: Mask  # one per constraint
     output_slices: Mapping[str, slice]  # where each named output lies in Sample.outputs
     variable_slices: Mapping[str, slice]  # where each variable's free entries lie in x
+    grids: Mapping[int, Vector]  # the levels of each discrete entry of x
+    is_known: Mask  # the constraints that need no run
 
     def values(self, x: Vector, outputs: Vector) -> Vector: ...
 
     def partials(self, x: Vector, outputs: Vector) -> tuple[Matrix, Matrix]:
         """Return d values / d x at fixed outputs, and d values / d outputs."""
+
+    def pieces(
+        self, x: Vector, outputs: Vector, others: Sequence[tuple[Vector, Vector]] = ()
+    ) -> Pieces:
+        """Return the smooth form that holds at `x`, and at the other designs and outputs."""
+
+    def snapped(self, x: Vector) -> Vector:
+        """Move each discrete entry to its nearest level."""
+
+    def known(self, x: Vector) -> Vector:
+        """Return the values of the known constraints."""
+
+    def known_jacobian(self, x: Vector) -> Matrix: ...
+
+    def breaks_known(self, x: Vector) -> Mask: ...
 
 
 class Abilities(Protocol):

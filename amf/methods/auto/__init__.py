@@ -1,25 +1,23 @@
-"""The default strategy: a learned discrepancy on every level."""
+"""The default strategy: multifidelity kriging of the discrepancy, in a learned metric."""
 
-from amf.methods.auto.level import Level
+from amf.methods.auto.asynchronous import AsynchronousTrustRegion
+from amf.methods.auto.opening import first_region
 from amf.methods.auto.outer import OuterSearch
 from amf.methods.interface import Stop, Task
 from amf.methods.settings import MethodSettings
-from amf.methods.trust_region import Region
+from amf.methods.trust_region import TrustRegion
 
-FIRST_RADIUS = 0.1
-GUIDED_RADIUS = 0.15  # a cheap solver's word is worth a longer first step
-# Beyond it, learning a cheap solver's slopes from values costs more than it can save.
-MOST_VARIABLES_FOR_VALUES = 24
+HOLDS_KNOWN_CONSTRAINTS = True
 
 
 def optimize(task: Task, settings: MethodSettings) -> Stop:
-    level = None
-    solvers = task.solvers
-    if task.truth.has_gradients and len(task.problem.start) > MOST_VARIABLES_FOR_VALUES:
-        solvers = [solver for solver in solvers if solver.has_gradients]
-    for solver in solvers:
-        level = Level(task.problem, solver, level)
-        level.evaluate([task.problem.start])
-    assert level is not None
-    radius = settings.radius or (GUIDED_RADIUS if level.lower else FIRST_RADIUS)
-    return OuterSearch(task, level, settings).run(Region(level.samples[0], radius), task.report)
+    return search(task, settings)
+
+
+def search(task: Task, settings: MethodSettings, *, runs: int | None = None) -> Stop:
+    """Search from `task.origin`. With `runs`, stop after so many, and certify nothing."""
+    outer = OuterSearch(task, settings, runs)
+    loop = TrustRegion(outer, task.standings, task.report, outer, outer.solve, outer.merit, outer)
+    if task.is_asynchronous and runs is None and task.truth.batch_size > 1:
+        loop = AsynchronousTrustRegion(task, outer)
+    return loop.run(first_region(outer, task, settings.radius))

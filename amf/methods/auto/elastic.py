@@ -1,120 +1,92 @@
-"""Minimise a model in a box. Violated constraints are elastic, so there is always an answer."""
-
-import contextlib
+"""Minimise a program whose violated constraints are elastic, so that there is always an answer."""
 
 import numpy as np
-from scipy.optimize import Bounds, lsq_linear, minimize
+from scipy.optimize import Bounds, minimize
 
-from amf.arrays import Mask, Matrix, Vector
-from amf.methods.functions import Linear, Scaled
-from amf.methods.optimizers.program import shortfalls
-
-ELASTIC_PENALTY = 100.0  # per unit of variation, against 1 for the objective
-PRECISION = 1e-10
-ITERATIONS = 120
-_ACTIVE = 1e-6  # in units of variation
-_PATIENCE = 25  # evaluations without a better point: the model's own rounding has been reached
+from amf.arrays import Matrix, Vector
+from amf.methods.auto.program import ScaledProgram
+from amf.methods.auto.tuning import ACTIVE, ELASTIC_PENALTY, ITERATIONS, PATIENCE, PRECISION
+from amf.methods.optimizers import slsqp
+from amf.methods.optimizers.program import Program, shortfalls
 
 
-class _Stalled(Exception):
-    pass
+def solve_elastic(program: ScaledProgram) -> tuple[Vector, float]:
+    """Return the best point, and its objective with the penalty for what it violates."""
+    elastic = _Elastic(program)
+    if len(program.is_equality):
+        slsqp.solve(elastic.program)
+    else:  # SLSQP's work grows with the cube of the number of variables
+        elastic.descend()
+    return elastic.best, elastic.least
 
 
 class _Elastic:
-    """Its variables: the scaled design, then a slack for each constraint violated at the start."""
+    """A program's variables, and then a slack for each constraint that its start violates."""
 
-    def __init__(self, scaled: Scaled, is_equality: Mask, fence: Linear | None) -> None:
-        self._scaled, self._fence, self.size = scaled, fence, len(scaled.lower)
-        self.is_equality = np.append(is_equality, [False] * bool(fence)).astype(bool)
-        self._last: dict[str, tuple[bytes, Vector]] = {}
-        misses = shortfalls(self._model_values(np.zeros(self.size)), self.is_equality)
-        loose = np.flatnonzero(np.abs(misses) > _ACTIVE)
+    def __init__(self, scaled: ScaledProgram) -> None:
+        self._scaled, self._size = scaled, len(scaled.lower)
+        self.best = np.clip(0.0, scaled.lower, scaled.upper)
+        self.least, self._idle = np.inf, 0
+        misses = np.nan_to_num(shortfalls(scaled.values(self.best), scaled.is_equality))
+        loose = np.flatnonzero(np.abs(misses) > ACTIVE)
         self._slack = np.zeros((1 + len(misses), len(loose)))
         self._slack[0] = ELASTIC_PENALTY
         self._slack[1 + loose, np.arange(len(loose))] = -np.sign(misses[loose])
-        self.start = np.r_[np.zeros(self.size), np.abs(misses[loose])]
-        self.lower = np.r_[scaled.to_y(scaled.lower), np.zeros(len(loose))]
-        self.upper = np.r_[scaled.to_y(scaled.upper), self.start[self.size :]]
-        self.best, self._least, self._idle = np.zeros(self.size), np.inf, 0
+        self._values: tuple[bytes, Vector | None] = b"", None
+        self._jacobian: tuple[bytes, Matrix | None] = b"", None
+        self.program = Program(
+            self.values,
+            self.jacobian,
+            start=np.r_[self.best, np.abs(misses[loose])],
+            lower=np.r_[scaled.lower, np.zeros(len(loose))],
+            upper=np.r_[scaled.upper, np.abs(misses[loose])],
+            is_equality=scaled.is_equality,
+            precision=PRECISION,
+            tolerance=np.full(len(misses), 10 * PRECISION),
+            resolution=PRECISION,
+            iterations=ITERATIONS,
+        )
 
-    def _model_values(self, y: Vector) -> Vector:
-        values = self._scaled.values(y)
-        if values is None:
-            return np.asarray(np.r_[np.inf, np.zeros(len(self.is_equality))])
-        if self._fence:
-            return np.asarray(
-                np.r_[values, self._fence.values(self._scaled.to_x(y)) / self._scaled.radius]
-            )
-        return values
+    def values(self, v: Vector) -> Vector | None:
+        if self._values[0] != v.tobytes():
+            values = self._scaled.values(v[: self._size])
+            self._values = v.tobytes(), None
+            if np.isfinite(values).all():
+                self._note(v[: self._size], values)
+                self._values = v.tobytes(), values + self._slack @ v[self._size :]
+        return self._values[1]
 
-    def _model_slopes(self, y: Vector) -> Matrix:
-        slopes = self._scaled.jacobian(y)
-        if slopes is None:
-            raise _Stalled
-        return np.vstack([slopes, self._fence.slope]) if self._fence else slopes
-
-    def values(self, z: Vector) -> Vector:
-        if self._last.get("values", (b"",))[0] != z.tobytes():
-            values = self._model_values(z[: self.size])
-            self._note(z[: self.size], values)
-            self._last["values"] = z.tobytes(), values + self._slack @ z[self.size :]
-        return self._last["values"][1]
-
-    def slopes(self, z: Vector) -> Matrix:
-        return np.hstack([self._model_slopes(z[: self.size]), self._slack])
+    def jacobian(self, v: Vector) -> Matrix | None:
+        """None ends the search: there is no Jacobian, or the model's rounding has been reached."""
+        if self._jacobian[0] != v.tobytes():
+            jacobian = np.hstack([self._scaled.jacobian(v[: self._size]), self._slack])
+            is_spent = self._idle > PATIENCE + 10 * min(len(self._scaled.is_equality), 10)
+            is_useful = np.isfinite(jacobian).all() and not is_spent
+            self._jacobian = v.tobytes(), jacobian if is_useful else None
+        return self._jacobian[1]
 
     def _note(self, y: Vector, values: Vector) -> None:
         """Keep the best point seen: SLSQP may end on a worse one."""
-        merit = values[0] + ELASTIC_PENALTY * np.abs(shortfalls(values, self.is_equality)).sum()
-        self._idle += 1
-        if merit < self._least:
-            self._idle *= merit > self._least - PRECISION
-            self.best, self._least = y.copy(), merit
-        if self._idle > _PATIENCE + 10 * len(self.is_equality) or not np.isfinite(y).all():
-            raise _Stalled
+        misses = shortfalls(values, self._scaled.is_equality)
+        merit = values[0] + ELASTIC_PENALTY * np.abs(misses).sum()
+        self._idle = self._idle + 1 if merit > self.least - PRECISION else 0
+        if merit < self.least:
+            self.best, self.least = y.copy(), merit
 
-    def multipliers(self) -> Vector:
-        """Fit them at the best point, by least squares; NaN for a constraint left violated."""
-        y = self.best
-        values, slopes = self._model_values(y), self._model_slopes(y)
-        active = np.flatnonzero(self.is_equality | (values[1:] < 100 * _ACTIVE))
-        sides = (y <= self.lower[: self.size] + _ACTIVE, y >= self.upper[: self.size] - _ACTIVE)
-        is_free = ~(sides[0] | sides[1])
-        multipliers = np.zeros(len(self.is_equality))
-        if len(active) and is_free.any():
-            least = np.where(self.is_equality[active], -ELASTIC_PENALTY, 0.0)
-            system = slopes[1 + active][:, is_free].T
-            fit = lsq_linear(system, slopes[0, is_free], (least, ELASTIC_PENALTY), method="bvls")
-            multipliers[active] = np.nan_to_num(fit.x)
-        multipliers[np.abs(shortfalls(values, self.is_equality)) > 100 * _ACTIVE] = np.nan
-        return multipliers
+    def descend(self) -> None:
+        def cost(y: Vector) -> tuple[float, Vector]:
+            values, jacobian = self.values(y), self.jacobian(y)
+            if values is None or jacobian is None:
+                return ELASTIC_PENALTY, np.zeros_like(y)
+            return values[0], jacobian[0]
 
-
-def solve_elastic(scaled: Scaled, is_equality: Mask, fence: Linear | None) -> tuple[Vector, Vector]:
-    """Return the design and the constraints' multipliers, in the problem's units."""
-    program = _Elastic(scaled, is_equality, fence)
-    kinds = {"eq": program.is_equality, "ineq": ~program.is_equality}
-    constraints = [
-        {
-            "type": kind,
-            "fun": lambda z, rows=rows: program.values(z)[1:][rows],
-            "jac": lambda z, rows=rows: program.slopes(z)[1:][rows],
-        }
-        for kind, rows in kinds.items()
-        if rows.any()
-    ]
-    multipliers = np.zeros(len(is_equality))
-    with contextlib.suppress(_Stalled):
+        program = self.program
         minimize(
-            lambda z: program.values(z)[0],
+            cost,
             program.start,
-            jac=lambda z: program.slopes(z)[0].copy(),
+            jac=True,
             bounds=Bounds(program.lower, program.upper),
-            constraints=constraints,
-            method="SLSQP" if constraints else "L-BFGS-B",
-            tol=PRECISION if constraints else PRECISION**1.3,
+            method="L-BFGS-B",
+            tol=PRECISION**1.3,
             options={"maxiter": ITERATIONS},
         )
-    with contextlib.suppress(_Stalled):
-        multipliers = program.multipliers()[: len(is_equality)]
-    return scaled.to_x(program.best), multipliers * scaled.units[0] / scaled.units[1:]

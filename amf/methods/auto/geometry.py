@@ -1,56 +1,37 @@
-"""Whether the runs near a centre fix a slope in every direction, and where to run if not."""
+"""Whether the runs near a centre fix a gradient in every direction, and which would if not."""
 
 import numpy as np
-from scipy.optimize import nnls
 
 from amf.arrays import Matrix, Vector
-
-NEAR = 3.0  # radii within which a run counts
-LEAST_PIVOT = 0.05  # radii that it must lie from the span of the others
+from amf.methods.auto.tuning import LEAST_PIVOT
 
 
-def missing_directions(offsets: Matrix, radius: float) -> Matrix:
-    """Return the projector on the directions in which no near run lies far enough out.
+def missing_directions(offsets: Matrix, near: float, least_pivot: float = LEAST_PIVOT) -> Matrix:
+    """Return the projector on the directions in which no offset within `near` reaches the pivot.
 
-    This is the pivoting test for poisedness of Conn, Scheinberg and Vicente: when it returns zero,
-    the near runs hold a well-conditioned basis.
+    This is the pivoting test for poisedness (Conn, Scheinberg and Vicente, 2009, chapter 6): when
+    it returns zero, the offsets hold a well-conditioned basis.
     """
-    dimension = offsets.shape[1]
-    near = offsets[np.abs(offsets).max(axis=1) <= NEAR * radius] / radius
-    missing = np.eye(dimension)
-    for _ in range(dimension):
-        lengths = np.linalg.norm(near, axis=1)
-        if lengths.max(initial=0.0) < LEAST_PIVOT:
+    offsets, missing = offsets[np.abs(offsets).max(axis=1) <= near], np.eye(offsets.shape[1])
+    for _ in range(len(missing)):
+        lengths = np.linalg.norm(offsets, axis=1)
+        if lengths.max(initial=0.0) < least_pivot:
             return missing
-        direction = near[lengths.argmax()] / lengths.max()
-        near -= np.outer(near @ direction, direction)
+        direction = offsets[lengths.argmax()] / lengths.max()
+        offsets -= np.outer(offsets @ direction, direction)
         missing -= np.outer(direction, direction)
     return np.zeros_like(missing)
 
 
-def best_axes(missing: Matrix, merits: Vector, count: int) -> list[int]:
-    """Choose up to `count` axes that fill the missing directions; `merits` breaks near ties."""
-    missing = missing.copy()
-    axes: list[int] = []
-    while len(axes) < count and (shares := np.diag(missing)).max() > 1e-6:
-        axis = int(
-            np.argmax(np.where(shares >= shares.max() / 2, merits * np.abs(shares) ** 0.5, -1))
-        )
-        missing -= np.outer(missing[axis], missing[axis]) / missing[axis, axis]
-        axes.append(axis)
-    return axes
-
-
-def fence(successes: Matrix, failures: Matrix) -> tuple[Vector, float] | None:
-    """Return (normal, limit) of the plane midway between the two sets, if one parts them."""
-    # The nearest points of the two convex hulls, with each set's weights pressed to sum to 1.
-    size = np.abs(failures).max()
-    sums = 100.0 * np.repeat(np.eye(2), [len(failures), len(successes)], axis=1)
-    system = np.vstack([np.hstack([failures.T, -successes.T]) / size, sums])
-    weights = nnls(system, np.r_[np.zeros(failures.shape[1]), 100.0, 100.0], maxiter=10_000)[0]
-    normal = weights[: len(failures)] @ failures - weights[len(failures) :] @ successes
-    if not normal.any():
-        return None
-    normal /= np.linalg.norm(normal)
-    safe, unsafe = (successes @ normal).max(), (failures @ normal).min()
-    return (normal, float(safe + 0.3 * (unsafe - safe))) if safe < unsafe else None
+def filling(missing: Matrix, candidates: Matrix, merits: Vector, count: int) -> list[int]:
+    """Choose up to `count` offsets that fill the missing directions; `merits` breaks near ties."""
+    rest, merits = candidates @ missing, np.maximum(merits, 1e-100)
+    chosen: list[int] = []
+    while len(chosen) < count:
+        pivots = np.linalg.norm(rest, axis=1)
+        if pivots.max(initial=0.0) <= 2 * LEAST_PIVOT:
+            break
+        best = int(np.argmax(np.where(pivots**2 >= pivots.max() ** 2 / 2, merits * pivots, -1)))
+        rest = rest - np.outer(rest @ rest[best], rest[best]) / pivots[best] ** 2
+        chosen.append(best)
+    return chosen

@@ -3,12 +3,9 @@
 import numpy as np
 
 from amf.arrays import Vector
+from amf.methods.auto.tuning import LEAST_WEIGHT, MOST_WEIGHT, RESTORATION_SHARE, WEIGHT_SAFETY
 from amf.methods.standings import Standings
 from amf.methods.trust_region import Merit, Region, Step
-
-SAFETY = 1.5  # weights exceed the multipliers by this factor
-LEAST_WEIGHT, MOST_WEIGHT = 1e-2, 1e3  # in units of variation
-RESTORATION_SHARE = 0.7  # of a step's gain in feasibility that its loss in objective may take
 
 
 class ExactPenalty(Merit):
@@ -35,7 +32,7 @@ class ExactPenalty(Merit):
             return
         standings, exchange = self._standings, self.units[0] / self.units[1:]
         self.multipliers = np.where(np.isnan(step.multipliers), exchange, np.abs(step.multipliers))
-        wanted = np.maximum(SAFETY * self.multipliers, LEAST_WEIGHT * exchange)
+        wanted = np.maximum(WEIGHT_SAFETY * self.multipliers, LEAST_WEIGHT * exchange)
         # Weights fall slowly, so that the merit function cannot cycle.
         weights = np.maximum(wanted, np.minimum((self.weights + wanted) / 2, 10 * wanted))
         restored = standings.violations(step.before) - standings.violations(step.after)

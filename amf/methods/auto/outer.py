@@ -1,176 +1,274 @@
 """The search on the truth: when a run is worth its cost, and when to stop."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from amf.arrays import Vector
-from amf.methods.auto import finish
+from amf.methods import progress
+from amf.methods.auto import inner, stopping, subproblem, tuning
+from amf.methods.auto.admissible import is_admissible, level_gaps
+from amf.methods.auto.guidance import Guidance
 from amf.methods.auto.level import Level
-from amf.methods.auto.search import POOR_RATIO, Search
+from amf.methods.auto.merit import ExactPenalty
+from amf.methods.auto.search import Above, Search
+from amf.methods.hidden_constraint import AGAINST_FAILURES
 from amf.methods.interface import Stop, Task
 from amf.methods.settings import MethodSettings
 from amf.methods.trust_region import Region, Step, Trial
-
-FINAL_RADIUS = 1e-4
-NEGLIGIBLE_GAIN = 1e-7  # as a share of the gain so far; unused when the final radius is given
-DOUBT_SHARE = 0.3  # of a failed step's promise: less doubt than this blames the radius
-CLEAR_OF_NOISE = 10  # standard deviations that the region must span
-BLOCKED_STEPS = (
-    3  # a cheap solver whose failures or noise spoil this many steps in a row is given up
-)
-RESTART_RADIUS = 0.01
-STALL_WINDOW, SHORTEST_WINDOW = 2, 16  # in gradients' worth of runs, and in runs
-STALL_SHARE = 0.03  # of the gain so far: less within the window is a stall
-FAINT_NOISE = 1e-3  # of the gain so far: a model outgrows less by itself
+from amf.models.gaussian_process import Effort
+from amf.models.metric import blended
 
 
 class OuterSearch(Search):
-    def __init__(self, task: Task, level: Level, settings: MethodSettings) -> None:
-        weights = np.zeros(len(task.problem.is_equality))
-        super().__init__(task.problem, level, task.standings, weights)
-        self._final_radius = settings.final_radius or FINAL_RADIUS
-        self._negligible = 0.0 if settings.final_radius else NEGLIGIBLE_GAIN
-        self._start = task.standings.samples[0]
-        self._is_repairing = self._was_final = self._restarts = False
-        self._record, self._idle, self._blocked = np.inf, 0, 0
-        self._centres: dict[int, Vector] = {}  # their values, by the number of runs made
-        self._task, self._settings = task, settings
-        self._doubts_noise = settings.finish and not task.truth.has_gradients
+    """With `runs`, it explores: it stops after so many, and asks for no evidence of an optimum."""
+
+    def __init__(self, task: Task, settings: MethodSettings, runs: int | None) -> None:
+        problem, level = task.problem, Level(task.problem, task.truth)
+        level.file(task.origin.x, task.origin)
+        merit = ExactPenalty(task.standings, np.zeros(len(problem.is_equality)))
+        super().__init__(problem, level, task.standings, merit, Above())
+        self.guidance = Guidance(task, level)
+        by_outputs = np.nan_to_num(problem.partials(task.origin.x, task.origin.outputs)[1])
+        self.importance = (
+            np.abs(by_outputs[0]) if by_outputs[0].any() else np.abs(by_outputs).sum(0)
+        )
+        self._task, self._final_radius, self._runs = task, settings.final_radius, runs
+        self._inherited = len(level.samples)
+        self._record, self._record_run = task.origin, 0  # of the last gain that was enough
+        self._blocked_steps = 0
+        self._restorations = 0
+
+    # The model
 
     def fit(self, region: Region) -> Stop | None:
-        self.refit(region, is_thorough=True)
+        level, centre = self.level, region.centre
+        self.guidance.attend(centre)
+        if not level.source.has_gradients:
+            level.fit(centre, Effort.KEEP)
+            if self._runs is None:
+                self.guidance.revise(centre, self.importance)
+                level.fit(centre, Effort.KEEP)
+            level.learn_metric(self.importance)
+            if not self.guidance.has_surveyed:
+                level.prior_metric = blended(level.prior_metric, level.metric, tuning.METRIC_FADE)
+        self.refit(self.shaped(region), Effort.SEEK_NOISE)
+        samples = level.samples if self._final_radius is None else []
+        size = abs(float(centre.values[0]))
+        self._negligible = progress.negligible_gain(samples, centre) if samples else 1e-14 * size
         return None
+
+    @property
+    def thresholds(self) -> stopping.Thresholds:
+        asked = self._task.least_gain or 0.0
+        return stopping.Thresholds(self._negligible, asked, self.merit.noise())
+
+    # The subproblem
+
+    def solve_below(self, region: Region, guide: Level) -> Step:
+        return inner.solve_below(self, region, guide)
 
     def solve(self, region: Region) -> Step:
         step = super().solve(region)
         self.standings.estimate_tolerance(self.taylor.slope[1:], 2 * self.merit.value_noise[1:])
-        return step
+        self.merit.prepare(region, step)
+        if self.problem.grids and region.radius < tuning.LEVEL_RADIUS:
+            step = self._or_another_level(region, step)
+        return self._aimed_inside(region, step)
 
-    def _least_gain(self, region: Region) -> float:
-        cost = region.centre.values[0]
-        gain = abs(self._start.values[0] - cost) or self.taylor.variation(0.1)[0]
-        return float(max(self._negligible * gain, 1e-14 * abs(cost)))
+    def _promise(self, step: Step) -> float:
+        return self.merit(step.before) - self.merit(step.after)
 
-    def _is_noisy(self, region: Region) -> bool:
-        return self.merit.noise() > self._least_gain(region)
+    def _or_another_level(self, region: Region, step: Step) -> Step:
+        """A discrete variable's next level may pay only if the continuous ones follow it."""
+        wide = super().solve(self.shaped(replace(region, radius=tuning.LEVEL_RADIUS)))
+        has_moved = (wide.x != region.centre.x)[level_gaps(self.problem, wide.x) > 0].any()
+        is_better = has_moved and self._promise(wide) > self._promise(step)
+        return wide if is_better and not self.level.has_run(wide.x) else step
 
-    def _is_lost_in_noise(self, region: Region, trial: Trial) -> bool:
-        return self._is_noisy(region) and trial.predicted < 2 * self.merit.noise()
+    def _aimed_inside(self, region: Region, step: Step) -> Step:
+        """Only a feasible run can be the answer, so keep inside by the model's uncertainty."""
+        model, gain, length = self.level.model, self._promise(step), region.distance(step.x)
+        if step.multipliers is None or not (gain > 0 and length > 0 and len(step.multipliers)):
+            return step
+        assert model is not None
+        by_outputs = np.nan_to_num(self.problem.partials(step.x, self.surrogate(step.x)[0])[1][1:])
+        deviations = np.linalg.norm(by_outputs * model.deviations(step.x[np.newaxis]), axis=1)
+        multipliers = np.nan_to_num(step.multipliers)
+        margins = np.maximum(tuning.MARGIN_DEVIATIONS * deviations - self.standings.tolerance, 0)
+        margins[self.problem.is_equality | (multipliers <= 0) | (deviations > 1e50)] = 0.0
+        if not (price := multipliers @ margins) > 0:
+            return step
+        margins *= min(1.0, tuning.MARGIN_SHARE * gain / price)
+        end = replace(region, centre=replace(region.centre, x=step.x), radius=0.2 * length)
+        x = subproblem.solve(self.problem, replace(self.posed(end, [region]), margins=margins)).x
+        aimed = replace(step, x=x, after=step.after + self.modelled(x) - self.modelled(step.x))
+        return aimed if self._promise(aimed) > gain / 2 and is_admissible(self.problem, x) else step
+
+    # The rules
+
+    def _is_slight(self, region: Region, step: Step, predicted: float) -> bool:
+        """Whether a step from a feasible centre promises too little, or is too short."""
+        if not self.standings.is_feasible(region.centre.values):
+            return False
+        if np.abs(step.x - region.centre.x).max() < 0.1 * (self._final_radius or 0.0):
+            return True
+        return predicted <= self.thresholds.enough
 
     def is_worth_running(self, region: Region, step: Step, predicted: float) -> bool:
-        if self.level.has_run(step.x) or self.is_blind(region):
+        if self.is_blind(region) or not predicted > 0:
             return False
-        is_feasible = self.standings.is_feasible(region.centre.values)
-        return predicted > (self._least_gain(region) if is_feasible else 0.0)
+        if self.level.has_run(step.x):  # it costs nothing, and may be a better centre by now
+            (known,) = self.level.evaluate([step.x])
+            return bool(known and self.merit(known.values) < self.merit(region.centre.values))
+        return not self._is_slight(region, step, predicted) or self._slopes(region, predicted)
 
-    def repairs(self, region: Region, trial: Trial) -> Sequence[Vector]:
-        points = self._repairs(region, trial)
-        self._is_repairing = bool(points)
-        return points
+    def _slopes(self, region: Region, predicted: float) -> bool:
+        """Whether a supplied gradient shows more than a quasi-Newton model promises."""
+        centre, problem = region.centre, self.problem
+        if not self.level.source.has_gradients or self._task.least_gain or self._final_radius:
+            return False
+        return predicted > 1e-13 * abs(centre.values[0]) and not progress.is_stationary(
+            self.taylor,
+            (problem.lower, problem.upper),
+            problem.is_equality,
+            self.level.samples,
+            centre,
+        )
 
-    def _repairs(self, region: Region, trial: Trial) -> Sequence[Vector]:
-        x, count = region.centre.x, self.solver.batch_size
+    def _is_settled(self, region: Region, trial: Trial) -> bool:
+        """Whether the model sees nothing more to do, so that only evidence is lacking."""
+        is_slight = self._is_slight(region, trial.step, trial.predicted)
+        return is_slight and not (trial.was_run or trial.step.is_blocked)
+
+    @property
+    def _idle_runs(self) -> int:
+        return self.level.runs - self._record_run
+
+    def _is_idle(self, region: Region) -> bool:
+        dimension = len(region.centre.x)
+        return (
+            self._idle_runs >= tuning.IDLE_RUNS + (1 if self.thresholds.is_noisy else 2) * dimension
+        )
+
+    def geometry_steps(self, region: Region, trial: Trial) -> Sequence[Vector]:
         if self.is_blind(region):
-            return self.gaps(x, region.radius, len(x))[0]
-        if self._is_lost_in_noise(region, trial) and not self.level.solver.has_gradients:
-            # Only runs farther out can still sharpen the slopes: widen the region, or probe it.
-            distance = self._noise_radius(region)
-            if trial.length > region.radius / 2 or region.radius < distance / 2:
-                return ()
-            probes, doubts = self.probes(x, min(region.radius, 2 * distance))
-            return [probes[k] for k in np.argsort(-doubts)[:count] if doubts[k] >= 0]
-        if trial.ratio >= POOR_RATIO or (trial.was_run and trial.sample is None):
+            return self.gaps(region, region.radius, len(region.centre.x))[0]
+        if self._is_settled(region, trial) or (self._is_idle(region) and self.thresholds.is_noisy):
+            return self._lacking_evidence(region)
+        if trial.ratio >= tuning.POOR_RATIO or (trial.was_run and trial.sample is None):
             return ()
-        radius = max(trial.length, 0.2 * region.radius) if trial.was_run else region.radius
-        points, doubt = self.gaps(x, radius, count)
+        radius = max(min(trial.length, region.radius), 0.2 * region.radius)
+        points, uncertainty = self.gaps(
+            region, radius if trial.was_run else region.radius, self.batch_size
+        )
         if trial.was_run:
-            is_needed = doubt >= DOUBT_SHARE * trial.predicted
-        else:
-            is_needed = self.level.runs <= len(x) or doubt >= 1e3 * self._least_gain(region)
-        return points if is_needed or region.radius <= self._final_radius else ()
+            return points if uncertainty >= tuning.UNCERTAINTY_SHARE * trial.predicted else ()
+        is_needed = uncertainty >= 1e3 * self.thresholds.enough or self.level.runs <= len(
+            trial.step.x
+        )
+        return points if is_needed or region.radius <= tuning.FINAL_RADIUS else ()
+
+    def _lacking_evidence(self, region: Region) -> Sequence[Vector]:
+        count, dimension = self.batch_size, len(region.centre.x)
+        if self.level.source.has_gradients or not self.problem.output_slices:
+            return ()
+        if self._runs is not None:
+            is_unknown = len(self.level.samples) <= dimension
+            return self.gaps(region, region.radius, count)[0] if is_unknown else ()
+        shortest = self._final_radius or tuning.SHORTEST_CHECK
+        evidence = stopping.Evidence(self, region, self.thresholds, shortest)
+        if self._is_idle(region):
+            return evidence.close_pairs() if self.thresholds.is_noisy else evidence.spanning(count)
+        # Another problem, release or machine fits another model to the same runs.
+        stands = self._record is self._task.origin and self._inherited > dimension + 1
+        lenience = tuning.LENIENCE if stands else 1.0
+        if stands and self.level.runs >= tuning.INHERITED_CHECKS:
+            return evidence.spanning(count, lenience) or evidence.hopeful(count, tuning.GREAT_HOPE)
+        return (
+            evidence.hopeful(count, tuning.GREAT_HOPE)
+            or evidence.spanning(count, lenience)
+            or evidence.hopeful(count, lenience)
+            or evidence.close_pairs()
+        )
+
+    def resize(self, region: Region, trial: Trial) -> float:
+        radius, noise = super().resize(region, trial), self.merit.noise()
+        if self._is_settled(region, trial):  # the model now has runs as far off as its checks
+            return max([region.radius, *map(region.distance, trial.geometry_steps)])
+        if self.thresholds.is_noisy and trial.predicted < tuning.CLEAR_OF_NOISE * noise:
+            return max(radius, min(self._noise_radius(region), 4 * region.radius))
+        return radius
 
     def _noise_radius(self, region: Region) -> float:
         """Return the distance to the nearest run that stands clear of the centre's noise."""
-        changes = [
-            self.merit(s.values) - self.merit(region.centre.values) for s in self.level.samples
-        ]
-        distances = np.abs(self.level.points - region.centre.x).max(axis=1)
-        clear = distances[np.abs(changes) > CLEAR_OF_NOISE * self.merit.noise()]
+        centre, samples = region.centre, self.level.nearest(region.centre)
+        changes = np.array([self.merit(s.values) - self.merit(centre.values) for s in samples])
+        distances = region.metric.length(np.array([sample.x for sample in samples]) - centre.x)
+        clear = distances[np.abs(changes) > tuning.CLEAR_OF_NOISE * self.merit.noise()]
         return float(clear.min(initial=max(distances.max(), region.radius)))
 
-    def resize(self, region: Region, trial: Trial) -> float:
-        radius = super().resize(region, trial)
-        self._was_final = region.radius <= self._final_radius
-        if self._restarts:
-            self._restarts = self._was_final = False
-            return max(radius, RESTART_RADIUS)
-        if self._is_noisy(region) and trial.predicted < CLEAR_OF_NOISE * self.merit.noise():
-            radius = max(radius, min(self._noise_radius(region), 4 * region.radius))
-            if self._is_lost_in_noise(region, trial) and trial.ratio > 0:
-                radius = max(radius, 2 * trial.length)
-        return radius if self._was_final and trial.was_run else max(radius, self._final_radius)
-
-    def _has_stalled(self, region: Region) -> bool:
-        runs, window = (
-            self.level.runs,
-            max(STALL_WINDOW * (len(region.centre.x) + 1), SHORTEST_WINDOW),
-        )
-        self._centres[runs] = region.centre.values
-        former = [values for then, values in self._centres.items() if then <= runs - window]
-        merit = self.merit(region.centre.values)
-        gain = self.merit(self._start.values) - merit
-        is_loud = self.merit.noise() > FAINT_NOISE * gain
-        return is_loud and bool(former) and self.merit(former[-1]) - merit <= STALL_SHARE * gain
-
-    def _is_misled_by_roughness(self, region: Region) -> bool:
-        """Test the model's noise, once."""
-        if not (self._doubts_noise and self.level.is_noisy and self._is_noisy(region)):
-            return False
-        self._doubts_noise = False
-        return finish.is_smooth(self._task, self.level, region.centre, self.merit.value_noise)
-
-    def stop(self, region: Region, trial: Trial) -> Stop | None:
-        stop, lower = self._verdict(region, trial), self.level.lower
-        is_stuck = self._has_stalled(region) or (stop is not None and stop.status == "noise")
-        if is_stuck and self._is_misled_by_roughness(region):
-            finished = finish.finish_by_differences(self._task, region.centre, self._settings)
-            if finished.status != "noise":  # or else it was ripples, smooth only from close by
-                return finished
-        is_barred = self.is_fenced and self.fence(region) is None
-        is_drowned = lower is not None and lower.is_noisy and self._is_lost_in_noise(region, trial)
-        self._blocked = (self._blocked + 1) * (is_barred or is_drowned)
-        if lower is None:
-            return stop
-        # Where the cheap solver fails or is noisy, it may be all that stands in the way.
-        fails_here = np.any(np.abs(lower.failures - region.centre.x).max(axis=1) < RESTART_RADIUS)
-        is_suspect = stop and (fails_here or (stop.status == "noise" and lower.is_rough))
-        if is_suspect or self._blocked >= BLOCKED_STEPS:
-            self.give_up_lower()
-            self._restarts, self._idle, self._blocked = True, 0, 0
-            return None
-        return stop
+    def stop(self, region: Region, trial: Trial) -> Stop | Region | None:
+        centre, thresholds, guide = region.centre, self.thresholds, self.level.guide
+        if self.merit(centre.values) < self.merit(self._record.values) - thresholds.hope:
+            self._record, self._record_run = centre, self.level.runs
+        if self._runs is not None and self.level.runs >= self._runs:
+            return Stop("limit", "The runs for this part of the search are spent.")
+        verdict = self._verdict(region, trial)
+        if guide and self._is_in_the_way(guide, region, trial, verdict):
+            self.guidance.give_up()
+            return self._restart(region)
+        if verdict and not self.standings.is_feasible(centre.values):
+            return self._from_infeasible(region, verdict)
+        return verdict
 
     def _verdict(self, region: Region, trial: Trial) -> Stop | None:
-        noise, merit = self.merit.noise(), self.merit(region.centre.values)
-        self._idle += 1
-        if merit < self._record - 2 * noise or not self._is_noisy(region):
-            self._record, self._idle = merit, 0
-        by_noise = f"No more gain can be told from the solver's noise of about {noise:.1e}."
-        if self._idle > len(region.centre.x) + 10:
-            return Stop("noise", by_noise)
-        if self._is_repairing or not self._was_final:
+        thresholds = self.thresholds
+        if trial.geometry_steps:
             return None
-        if self.is_fenced and (not trial.was_run or region.radius < 1e-3 * self._final_radius):
-            return Stop("converged", "The best design lies against a region where the runs fail.")
-        if not trial.was_run:
-            if self._is_noisy(region):
-                return None
-            return Stop(
-                "converged", "The model, checked in every direction, promises no more gain."
-            )
-        if region.radius < 1e-3 * self._final_radius:
-            return Stop(
-                "noise", "Even the shortest steps fail: the solver is noisy or kinked here."
-            )
+        is_small = region.radius < tuning.FINAL_RADIUS / 5
+        if self._is_settled(region, trial):
+            # Only with supplied gradients has nothing looked beyond a region that has collapsed.
+            is_cut_short = is_small and trial.length > 0.9 * region.radius
+            is_unchecked = self.level.source.has_gradients and is_cut_short
+            return stopping.KINKED if is_unchecked else thresholds.success()
+        if self._is_idle(region) and (thresholds.is_noisy or thresholds.asked):
+            return thresholds.success()
+        if region.radius < tuning.SMALLEST_RADIUS or (is_small and not trial.was_run):
+            return AGAINST_FAILURES if trial.step.is_blocked else stopping.KINKED
         return None
+
+    def _is_in_the_way(
+        self, guide: Level, region: Region, trial: Trial, verdict: Stop | None
+    ) -> bool:
+        """Where a cheap solver fails or is noisy, it may be all that holds the search up."""
+        is_barred = trial.step.is_blocked and self.hidden_constraint(region) is None
+        is_lost = self.thresholds.is_noisy and trial.predicted < 2 * self.merit.noise()
+        self._blocked_steps = (self._blocked_steps + 1) * (
+            is_barred or (is_lost and guide.is_noisy)
+        )
+        if self._blocked_steps >= tuning.BLOCKED_STEPS:
+            return True
+        if verdict is None or self._runs is not None:
+            return False
+        distances = np.abs(guide.failures - region.centre.x).max(axis=1)
+        fails_here = bool(np.any(distances < tuning.RESTART_RADIUS))
+        return fails_here or (verdict.status == "noise" and guide.is_noisy)
+
+    def _restart(self, region: Region) -> Region:
+        self._blocked_steps, self._record_run = 0, self.level.runs
+        return replace(region, radius=max(region.radius, tuning.RESTART_RADIUS))
+
+    def _from_infeasible(self, region: Region, verdict: Stop) -> Stop | Region:
+        """Go back, once, to the best feasible run. Without one, the caller says `infeasible`."""
+        best = self.standings.best()
+        if not self.standings.is_feasible(best.values):
+            return verdict
+        if self.merit(best.values) - self.merit(region.centre.values) <= 5 * self.thresholds.hope:
+            return verdict
+        if self._restorations:
+            return stopping.STUCK
+        self._restorations += 1
+        self._record = best
+        return self._restart(replace(region, centre=best))

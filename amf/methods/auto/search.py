@@ -1,197 +1,259 @@
-"""One level's part in the loop: its model, its subproblem and its geometry."""
+"""What the search on the truth and those on cheaper solvers have in common."""
 
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from amf.arrays import Matrix, Vector
-from amf.methods.auto import geometry
-from amf.methods.auto.elastic import solve_elastic
+from amf.methods.auto import geometry, subproblem, tuning
+from amf.methods.auto.admissible import is_admissible, nearest_admissible, reaching_neighbours
 from amf.methods.auto.level import Level
 from amf.methods.auto.merit import ExactPenalty
-from amf.methods.auto.views import CorrectedProblem, LevelSolver
-from amf.methods.functions import Linear, Scaled
-from amf.methods.interface import Iteration, Problem, Stop
+from amf.methods.auto.program import Subproblem
+from amf.methods.hidden_constraint import separating_plane
+from amf.methods.interface import Problem, Sample
 from amf.methods.standings import Standings
-from amf.methods.trust_region import LARGEST_RADIUS, Model, Region, Rules, Step, Trial, TrustRegion
+from amf.methods.trust_region import LARGEST_RADIUS, Model, Region, Rules, Step, Trial
 from amf.models.discrepancy import Discrepancy
-
-POOR_RATIO, GOOD_RATIO = 0.1, 0.6
-PROBE_SHARE = 0.5  # of the radius, for a run that is made for the geometry's sake
+from amf.models.gaussian_process import Effort
+from amf.models.taylor import Linear
 
 
 @dataclass(frozen=True)
-class _Modelled:
-    """The problem's values on a model that has no cheaper solver under it."""
+class Above:
+    """What the searches above hand down to one on a cheaper solver, the nearest first."""
 
-    problem: Problem
-    discrepancy: Discrepancy
+    corrections: tuple[Discrepancy, ...] = ()
+    regions: tuple[Region, ...] = ()
+    levels: tuple[Level, ...] = ()
 
-    def values(self, x: Vector) -> Vector | None:
-        values = self.problem.values(x, self.discrepancy.outputs(x))
-        return values if np.isfinite(values).all() else None
+    def lifted(self, x: Vector, outputs: Vector, jacobian: Matrix) -> tuple[Vector, Matrix]:
+        """Correct a level's outputs and their Jacobian up to the truth's."""
+        for correction in self.corrections:
+            outputs, own = correction.corrected(x, outputs)
+            jacobian = own + correction.rho[:, None] * jacobian
+        return outputs, jacobian
 
-    def jacobian(self, x: Vector) -> Matrix | None:
-        by_x, by_outputs = self.problem.partials(x, self.discrepancy.outputs(x))
-        jacobian = by_x + by_outputs @ self.discrepancy.slope(x)
-        return jacobian if np.isfinite(jacobian).all() else None
+    @property
+    def rho(self) -> Vector:
+        return np.asarray(np.prod([correction.rho for correction in self.corrections], axis=0))
 
 
 class Search(Model, Rules):
-    """What the search on the truth and those on cheaper solvers have in common."""
+    """One level's part in the loop: its model, its subproblem and its geometry steps."""
 
-    discrepancy: Discrepancy
-    taylor: Linear
+    taylor: Linear  # of the problem's values, at the centre
+    importance: Vector  # the Lagrangian's sensitivity to each of the truth's outputs
 
     def __init__(
-        self, problem: Problem, level: Level, standings: Standings, weights: Vector
+        self,
+        problem: Problem,
+        level: Level,
+        standings: Standings,
+        merit: ExactPenalty,
+        above: Above,
     ) -> None:
-        self.problem, self.level, self.standings = problem, level, standings
-        self.solver = LevelSolver(level, problem)
-        self.merit = ExactPenalty(standings, weights)
-        self.is_fenced = False
-        self._by_outputs: Matrix = np.empty(0)
+        self.problem, self.level, self.standings, self.merit = problem, level, standings, merit
+        self.above = above
 
-    def run(self, region: Region, report: Callable[[Iteration], None]) -> Stop:
-        loop = TrustRegion(self.solver, self.standings, report, self, self.solve, self.merit, self)
-        return loop.run(region)
+    # The level's runs, valued as the truth's would be
 
-    def refit(self, region: Region, *, is_thorough: bool) -> None:
-        centre, level = region.centre, self.level
-        if level.lower and level.lower.solver.is_rebuilt:
-            self._rebuild(level.lower, centre.x)
-        if level.lower and level.lower.evaluate([centre.x])[0] is None:
-            self.give_up_lower()
-        self.discrepancy = level.fit(centre, is_thorough=is_thorough)
-        self._linearise(region)
+    @property
+    def batch_size(self) -> int:
+        return self.level.source.batch_size
 
-    def _rebuild(self, lower: Level, x: Vector) -> None:
-        if lower.built_at is None or not np.array_equal(lower.built_at, x):
-            if lower.solver.rebuild(x) and lower.built_at is not None:
-                lower.forget()
-            lower.built_at = x
+    def evaluate(
+        self, points: Sequence[Vector] | Matrix, *, gradients: bool = False
+    ) -> list[Sample | None]:
+        return [sample and self._valued(sample) for sample in self.level.evaluate(points)]
 
-    def give_up_lower(self) -> None:
-        assert self.level.lower is not None
-        self.level.lower = self.level.lower.lower
-        self.level.reset_fit(is_noisy=self.level.is_noisy)
+    def _valued(self, sample: Sample) -> Sample | None:
+        outputs = self.above.lifted(sample.x, sample.outputs, np.zeros((1, 1)))[0]
+        values = self.problem.values(sample.x, outputs)
+        return replace(sample, values=values) if np.isfinite(values).all() else None
 
-    def _linearise(self, region: Region) -> None:
+    # The model
+
+    def refit(self, region: Region, effort: Effort) -> None:
+        level, x = self.level, region.centre.x
+        if level.guide and level.guide.evaluate([x])[0] is None:
+            level.follow(None)
+        level.fit(level.evaluate([x])[0] or region.centre, effort)
+        self.linearise(region)
+
+    def linearise(self, region: Region) -> None:
         centre = region.centre
-        by_x, self._by_outputs = self.problem.partials(centre.x, centre.outputs)
-        slope = np.nan_to_num(by_x + self._by_outputs @ self.level.slope(centre))
-        self.taylor = Linear(centre.x, centre.values, slope)
-        self.merit.units = self.taylor.variation(region.radius)
-        self.merit.value_noise = np.linalg.norm(self._by_outputs * self.discrepancy.noise, axis=1)
+        assert self.level.model is not None
+        outputs, jacobian = self.above.lifted(centre.x, centre.outputs, self.level.jacobian(centre))
+        by_x, by_outputs = map(np.nan_to_num, self.problem.partials(centre.x, outputs))
+        self.taylor = Linear(centre.x, centre.values, np.nan_to_num(by_x + by_outputs @ jacobian))
+        in_metric = replace(self.taylor, slope=region.metric.from_z(self.taylor.slope))
+        self.merit.units = in_metric.variation(region.radius)
+        noise = self.above.rho * self.level.model.noise
+        self.merit.value_noise = np.linalg.norm(by_outputs * noise, axis=1)
+
+    def shaped(self, region: Region) -> Region:
+        if self.problem.grids:
+            metric = reaching_neighbours(self.problem, region.centre.x, region.radius)
+            return replace(region, metric=metric)
+        return (
+            region if self.level.source.has_gradients else replace(region, metric=self.level.metric)
+        )
+
+    def surrogate(self, x: Vector) -> tuple[Vector, Matrix]:
+        return self.above.lifted(x, *self.level.predict(x))
+
+    def modelled(self, x: Vector) -> Vector:
+        return self.problem.values(x, self.surrogate(x)[0])
+
+    def uncertainty(self, points: Matrix) -> Vector:
+        """Return the standard deviation of the Lagrangian that this level's model leaves."""
+        assert self.level.model is not None
+        deviations = self.level.model.deviations(points)
+        return np.asarray(np.linalg.norm(deviations * self.importance * self.above.rho, axis=1))
+
+    # The subproblem
 
     def solve(self, region: Region) -> Step:
-        if self.level.lower:
-            step = self._solve_below(region, self.level.lower)
-            self._linearise(region)
-            return step
-        x, model = region.centre.x, _Modelled(self.problem, self.discrepancy)
-        if (before := model.values(x)) is None:
-            return Step(x, region.centre.values, region.centre.values)
-        taylor = replace(self.taylor, value=before)
-        scaled = Scaled(model, taylor, region.radius, *region.bounds(self.problem))
-        fence = self.fence(region)
-        x, multipliers = solve_elastic(scaled, self.problem.is_equality, fence)
-        self.is_fenced = fence is not None and fence.values(x)[0] < 1e-6 * region.radius
-        after = model.values(x)
-        return Step(x, before, before if after is None else after, multipliers)
-
-    def fence(self, region: Region) -> Linear | None:
-        """Return a linear constraint that keeps steps out of a region where runs fail."""
-        x, reach = region.centre.x, 8 * region.radius
-        levels: list[Level] = []
-        level: Level | None = self.level
-        while level:
-            levels.append(level)
-            level = level.upper
-        failures = np.vstack([level.failures for level in levels]) - x
-        failures = failures[np.abs(failures).max(axis=1) <= reach]
-        if len(failures) < 2:  # one failure alone may be a stray
-            return None
-        failing = next(level for level in reversed(levels) if len(level.failures))
-        successes = np.vstack([x, failing.points]) - x
-        plane = geometry.fence(successes[np.abs(successes).max(axis=1) <= reach], failures)
-        return plane and Linear(x, np.array([plane[1]]), -plane[0][np.newaxis])
-
-    def _solve_below(self, region: Region, lower: Level) -> Step:
-        from amf.methods.auto.inner import InnerSearch
-
-        x = region.centre.x
-        corrected = CorrectedProblem(
-            self.problem, self.discrepancy, x, *region.bounds(self.problem)
-        )
-        inner = InnerSearch(corrected, lower, self, region)
-        step = inner.step()
-        self.is_fenced = inner.is_fenced
+        if not self.level.guide:
+            return self.solve_on_model(region)
+        step = self.solve_below(region, self.level.guide)
+        self.linearise(region)
         return step
 
-    def doubt(self, points: Matrix) -> Vector:
-        """Return the standard deviation of the model's merit at each point."""
-        weights = np.linalg.norm(self.merit.sensitivity[:, None] * self._by_outputs, axis=0)
-        return self.discrepancy.doubt(points, weights)
+    @abstractmethod
+    def solve_below(self, region: Region, guide: Level) -> Step:
+        """Solve the subproblem by a search on the corrected guide."""
 
-    def probes(self, x: Vector, distance: float) -> tuple[Matrix, Vector]:
-        """Return a design on each axis's less known side, and its doubt: -1 if unusable."""
-        lower, upper = self.level.bounds
+    def below(self, region: Region) -> Above:
+        model, above = self.level.model, self.above
+        assert model is not None
+        return Above(
+            (model, *above.corrections), (region, *above.regions), (self.level, *above.levels)
+        )
+
+    def posed(self, region: Region, within: Sequence[Region]) -> Subproblem:
+        x, lower, upper = region.centre.x, self.problem.lower, self.problem.upper
+        values, rows = [np.zeros(0)], [np.zeros((0, len(x)))]
+        for outer in within:
+            if outer.metric.is_oblique:
+                axes, z = outer.metric.to_z(np.eye(len(x))), outer.metric.to_z(x - outer.centre.x)
+                values += [outer.radius - z, outer.radius + z]
+                rows += [-axes, axes]
+            else:
+                least, most = outer.bounds(self.problem)
+                lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+        if plane := self.hidden_constraint(region):
+            values.append(plane.value)
+            rows.append(plane.slope)
+        limits = Linear(x, np.concatenate(values), np.vstack(rows))
+        box = np.minimum(lower, x), np.maximum(upper, x)
+        return Subproblem(self.surrogate, x, region.radius, region.metric, *box, limits)
+
+    def solve_on_model(self, region: Region) -> Step:
+        centre = region.centre
+        if not np.isfinite(before := self.modelled(centre.x)).all():
+            return Step(centre.x, centre.values, centre.values)
+        answer = subproblem.solve(self.problem, self.posed(region, self.above.regions))
+        x = nearest_admissible(self.problem, region.metric, answer.x)
+        if not (np.isfinite(after := self.modelled(x)).all() and is_admissible(self.problem, x)):
+            return Step(centre.x, before, before, answer.multipliers)
+        if answer.importance.any():
+            self.importance = answer.importance
+        plane = self.hidden_constraint(region)
+        is_blocked = plane is not None and plane.values(x)[0] < tuning.ACTIVE * region.radius
+        return Step(x, before, after, answer.multipliers, is_blocked=bool(is_blocked))
+
+    def hidden_constraint(self, region: Region) -> Linear | None:
+        """Return a linear constraint that keeps steps out of a region where runs fail."""
+        x, reach = region.centre.x, tuning.FAILURE_REACH * region.radius
+        levels = (self.level, *self.above.levels)
+        failures = np.vstack([level.failures for level in levels]) - x
+        failures = failures[region.metric.length(failures) <= reach]
+        if len(failures) < 2:  # one failure alone may be a stray
+            return None
+        failing = next(level for level in reversed(levels) if level.failed)
+        successes = np.vstack([x, failing.points]) - x
+        plane = separating_plane(successes[region.metric.length(successes) <= reach], failures)
+        return plane and Linear(x, np.array([plane[1]]), -plane[0][np.newaxis])
+
+    # Geometry steps
+
+    def usable(self, region: Region, designs: Sequence[Vector] | Matrix) -> Matrix:
+        """Move designs to where a solver may be run, and drop those that were run."""
+        moved = (nearest_admissible(self.problem, region.metric, x) for x in designs)
+        fresh = [x for x in moved if not self.level.has_run(x) and is_admissible(self.problem, x)]
+        return np.reshape(fresh, (-1, len(region.centre.x)))
+
+    def _probes(self, region: Region, x: Vector, distance: float) -> tuple[Matrix, Vector, Matrix]:
+        """Return designs along the axes from `x`, what each would teach, and their offsets."""
         distance = min(distance, 0.5)
-        sides = [np.clip(x + sign * distance * np.eye(len(x)), lower, upper) for sign in (1, -1)]
-        doubts = [np.minimum(self.doubt(side), 1e100) for side in sides]
-        for side, doubt in zip(sides, doubts, strict=True):
-            is_cut_short = np.abs(np.diag(side) - x) < 0.99 * distance
-            doubt[is_cut_short | [self.level.has_run(point) for point in side]] = -1
-        downhill = 1 - 0.4 * np.sign(self.taylor.slope[0])
-        is_ahead = (doubts[1] < 0) | (downhill * doubts[0] >= doubts[1])
-        return np.where(is_ahead[:, None], *sides), np.where(is_ahead, *doubts)
+        metric = (
+            reaching_neighbours(self.problem, x, distance) if self.problem.grids else region.metric
+        )
+        axes = distance * metric.axes(len(x))
+        probes = self.usable(region, x + np.vstack([axes, -axes]))
+        if not len(probes):
+            return probes, np.zeros(0), probes
+        downhill = 1 - 0.2 * np.sign((probes - x) @ self.taylor.slope[0])
+        merits = downhill * np.minimum(self.uncertainty(probes), 1e100)
+        return probes, merits, metric.to_z(probes - x) / distance
 
-    def gaps(self, x: Vector, radius: float, count: int) -> tuple[list[Vector], float]:
-        """Return up to `count` designs that make the near runs span, and the largest doubt."""
-        if self.level.solver.has_gradients or not len(self._by_outputs.T):
+    def gaps(self, region: Region, radius: float, count: int) -> tuple[list[Vector], float]:
+        """Return up to `count` designs that make the near runs span, and their uncertainty."""
+        if self.level.source.has_gradients or not self.problem.output_slices:
             return [], 0.0
-        missing = geometry.missing_directions(self.level.points - x, radius)
-        if not missing.any():
+        x, metric = region.centre.x, self.shaped(replace(region, radius=radius)).metric
+        offsets = metric.to_z(self.level.points - x) / radius
+        if not (missing := geometry.missing_directions(offsets, tuning.NEAR)).any():
             return [], 0.0
-        probes, doubts = self.probes(x, PROBE_SHARE * radius)
-        axes = geometry.best_axes(missing, np.maximum(doubts, 1e-100), len(x))
-        axes = [axis for axis in axes if doubts[axis] >= 0][:count]
-        return list(probes[axes]), float(doubts[axes].max(initial=0.0))
-
-    def allows_centre(self, x: Vector) -> bool:
-        return bool(np.all((self.problem.lower <= x) & (x <= self.problem.upper)))
+        probes, merits, _ = self._probes(region, x, tuning.PROBE_SHARE * radius)
+        chosen = geometry.filling(
+            missing, metric.to_z(probes - x) / min(radius, 1.0), merits, count
+        )
+        return list(probes[chosen]), float(merits[chosen].max(initial=0.0))
 
     def is_blind(self, region: Region) -> bool:
-        """Whether there is nothing yet to take a slope from, in some direction."""
-        level, x = self.level, region.centre.x
-        if level.lower or len(level.samples) > len(x):
+        """Whether there is nothing yet to take a gradient from, in some direction."""
+        if self.level.guide or len(self.level.samples) > len(region.centre.x):
             return False
-        return bool(self.gaps(x, region.radius, 1)[0])
+        return bool(self.gaps(region, region.radius, 1)[0])
+
+    def allows_centre(self, x: Vector) -> bool:
+        return all(outer.distance(x) <= outer.radius for outer in self.above.regions)
 
     def companions(self, region: Region, step: Step, count: int) -> Sequence[Vector]:
-        """Learn the slopes round the step's end, where the next step will begin."""
+        """Learn the gradient round the step's end, where the next step will begin."""
         x = region.centre.x
-        length = region.distance(step.x)
-        if self.level.solver.has_gradients:
-            return [x + (step.x - x) / 2**k for k in range(1, min(count, 2) + 1)]
-        probes, doubts = self.probes(step.x, 0.3 * length)
-        chosen = [probes[axis] for axis in np.argsort(-doubts, kind="stable") if doubts[axis] >= 0]
-        shorter = [x + share * (step.x - x) for share in (0.5, 0.25)]
-        mirrored = [np.clip(2 * step.x - probe, *self.level.bounds) for probe in chosen]
-        return [*chosen, *shorter, *mirrored][:count]
+        shorter = self.usable(region, [x + share * (step.x - x) for share in (0.5, 0.25)])
+        if self.level.source.has_gradients:
+            return list(shorter[:count])
+        distance = 0.3 * (region.distance(step.x) or region.radius)
+        probes, merits, offsets = self._probes(region, step.x, distance)
+        known = np.vstack([self.level.points, *self.level.running]) - step.x
+        missing = geometry.missing_directions(
+            region.metric.to_z(known) / distance, tuning.NEAR, 0.5
+        )
+        first = geometry.filling(missing, offsets, merits, count)
+        rest = [k for k in np.argsort(-merits, kind="stable") if k not in first]
+        return [*probes[first + rest], *shorter][:count]
+
+    # The rules
 
     def accepts(self, trial: Trial) -> bool:
         # Within the noise, the model's word counts for more than one run's.
         return trial.actual > 0 or trial.ratio > 0.5
 
     def resize(self, region: Region, trial: Trial) -> float:
-        radius, length = region.radius, trial.length
+        radius, length = region.radius, min(trial.length, region.radius)
+        if trial.geometry_steps:
+            return radius
         if not trial.was_run:
             return 0.2 * radius
-        if trial.ratio < POOR_RATIO:
+        if trial.ratio < tuning.POOR_RATIO:
             return 0.5 * max(length, 0.2 * radius)
-        if trial.ratio > GOOD_RATIO and length > 0.5 * radius:
+        if trial.ratio > tuning.GOOD_RATIO and length > 0.5 * radius:
             return min((4 if abs(trial.ratio - 1) < 0.05 else 2) * length, LARGEST_RADIUS)
         return min(radius, max(4 * length, 0.3 * radius))

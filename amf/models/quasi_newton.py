@@ -1,7 +1,7 @@
 """One output as `rho * low + d(x)` where gradients are supplied: d is a quadratic.
 
-Its slope is exact at the centre, and its curvature comes from quasi-Newton updates along the
-path of the runs. That costs little at hundreds of variables, where a process would not do.
+Its gradient is exact at the centre, and its curvature comes from SR1 or BFGS updates along the
+path of the runs. That costs little at hundreds of variables, where kriging would not do.
 """
 
 import numpy as np
@@ -12,10 +12,8 @@ _FEW_VARIABLES = 12
 _SKIPPED_COSINE = 1e-4  # an update whose miss is this near to normal to its step is unsafe
 
 
-class Secant:
+class QuasiNewton:
     """Each array has a row per run, in order of age; `centre` is the row to expand about."""
-
-    noise = 0.0
 
     def __init__(
         self, points: Matrix, high: np.ndarray, low: np.ndarray | None, centre: int
@@ -31,10 +29,11 @@ class Secant:
                 *(np.diff(part[order], axis=0) / lengths[:, None, None] for part in (high, low))
             )
             high = high - self.rho * low
-        self._slope = high[centre]
+        self._jacobian = high[centre]
         bends = np.diff(high[order], axis=0) / lengths[:, None, None]
 
-        entries, dimension = self._slope.shape
+        entries, dimension = self._jacobian.shape
+        self.entries = entries
         self._diagonal = np.zeros(entries)
         self._axes = np.zeros((entries, 2 * len(steps), dimension))
         self._strengths = np.zeros((entries, 2 * len(steps)))
@@ -69,19 +68,15 @@ class Secant:
             np.outer(self._diagonal, step) + np.einsum("ek,ekj->ej", shares, self._axes)
         )
 
-    def change(self, x: Vector) -> Vector:
+    def change(self, x: Vector) -> tuple[Vector, Matrix]:
+        """Return d(x) and its Jacobian."""
         step = x - self._centre
-        return np.asarray((self._slope + self._curvature(step) / 2) @ step)
-
-    def slope(self, x: Vector) -> Matrix:
-        return np.asarray(self._slope + self._curvature(x - self._centre))
-
-    def doubt(self, points: Matrix) -> Vector:
-        return np.zeros(len(points))
+        bend = self._curvature(step)
+        return (self._jacobian + bend / 2) @ step, self._jacobian + bend
 
 
 def _rho(high: np.ndarray, low: np.ndarray) -> float:
-    """Regress the truth's changes of slope on the cheap solver's, the latest counting most."""
+    """Regress the truth's changes of gradient on the cheap solver's, the latest counting most."""
     weights = 0.5 ** np.arange(len(high))[::-1]
     both, cheap, true = (
         np.einsum("k,kej,kej->", weights, a, b) for a, b in ((high, low), (low, low), (high, high))

@@ -1,0 +1,89 @@
+"""The trust-region loop with runs in flight: it thinks again whenever any of them lands."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from amf.arrays import Vector
+from amf.methods.auto import tuning
+from amf.methods.auto.outer import OuterSearch
+from amf.methods.interface import Sample, Task
+from amf.methods.trust_region import Region, Step, Trial, TrustRegion
+
+
+class AsynchronousTrustRegion(TrustRegion):
+    """A step is judged when it lands, against the centre from which it was taken."""
+
+    def __init__(self, task: Task, search: OuterSearch) -> None:
+        super().__init__(
+            search, task.standings, task.report, search, search.solve, search.merit, search
+        )
+        self._solver, self._search = task.truth, search
+        self._steps: dict[bytes, tuple[Region, Trial]] = {}
+        self._wanted: list[Vector] = []  # geometry steps that wait for a worker
+        self._thinking, self._woke = 0.0, time.monotonic()
+
+    def _try(self, region: Region, step: Step) -> tuple[Trial | None, list[Sample | None]]:
+        trial = self._proposed(region, step)
+        if not trial.was_run:
+            return trial, []
+        if self._search.level.has_run(step.x):
+            return self._judged(region, trial, self._search.evaluate([step.x])[0]), []
+        if self._launch(region, step.x, trial.length):
+            self._steps[step.x.tobytes()] = region, trial
+        landed = self._exchange(region, step)
+        judged = [
+            self._judged(*self._steps.pop(x.tobytes()), sample)
+            for x, sample in landed
+            if x.tobytes() in self._steps
+        ]
+        samples = [sample for _, sample in landed]
+        if not judged:
+            return None, samples
+        # The samples compete for the centre by their merit alone, since it may have moved.
+        return replace(judged[-1], sample=judged[-1].sample and region.centre), samples
+
+    def _geometry(self, region: Region, trial: Trial) -> list[Sample | None]:
+        self._wanted = list(trial.geometry_steps)
+        if trial.was_run or not self._wanted:  # the next step has the first call on a worker
+            return []
+        landed = self._exchange(region, trial.step)
+        self._steps = {x: step for x, step in self._steps.items() if not self._has_landed(step[1])}
+        return [sample for _, sample in landed]
+
+    def _has_landed(self, trial: Trial) -> bool:
+        return self._search.level.has_run(trial.step.x)
+
+    def _launch(self, region: Region, x: Vector, scale: float) -> bool:
+        level = self._search.level
+        apart = region.metric.length(np.reshape(level.running, (-1, len(x))) - x)
+        if level.has_run(x) or np.any(apart <= tuning.SAME_DESIGN * scale):
+            return False
+        if level.running and not self._solver.runs_left:
+            return False
+        self._solver.submit(x, gradients=True)
+        level.running.append(x)
+        return True
+
+    def _exchange(self, region: Region, step: Step) -> list[tuple[Vector, Sample | None]]:
+        """Fill the idle workers, and wait until at least one run lands."""
+        level = self._search.level
+        self._thinking = (self._thinking + time.monotonic() - self._woke) / 2
+        # Spare designs wait in line for the workers that come free while the search thinks.
+        seconds = np.mean([sample.seconds for sample in level.samples[-20:]])
+        spare = round(min(self._thinking / max(seconds, 1e-9), 1.0) * self._solver.batch_size)
+        width = self._solver.batch_size + spare
+        while self._wanted and len(level.running) < width:
+            x = self._wanted.pop(0)
+            self._launch(region, x, region.distance(x))
+        if (idle := width - len(level.running)) > 0:
+            for x in self.model.companions(region, step, idle + width):
+                if len(level.running) < width:
+                    self._launch(region, x, float(region.metric.length(x - step.x)))
+        landed = self._solver.collect()
+        for x, sample in landed:
+            level.record([x], [sample])
+        level.running[:] = self._solver.running
+        self._woke = time.monotonic()
+        return landed

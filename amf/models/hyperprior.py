@@ -1,0 +1,60 @@
+"""What is believed of a Gaussian process's variances and weights before its runs are seen."""
+
+from functools import cache
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.models.covariance import BOWL, DEGREES, METRIC, MIXED, NOISE, PARTS, PURE, ROUGH, Sites
+
+WEIGHT_SPREAD = 0.7  # of the logarithm of each variable's weight
+REACH = 0.2  # each degree is as large as the one before at this distance along every axis
+SILENT = -60.0  # the logarithm of a noise variance that is switched off
+METRIC_BIAS = 0.0
+BOWL_BIAS = 0.0
+ROUGH_MEAN = -5.0
+
+
+class Hyperprior:
+    """Normal in the logarithms: variances fall steadily with the degree, weights are near 1."""
+
+    def __init__(self, sites: Sites) -> None:
+        dimension, degrees = len(sites.centre), DEGREES[:NOISE]
+        decay = 2 * np.log(min(sites.length / (REACH * dimension**0.5), 1.0))
+        self.mean = np.zeros(PARTS + dimension)
+        self.mean[:NOISE] = -1.7 + decay * (degrees - 1) - np.maximum(degrees - 2, 0)
+        self.mean[PURE] += 0.7 + 0.5 * (degrees[PURE] - 1) * np.log(dimension)
+        self.mean[METRIC] += METRIC_BIAS
+        self.mean[BOWL] += BOWL_BIAS
+        self.mean[ROUGH] = 2 * decay + ROUGH_MEAN
+        self.mean[NOISE:PARTS] = SILENT
+
+    def bounds(self, is_noisy: bool) -> Matrix:
+        bounds = np.column_stack([self.mean - 50, self.mean + 40])
+        bounds[NOISE:PARTS] = (-40, 5) if is_noisy else SILENT
+        bounds[PARTS:] = (-8, 8)
+        return bounds
+
+    def cost(self, logarithms: Vector) -> tuple[float, Vector]:
+        """Return minus the logarithm of the density, and its gradient."""
+        offsets = logarithms - self.mean
+        pull = np.zeros_like(offsets)
+        pull[:NOISE] = _precision() @ offsets[:NOISE]
+        pull[PARTS:] = offsets[PARTS:] / WEIGHT_SPREAD**2
+        return float(pull @ offsets) / 2, pull
+
+
+@cache
+def _precision() -> Matrix:
+    """The parts share a level, a trend over the degrees and a random walk, and each strays.
+
+    Those on the variables' axes also rise and fall together, and so do those in the metric.
+    """
+    steps = np.r_[DEGREES[:ROUGH], 3.0] - 1
+    spread = 2.5**2 + 1.5**2 * (np.outer(steps, steps) + np.minimum.outer(steps, steps))
+    strays = np.empty(NOISE)
+    strays[MIXED], strays[PURE], strays[METRIC], strays[ROUGH] = 1.5, 3.0, 1.5, 5.0
+    strays[BOWL] = 3.0
+    in_metric = np.arange(NOISE) >= METRIC.start
+    spread += np.diag(strays**2) + 2.5**2 * np.equal.outer(in_metric, in_metric)
+    return np.asarray(np.linalg.inv(spread))

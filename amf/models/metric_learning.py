@@ -1,0 +1,83 @@
+"""Turn and stretch a metric until the runs are likelier under it, without straying from a prior.
+
+The prior is normal in the logarithms of the stretches that lead from the prior's metric to the new.
+Only the kernel's curved parts have a say. The linear part would shrink the metric along the
+gradient, and the bowl, with as many free numbers as a Hessian, would fit any runs.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+
+from amf.arrays import Matrix, Vector
+from amf.models.covariance import METRIC, METRIC_DEGREES, ROUGH, Sites, series
+from amf.models.gaussian_process import GaussianProcess
+from amf.models.metric import Metric, from_form
+
+STRETCH_SPREAD = 0.35
+ITERATIONS = 6
+
+
+def learned_metric(
+    sites: Sites, processes: Sequence[GaussianProcess], shares: Vector, prior: Metric
+) -> Metric:
+    """`shares` says how much each process counts."""
+    dimension = len(sites.centre)
+    root = sites.metric.to_z(np.eye(dimension))
+    evidence = MetricEvidence(sites, processes, shares, prior.from_z(root).T)
+    options = {"maxiter": ITERATIONS, "maxfun": 2 * ITERATIONS, "ftol": 1e-4}
+    fit = minimize(evidence, np.zeros(dimension**2), jac=True, method="L-BFGS-B", options=options)
+    turned = root @ evidence.turn(fit.x)
+    return from_form(turned @ turned.T) if np.isfinite(turned).all() else sites.metric
+
+
+class MetricEvidence:
+    """Minus the log posterior of the coordinates z @ turn, and its gradient."""
+
+    def __init__(
+        self, sites: Sites, processes: Sequence[GaussianProcess], shares: Vector, from_prior: Matrix
+    ) -> None:
+        self._sites, self._from_prior = sites, from_prior
+        self._parts = [
+            (share, process, process.matrix - self._curved(process, sites.z)[0])
+            for share, process in zip(shares, processes, strict=True)
+            if share > 0.02
+        ]
+
+    def turn(self, entries: Vector) -> Matrix:
+        """The entries are in units that make the optimiser's first step a modest one."""
+        dimension = len(self._from_prior)
+        return np.eye(dimension) + STRETCH_SPREAD * entries.reshape(dimension, dimension)
+
+    def __call__(self, entries: Vector) -> tuple[float, Vector]:
+        turn = self.turn(entries)
+        left, stretches, right = np.linalg.svd(self._from_prior @ turn)
+        stretches = np.maximum(stretches, 1e-9)
+        logarithms = np.log(stretches) / STRETCH_SPREAD
+        cost = float(logarithms @ logarithms) / 2
+        slope = self._from_prior.T @ (left * logarithms / stretches) @ right / STRETCH_SPREAD
+        z = self._sites.z @ turn
+        for share, process, others in self._parts:
+            curved, by_inner, by_gap, by_length = self._curved(process, z)
+            regression = process.regress(others + curved)
+            against = regression.by_matrix()
+            pull = against * by_gap
+            by_z = (against * by_inner + pull) @ z
+            by_z += (against.sum(axis=1) * by_length - pull.sum(axis=1))[:, None] * z
+            cost += share * regression.cost
+            slope += 2 * share * self._sites.z.T @ by_z
+        return cost, STRETCH_SPREAD * slope.ravel()
+
+    def _curved(self, process: GaussianProcess, z: Matrix) -> tuple[Matrix, Matrix, Matrix, Vector]:
+        """Return the curved parts, and their slopes in z . z', |z - z'|^2 / 2 and |z|^2 / 2."""
+        sites, rough = self._sites, process.variances[ROUGH]
+        inner, gaps, lengths = z @ z.T, cdist(z, z), np.linalg.norm(z, axis=1)
+        variances, own = process.variances[METRIC][1:], sites.roughness(lengths)
+        curved = inner * series(variances, inner)
+        curved += rough * (own[:, None] + own - sites.roughness(gaps))
+        by_gap, by_length = (
+            rough * sites.reach * np.exp(-r / sites.reach) for r in (gaps, lengths)
+        )
+        return curved, series(METRIC_DEGREES[1:] * variances, inner), by_gap, by_length
