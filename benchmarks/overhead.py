@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
 from pathlib import Path
 from unittest import mock
 
@@ -59,7 +60,7 @@ def campaign(folder: Path, runs: int) -> tuple[float, float]:
     """Return the seconds of a whole `amf.run`, and those of them spent committing to the ledger."""
     committing, add = 0.0, Ledger.add
 
-    def sample(task: Task, _: object) -> Stop:
+    def sample(task: Task, *_: object) -> Stop:
         for x in np.random.default_rng(0).uniform(size=(runs - 1, 7)):
             task.truth.evaluate([x])
         return Stop("converged", "")
@@ -82,8 +83,9 @@ def campaign(folder: Path, runs: int) -> tuple[float, float]:
 
 def main() -> None:
     print(
-        "| Runs | Bare loop | Dakota | AMF | AMF adds | Ledger commit | Memory | Resume |\n|--:"
-        + "|--:" * 7
+        "| Runs | Bare loop | Dakota | AMF | AMF adds | Ledger commit | Memory "
+        + "| Resume, finished | Resume, killed |\n"
+        + "|--:" * 9
         + "|"
     )
     for runs in map(int, sys.argv[1:] or ("2000", "20000")):
@@ -95,12 +97,15 @@ def main() -> None:
             whole, commit = (seconds / runs for seconds in campaign(folder, runs))
             loop = (loop + bare(folder, 2000) / 2000) / 2  # before and after: machines drift
             memory = psutil.Process().memory_info().rss / 1e6
-            resume = campaign(folder, runs)[0]
+            finished = campaign(folder, runs)[0]
+            with closing(Ledger(folder / "campaign-results" / "runs.sqlite")) as ledger:
+                ledger.set_ending(ledger.searches()[-1].id, None)  # as if killed at the last run
+            killed = campaign(folder, runs)[0]
         times = " | ".join(
             f"{1e3 * t:.2f} ms"
             for t in (loop, theirs, whole - commit, whole - commit - loop, commit)
         )
-        print(f"| {runs:,} | {times} | {memory:.0f} MB | {resume:.1f} s |")
+        print(f"| {runs:,} | {times} | {memory:.0f} MB | {finished:.1f} s | {killed:.1f} s |")
 
 
 if __name__ == "__main__":

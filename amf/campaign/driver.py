@@ -202,6 +202,8 @@ class Driver:
             ScaledSolver(gateway, problem, coordinates, partial(chronicle.hear, gateway))
             for gateway in gateways
         ]
+        for solver in solvers[:-1]:
+            solver.outages.is_dispensable = self._settings.strategy == "auto"
         for solver in solvers:
             solver.gateway.guard = partial(_refusal, problem, self._settings)
             if start := starts.get(solver.gateway):

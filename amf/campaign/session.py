@@ -128,7 +128,7 @@ def describe(
         "labels": space.labels(),
         "lower": bounds("lower"),
         "upper": bounds("upper"),
-        "logs": [each.is_log for each in space.variables for _ in each.start],
+        "logs": [each.has_log(k) for each in space.variables for k in range(len(each.start))],
         "discrete": np.isin(
             np.arange(len(space.start_design)), space.free[list(space.grids)]
         ).tolist(),

@@ -49,9 +49,10 @@ def record_earlier_search(
     if not runs or max(runs) > ledger.last_run():
         return
     if _is_of_today(events, campaign, description, gateways[-1]) and _has_digest(ledger, campaign):
+        last_run = min((sweep.inherits for sweep in ledger.searches()), default=ledger.last_run())
         with ledger.transaction():
             search = ledger.add_search(setup_of(campaign.settings, gateways), _first_own(runs) - 1)
-            if ending := _ending(events, campaign, ledger):
+            if ending := _ending(events, campaign, last_run):
                 ledger.set_ending(search, asdict(ending))
 
 
@@ -122,7 +123,7 @@ def _first_own(runs: list[int]) -> int:
     return max(([run for _, run in group] for _, group in groups), key=len)[0]
 
 
-def _ending(events: dict[str, list[Event]], campaign: Campaign, ledger: Ledger) -> Ending | None:
+def _ending(events: dict[str, list[Event]], campaign: Campaign, last_run: int) -> Ending | None:
     if "end" not in events:
         return None
     end = events["end"][0]
@@ -135,7 +136,7 @@ def _ending(events: dict[str, list[Event]], campaign: Campaign, ledger: Ledger) 
         status,
         message,
         list(Limits(events["campaign"][0]["limit"], most, None)),
-        ledger.last_run(),
+        last_run,
         end["best"],
         [constraint["tolerance"] for constraint in end["result"]["constraints"]],
         end["clock"],

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from amf.evaluation.context import LimitReached
 from amf.evaluation.gateway import Gateway
 from amf.evaluation.judge import Undefined
 from amf.evaluation.ledger import Record
@@ -9,6 +10,8 @@ from amf.evaluation.series import Question
 
 # Failures in a row before a check. Each check that passes doubles it, since a check costs a run.
 FIRST_PATIENCE = 4
+# A solver that fails now and then may fail a check too: it is repeated until that is no excuse.
+FEWEST_CHECKS, MOST_CHECKS, CHANCE_OF_ERROR = 2, 6, 1e-3
 # One batch of finite differences may fail whole without the solver being broken.
 FAILURES_IN_A_ROW = 20
 FAILED_BATCHES_IN_A_ROW = 3
@@ -31,11 +34,13 @@ class OutageWatch:
         self._gateway = gateway
         self.known_good: Question | None = None
         self.last_failure = ""
+        self.is_dispensable = False  # the strategy gives it up by itself where it fails
         self._suspects: list[Record] = []  # failures that no later success has vouched for
         self._batch: list[Record] = []  # the failures of the open batch
         self._has_answered = False  # in the open batch
         self._failures = self._failed_batches = 0  # in a row
         self._patience = FIRST_PATIENCE
+        self._runs = self._successes = 0  # up to the last success
 
     def hear(self, question: Question, record: Record, fault: str | None) -> None:
         if fault:
@@ -45,6 +50,8 @@ class OutageWatch:
         else:
             self._has_answered = True
         if record.kind != "check":
+            if not fault:
+                self._runs, self._successes = self._runs + self._failures + 1, self._successes + 1
             self._failures = self._failures + 1 if fault else 0
             self.known_good = self.known_good if fault else question
 
@@ -56,7 +63,9 @@ class OutageWatch:
         self._suspects = ([] if self._has_answered else self._suspects) + self._batch
         self._batch, self._has_answered = [], False
         is_hopeless = (
-            self._failures >= FAILURES_IN_A_ROW and self._failed_batches >= FAILED_BATCHES_IN_A_ROW
+            not self.is_dispensable
+            and self._failures >= FAILURES_IN_A_ROW
+            and self._failed_batches >= FAILED_BATCHES_IN_A_ROW
         )
         if is_hopeless or (is_silent and len(self._suspects) >= self._patience):
             self.check()
@@ -75,9 +84,9 @@ class OutageWatch:
         gateway.wait()
         suspects = self._suspects + self._batch
         self._suspects, self._batch = [], []
-        (record,) = gateway.ask([replace(self.known_good, after_failure=suspects[-1].id)])
+        is_alive = self._answers(self.known_good, suspects[-1])
         failed_checks, self._batch, self._has_answered = self._batch, [], False
-        if gateway.judge(record) is None:
+        if is_alive:
             return
         with gateway.context.ledger.transaction():
             for failed in (*suspects, *failed_checks):
@@ -88,3 +97,18 @@ class OutageWatch:
             "a design that it had solved before. Mend it, and run the same command: those designs "
             f"are not held against it. The last time: {self.last_failure}"
         )
+
+    def _answers(self, good: Question, failed: Record) -> bool:
+        chance = 1 - self._successes / self._runs if self._runs else 0.0
+        for checks in range(MOST_CHECKS):
+            if checks >= FEWEST_CHECKS and chance**checks <= CHANCE_OF_ERROR:
+                break
+            try:
+                (failed,) = self._gateway.ask([replace(good, after_failure=failed.id)])
+            except LimitReached:
+                if not checks:
+                    raise
+                break
+            if self._gateway.judge(failed) is None:
+                return True
+        return False

@@ -46,5 +46,5 @@ class WarmStarts:
             folder = root / self._folders[nearest]
             if folder.is_dir() and not (folder / DISCARDED).exists():
                 return folder
-            ranks[nearest] = np.inf
+            ranks[nearest] = table[-1, nearest] = np.inf  # it will not become whole again
         return None

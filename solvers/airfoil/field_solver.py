@@ -12,14 +12,7 @@ from amf.solvers.airfoil.case import Case
 from amf.solvers.airfoil.conformal import ConformalMap
 from amf.solvers.airfoil.shape import Shape
 from amf.solvers.flow.core import Conditions
-from amf.solvers.flow.newton import (
-    COLD_CFL,
-    INTERPOLATED_CFL,
-    WARM_CFL,
-    March,
-    NotConverged,
-    marched,
-)
+from amf.solvers.flow.newton import COLD_CFL, INTERPOLATED_CFL, WARM_CFL, March, NotConverged
 
 ORDERS = 10.0  # leaves warm and cold starts within about 2e-9 of each other
 SEQUENCE_ORDERS = 3
@@ -67,7 +60,9 @@ class FieldSolver:
 
 
 def converged(case: Case, state: Matrix, cfl: float, orders: float, steps: int) -> Solution:
-    return Solution(case, marched(case.flow, state, cfl, orders, steps))
+    march = March(case.flow, state, cfl)
+    march.converge(orders, steps)
+    return Solution(case, march)
 
 
 def warm_started(case: Case, warm: Matrix | None) -> Solution | None:

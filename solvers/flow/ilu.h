@@ -1,14 +1,11 @@
-/* A block-sparse matrix on a graph, and its incomplete LU factors: ILU(1), or ILU(0) in space.
- *
- * Each part is factorised by itself: its links to other parts are stored, but left out.
+/* A block-sparse matrix on the mesh's graph, and its incomplete LU factors with one level of fill.
  */
 #ifndef AMF_ILU_H
 #define AMF_ILU_H
 
-#include "graph.h"
+#include "flow.h"
 
 typedef struct {
-    Partition partition;
     int rows;
     int *starts, *columns, *diagonals; /* compressed rows, each in rising order */
     double *blocks;                    /* column-major; factorisation overwrites them */
@@ -16,13 +13,13 @@ typedef struct {
 } Ilu;
 
 /* Returns false if memory runs out; the matrix must be freed either way. */
-bool ilu_create(Ilu *ilu, const Graph *graph, int threads);
+bool ilu_create(Ilu *ilu, int nodes, int edges, const int32_t *ends);
 void ilu_free(Ilu *ilu);
-void ilu_clear(const Ilu *ilu, Part part);
-void ilu_transpose(const Ilu *ilu);
+void ilu_clear(Ilu *ilu);
+void ilu_transpose(Ilu *ilu);
 /* Returns false at a singular pivot. */
-bool ilu_factorise(const Ilu *ilu);
-void ilu_solve(const Ilu *ilu, Part part, double *vector);
+bool ilu_factorise(Ilu *ilu);
+void ilu_solve(const Ilu *ilu, double *vector);
 
 /* The block must be in the pattern. */
 static inline double *ilu_block(const Ilu *ilu, int row, int column) {

@@ -2,15 +2,14 @@
 #ifndef AMF_KRYLOV_H
 #define AMF_KRYLOV_H
 
-#include "multigrid.h"
+#include "ilu.h"
 
 enum { MOST_DIRECTIONS = 400 };
 
 typedef struct {
     void (*apply)(void *context, const double *vector, double *product);
     void *context;
-    const Flow *flow;
-    const Level *preconditioner;
+    const Ilu *preconditioner;
     const double *scales; /* the residual is measured with its rows multiplied by these */
 } LinearSystem;
 

@@ -6,7 +6,7 @@
 
 typedef struct {
     Flow *flow;
-    const double *state, *residual, *pseudo_time;
+    const double *state, *residual, *inertia;
     double *nudged; /* room for one state */
 } TimeStep;
 

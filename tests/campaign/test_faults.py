@@ -78,6 +78,19 @@ def test_a_failing_region_costs_few_checks_and_stays_on_record(licensed, scripte
     assert licensed.ledger("SELECT count(*) FROM runs WHERE NOT is_current") == [(0,)]
 
 
+def test_a_solver_that_fails_at_random_is_not_taken_for_one_that_is_down(scripted):
+    random = np.random.default_rng(0)
+
+    def flaky(x):
+        return np.nan if x[0] != 2 and random.uniform() < 0.3 else bowl(x)
+
+    scripted(
+        lambda task: [task.truth.evaluate([x]) for x in random.uniform(size=(400, 2))] and None
+    )
+    result = amf.minimize(flaky, [2, 0], bounds=BOX, options={"runs": 1000})
+    assert (result.reason, 401 < result.nfev < 420) == ("converged", True)
+
+
 def test_an_outage_of_the_cheap_solver_is_named():
     calls = []
 

@@ -42,7 +42,6 @@ outputs.g = { file = "stdout", regex = 'G = (\\S+)' }
 Z = "z = { start = 0.1, bounds = [-2, 2] }\n[parameters]\n"
 H = {"file": "stdout", "regex": r"H = (\S+)"}
 _finished = {}
-AWAITS_AUTO = pytest.mark.xfail(reason="auto does not use inherited runs yet", run=False)
 
 
 def paid(project):
@@ -89,7 +88,6 @@ def sampling(*points, gradients=False):
     ],
     ids=["bound", "start", "objective", "tolerance", "constraint"],
 )
-@AWAITS_AUTO
 def test_a_change_that_leaves_the_optimum_takes_at_most_three_runs(finished, change):
     before = paid(finished)
     result = finished.run(**change(finished.first))
@@ -99,7 +97,6 @@ def test_a_change_that_leaves_the_optimum_takes_at_most_three_runs(finished, cha
     assert result.inherited_runs["high"] == before
 
 
-@AWAITS_AUTO
 def test_a_constraints_new_level_takes_at_most_half_of_a_fresh_campaign(finished):
     change = {"problem__subject_to": ["g <= 1.25"]}
     result, fresh = finished.run(**change), finished.run(out=finished.folder / "fresh", **change)
@@ -107,7 +104,6 @@ def test_a_constraints_new_level_takes_at_most_half_of_a_fresh_campaign(finished
     assert result.runs["high"] <= fresh.runs["high"] / 2
 
 
-@AWAITS_AUTO
 def test_another_strategys_runs_serve_auto(valley):
     direct = valley.run(method__strategy="direct")
     result = valley.run()
@@ -124,7 +120,6 @@ def test_a_finished_campaign_makes_no_run_with_other_workers_or_after_a_detour(f
 
 
 @pytest.mark.slow
-@AWAITS_AUTO
 def test_another_blas_kernel_costs_a_finished_campaign_nothing_and_a_killed_one_little(finished):
     elsewhere, whole = os.environ | {"OPENBLAS_CORETYPE": "Sandybridge"}, paid(finished)
     finished.amf("run", "campaign.toml", env=elsewhere)
@@ -156,7 +151,6 @@ def test_a_replay_that_asks_otherwise_begins_anew_with_every_run(valley, scripte
     assert (paid(valley), result.runs["high"], result.inherited_runs["high"]) == (6, 6, 0)
 
 
-@AWAITS_AUTO
 def test_retrying_a_passing_failure_costs_little_and_never_worsens_the_result(valley):
     valley.write("s.sh.fails.0.4", "")
     first = valley.run()
@@ -258,13 +252,12 @@ def test_a_changed_way_of_reading_is_not_taken_silently(valley, scripted):
     assert (result.start["outputs"]["g"], paid(valley)) == (pytest.approx(-0.1), 2)
 
 
-def test_a_design_that_breaks_a_known_constraint_is_not_launched(valley, scripted, monkeypatch):
+def test_a_design_that_breaks_a_known_constraint_is_not_launched(valley, scripted):
     def search(task):
         for solver in task.solvers:
             answers = solver.evaluate([np.full(3, 0.4), np.full(3, 0.6), task.problem.start])
             assert [bool(sample) for sample in answers] == [False, True, True]
 
-    monkeypatch.setattr("amf.methods.auto.HOLDS_KNOWN_CONSTRAINTS", True, raising=False)
     scripted(search)
     result = valley.run(problem__subject_to=["x + y >= 0.5"])
     assert (result.runs, result.failed_runs["high"]) == ({"low": 2, "high": 2}, 0)
