@@ -19,13 +19,17 @@ def fine_start(project):
 
 
 @needs_ccx
-def test_the_cantilever_bends_as_beam_theory_says(project):
+def test_the_cantilever_bends_as_beam_theory_says_and_loses_a_fifth_of_its_volume(project):
     copy_example("calculix", project.folder)
-    project.run(limits__runs=1)
+    result = project.run()
     start, inertia = fine_start(project), 40 * 60**3 / 12
     assert start["volume"] == pytest.approx(1000 * 40 * 60)
     assert start["deflection"] == pytest.approx(2000 * 1000**3 / (3 * 210e3 * inertia), rel=0.005)
     assert start["peak_stress"] == pytest.approx(2000 * 1000 * 30 / inertia, rel=0.02)
+
+    assert (result.success, result.feasible) == (True, True)
+    assert result.objective < 0.81 * start["volume"]
+    assert result.runs["fine"] <= 20
 
 
 @pytest.mark.slow
