@@ -14,10 +14,11 @@ import numpy as np
 from amf.errors import RunError
 from amf.evaluation.formats.extraction import Extraction
 from amf.solvers.airfoil.analysis import analyse
-from amf.solvers.airfoil.inputs import MESHES, RANGES, checked
+from amf.solvers.airfoil.inputs import RANGES, checked
 from amf.solvers.flow.plate import skin_friction
 from amf.studies.drawing import new_figure
 
+MESHES = ("coarse", "medium", "fine")
 RAE = {"airfoil": "rae2822", "mach": 0.729, "alpha": 2.31, "reynolds": 6.5e6}
 NACA = {"airfoil": "naca0012", "reynolds": 6e6}
 CASES: dict[str, dict[str, Any]] = {

@@ -45,6 +45,19 @@ def checked_range(
     return value
 
 
+def checked_count(
+    given: Mapping[str, Any], name: str, limits: tuple[int, int], default: int
+) -> int:
+    value = checked_range(given, name, limits, default)
+    if not value.is_integer():
+        raise InputError(f"{name} must be a whole number, not {value:g}")
+    return int(value)
+
+
+def checked_threads(given: Mapping[str, Any]) -> int:
+    return checked_count(given, "threads", (1, 1024), 1)
+
+
 def checked_vector(
     given: Mapping[str, Any],
     name: str,
@@ -55,7 +68,8 @@ def checked_vector(
     if not (isinstance(value, list) and all(map(is_number, value))) or not (
         sizes[0] <= len(value) <= sizes[1]
     ):
-        raise InputError(f"{name} must be a list of {sizes[0]} to {sizes[1]} finite numbers")
+        count = f"{sizes[0]} to {sizes[1]}" if sizes[0] < sizes[1] else sizes[0]
+        raise InputError(f"{name} must be a list of {count} finite numbers")
     if min(value) < limits[0] or max(value) > limits[1]:
         raise InputError(f"the entries of {name} must lie between {limits[0]} and {limits[1]}")
     return [float(entry) for entry in value]

@@ -1,5 +1,6 @@
 """Courty's and Beux's inverse problem: the wall of a nozzle that has a given pressure."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,13 @@ from amf.solvers.flow.adjoint import Adjoint, Output
 from amf.solvers.flow.channel import channel_mesh
 from amf.solvers.flow.core import GAMMA, PRESSURE, Conditions, Flow
 from amf.solvers.flow.mesh import Boundary
-from amf.solvers.flow.newton import COLD_CFL, FACTORED_CFL, March, NotConverged
+from amf.solvers.flow.newton import COLD_CFL, FACTORED_CFL, March, NotConverged, marched
+from amf.solvers.flow.one_shot import advanced_adjoint, advanced_state
 from amf.wrap import Advance
 
 HEIGHT, LENGTH = 0.5, 2.0  # of the half channel, and of the shaped wall and each straight part
 STATE_ORDERS, ADJOINT_ORDERS = 10.0, 8.0
 WARM_STEPS, COLD_STEPS = 40, 400
-KRYLOV_PER_STEP = 8  # iterations in one step of `Advance`
-MOST_ROUNDS = 15
 # Above it the scheme is of first order unless asked, though that of Courty (2003) is of second: the
 # flow behind the curved shock then tends to separate, and has several steady states or none.
 CHOKING_MACH = 0.3
@@ -75,15 +75,9 @@ class Nozzle:
 
     def converged(self, warm: Matrix | None = None) -> March:
         if warm is not None:
-            try:
-                march = March(self.flow, warm, FACTORED_CFL)
-                march.converge(STATE_ORDERS, WARM_STEPS)
-                return march
-            except NotConverged:
-                pass
-        march = March(self.flow, self.flow.first_guess(), COLD_CFL)
-        march.converge(STATE_ORDERS, COLD_STEPS)
-        return march
+            with suppress(NotConverged):
+                return marched(self.flow, warm, FACTORED_CFL, STATE_ORDERS, WARM_STEPS)
+        return marched(self.flow, self.flow.first_guess(), COLD_CFL, STATE_ORDERS, COLD_STEPS)
 
     def solve(self, target: Vector, warm: Matrix | None, *, with_gradient: bool) -> Solution:
         march = self.converged(warm)
@@ -96,24 +90,11 @@ class Nozzle:
         return self._solution(mismatch, march, multipliers, adjoint.residual(output, multipliers))
 
     def advance(self, target: Vector, state: Matrix, multipliers: Matrix, by: Advance) -> Solution:
-        flow, limit = self.flow, min(KRYLOV_PER_STEP * by.steps, 80)
-        march = March(flow, state, FACTORED_CFL)
-        for _ in range(MOST_ROUNDS):
-            if march.orders >= STATE_ORDERS:
-                break
-            march.step(0.01, limit)
-            if flow.norm(march.residual) <= (by.state_residual or np.inf):
-                break
-        else:  # a shock has far to travel, which Newton's method cannot do
-            march = self.converged()
+        march = advanced_state(self.flow, state, by, STATE_ORDERS) or self.converged()
         mismatch, output = self._mismatch(march.state, target)
-        adjoint = Adjoint(flow, march.state)
+        adjoint = Adjoint(self.flow, march.state)
+        multipliers = advanced_adjoint(adjoint, output, multipliers, by)
         residual = adjoint.residual(output, multipliers)
-        for _ in range(MOST_ROUNDS):
-            multipliers = multipliers + flow.solve_transpose(residual, 0.01, limit)
-            residual = adjoint.residual(output, multipliers)
-            if flow.norm(residual) <= (by.adjoint_residual or np.inf):
-                break
         # The Lagrangian's error is the product of the two errors, far below the mismatch's own.
         lagrangian = mismatch + float(np.vdot(multipliers, march.residual))
         return self._solution(lagrangian, march, multipliers, residual)

@@ -2,17 +2,16 @@
 
 import argparse
 import json
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
 
-from amf.errors import InputError, RunError
 from amf.solvers.airfoil import pictures
 from amf.solvers.airfoil.analysis import analyse
 from amf.solvers.airfoil.inputs import MESHES, RANGES, checked
 from amf.solvers.airfoil.shape import write_selig
+from amf.wrappers.by_hand import check_folders, exit_code
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -24,7 +23,8 @@ def _parser() -> argparse.ArgumentParser:
     add("airfoil", help="a coordinate file, rae2822 or nacaXXXX")
     add("--model", choices=RANGES, default="euler")
     add("--mesh", choices=MESHES, default="medium")
-    add("--nodes", type=int, help="of the adapted mesh")
+    add("--nodes", type=int, help="of the adapted or the custom mesh")
+    add("--threads", type=int, help="for large meshes; the answer does not depend on it")
     add("--mach", type=float, required=True)
     add("--alpha", type=float, default=0.0, help="in degrees")
     add("--reynolds", type=float, help="rans needs it; tsd is inviscid without it")
@@ -38,26 +38,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def by_hand(words: list[str]) -> int:
-    """Return the exit code."""
-    # argparse would take -1e-3 for a flag.
-    options = _parser().parse_args(
-        [f" {w}" if w[:1] == "-" and w[1:2] in set("0123456789.") else w for w in words]
-    )
-    try:
-        _analyse(options)
-    except (InputError, RunError, OSError, ValueError) as error:
-        if options.json:
-            print(json.dumps({"error": str(error)}))
-        print(f"amf-airfoil: {error}", file=sys.stderr)
-        return 1 if isinstance(error, RunError) else 2
-    return 0
+    return exit_code(_parser(), words, _analyse)
 
 
 def _analyse(options: argparse.Namespace) -> None:
     inputs = checked(vars(options))
-    for path in (options.plot, options.vtk, options.selig):
-        if path and not path.parent.is_dir():
-            raise InputError(f"the folder of {path} does not exist")
+    check_folders(options.plot, options.vtk, options.selig)
     began = time.perf_counter()
     analysis = analyse(inputs)
     seconds = time.perf_counter() - began

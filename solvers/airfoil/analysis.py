@@ -56,11 +56,12 @@ def _stored_state(folder: Path | None) -> np.ndarray | None:
 
 def _field(inputs: Inputs, warm_start: Path | None, gradients_of: list[str]) -> Analysis:
     from amf.solvers.airfoil.field_solver import FieldSolver
-    from amf.solvers.airfoil.grids import EULER_SIZES, RANS_SIZES
+    from amf.solvers.airfoil.grids import grid_size
     from amf.solvers.airfoil.remeshing import RemeshingSolver
     from amf.solvers.flow.core import Conditions, named_fields
 
-    conditions = Conditions(inputs.mach, math.radians(inputs.alpha), inputs.reynolds, True)
+    alpha = math.radians(inputs.alpha)
+    conditions = Conditions(inputs.mach, alpha, inputs.reynolds, True, threads=inputs.threads)
     solver = (
         RemeshingSolver(inputs.shape, conditions, inputs.irregularity)
         if inputs.irregularity
@@ -74,8 +75,8 @@ def _field(inputs: Inputs, warm_start: Path | None, gradients_of: list[str]) -> 
         circle, (case, march) = solve_adapted(solver, inputs.nodes, kept, warm)
         mesh = circle._asdict()
     else:
-        sizes = RANS_SIZES if inputs.reynolds else EULER_SIZES
-        mesh, (case, march) = None, solver.solve(sizes[inputs.mesh], warm)
+        size = grid_size(inputs.mesh, inputs.nodes, is_viscous=bool(inputs.reynolds))
+        mesh, (case, march) = None, solver.solve(size, warm)
     gradients = case.gradients(march.state, gradients_of) if gradients_of else {}
     for rows in gradients.values():
         rows[:, 0] *= math.pi / 180

@@ -12,7 +12,14 @@ from amf.solvers.airfoil.case import Case
 from amf.solvers.airfoil.conformal import ConformalMap
 from amf.solvers.airfoil.shape import Shape
 from amf.solvers.flow.core import Conditions
-from amf.solvers.flow.newton import COLD_CFL, INTERPOLATED_CFL, WARM_CFL, March, NotConverged
+from amf.solvers.flow.newton import (
+    COLD_CFL,
+    INTERPOLATED_CFL,
+    WARM_CFL,
+    March,
+    NotConverged,
+    marched,
+)
 
 ORDERS = 10.0  # leaves warm and cold starts within about 2e-9 of each other
 SEQUENCE_ORDERS = 3
@@ -60,9 +67,7 @@ class FieldSolver:
 
 
 def converged(case: Case, state: Matrix, cfl: float, orders: float, steps: int) -> Solution:
-    march = March(case.flow, state, cfl)
-    march.converge(orders, steps)
-    return Solution(case, march)
+    return Solution(case, marched(case.flow, state, cfl, orders, steps))
 
 
 def warm_started(case: Case, warm: Matrix | None) -> Solution | None:

@@ -15,9 +15,21 @@ from amf.solvers.flow.mesh import Boundary, Indices, Mesh
 
 FAR_CHORDS = 40.0
 _MOVING_CHORDS = 2.0  # nodes farther than this from the wall stay where they are
+_CELLS_PER_WAKE_CELL = 7  # round the wall, for each one along the wake
 # Cells round the wall, and nodes from the wall outward.
 EULER_SIZES = {"coarse": (104, 24), "medium": (184, 43), "fine": (264, 61)}
 RANS_SIZES = {"coarse": (112, 42), "medium": (160, 58), "fine": (224, 84)}
+
+
+def grid_size(mesh: str, nodes: int, *, is_viscous: bool) -> tuple[int, int]:
+    """Return a named mesh's size; "custom" has about `nodes`, in the fine mesh's proportions."""
+    sizes = RANS_SIZES if is_viscous else EULER_SIZES
+    if mesh != "custom":
+        return sizes[mesh]
+    around, outward = sizes["fine"]
+    lines_per_cell = 1 + 2 / _CELLS_PER_WAKE_CELL * is_viscous
+    outward = round(outward * np.sqrt(nodes / (around * lines_per_cell * outward)))
+    return 2 * round(nodes / outward / lines_per_cell / 2), outward
 
 
 @dataclass(frozen=True)
@@ -88,7 +100,7 @@ def c_grid(
     outline: Outline, mapping: ConformalMap, around: int, outward: int, reynolds: float
 ) -> TensorGrid:
     """Lay the grid in the plane of sqrt(sigma) + 1 / sqrt(sigma), where the wall is -2 to 2."""
-    wake, far = round(around / 7), 2 * np.sqrt(FAR_CHORDS)
+    wake, far = round(around / _CELLS_PER_WAKE_CELL), 2 * np.sqrt(FAR_CHORDS)
     along, behind = np.linspace(1, -1, around + 1), np.linspace(0, 1, wake + 1)[1:]
     # Lift is most sensitive to the spacing at the tail, which is 25 times finer than elsewhere.
     # At the nose, a wall cell must not cut off more of the curve than the thin layer is deep.

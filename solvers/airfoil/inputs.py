@@ -8,10 +8,17 @@ import numpy as np
 from amf.arrays import Vector
 from amf.errors import InputError
 from amf.solvers.airfoil.shape import LEAST_OFFSETS, MOST_OFFSETS, Shape, load
-from amf.solvers.given import checked_choice, checked_number, checked_range, is_number
+from amf.solvers.given import (
+    checked_choice,
+    checked_number,
+    checked_range,
+    checked_threads,
+    is_number,
+)
 
-MESHES = ("coarse", "medium", "fine", "adapted")
+MESHES = ("coarse", "medium", "fine", "adapted", "custom")
 ADAPTED_NODES, NODES_RANGE = 5000, (1000, 50_000)
+CUSTOM_RANGE = (1000, 10_000_000)
 REYNOLDS_RANGE = (1e5, 1e9)
 IRREGULARITY_RANGE = (0, 0.3)
 _TSD_THICKEST = 0.22
@@ -40,8 +47,9 @@ class Inputs(NamedTuple):
     mach: float
     alpha: float  # degrees
     reynolds: float | None
-    nodes: int = ADAPTED_NODES  # of the adapted mesh
+    nodes: int = ADAPTED_NODES  # of the adapted or the custom mesh
     irregularity: float = 0.0  # of a mesh that is made anew for each shape
+    threads: int = 1
 
 
 def checked(given: Mapping[str, Any]) -> Inputs:
@@ -68,6 +76,10 @@ def checked(given: Mapping[str, Any]) -> Inputs:
     if model == "tsd" and np.ptp(shape.outline.heights) > _TSD_THICKEST:
         raise InputError(f"the airfoil is too thick for tsd, whose limit is {_TSD_THICKEST} chord")
     inputs = Inputs(shape, model, mesh, mach, alpha, _reynolds(given, model))
+    if model != "tsd":
+        inputs = inputs._replace(threads=checked_threads(given))
+    if mesh == "custom":
+        inputs = inputs._replace(nodes=_custom_nodes(given, model))
     if irregularity := checked_range(given, "irregularity", IRREGULARITY_RANGE, 0.0):
         if model == "tsd" or mesh == "adapted":
             raise InputError("irregularity is for euler and rans, and not for an adapted mesh")
@@ -77,6 +89,14 @@ def checked(given: Mapping[str, Any]) -> Inputs:
     if model != "euler":
         raise InputError(f"only euler has an adapted mesh, and the model is {model}")
     return inputs._replace(nodes=round(checked_range(given, "nodes", NODES_RANGE, ADAPTED_NODES)))
+
+
+def _custom_nodes(given: Mapping[str, Any], model: str) -> int:
+    if model == "tsd":
+        raise InputError("only euler and rans have a custom mesh, and the model is tsd")
+    if given.get("nodes") is None:
+        raise InputError("the custom mesh needs nodes: about how many it is to have")
+    return round(checked_range(given, "nodes", CUSTOM_RANGE, 0))
 
 
 def checked_shape(given: Mapping[str, Any]) -> Shape:

@@ -8,12 +8,13 @@
 typedef struct {
     const Flow *flow;
     double *edges, *faces, *lifts, *cells;
+    double *fields;    /* a copy of the flow's */
     double *by_fields; /* of the last product: by each node's unknowns and gradients */
 } Tangents;
 
 /* The derivatives of weights . residual by the geometry. Each array is laid out as Flow's. */
 typedef struct {
-    double *normals, *spans, *volumes, *distances, *face_normals, *gradients;
+    double *normals, *spans, *volumes, *distances, *face_normals, *face_tilts, *gradients;
     double alpha;
 } Sensitivities;
 

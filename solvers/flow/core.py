@@ -10,7 +10,7 @@ from amf.solvers.compiled import extension
 from amf.solvers.flow.mesh import Boundary, Geometry, Sensitivities
 
 GAMMA = 1.4
-DENSITY, VELOCITY, PRESSURE, TURBULENCE = 0, slice(1, 3), 3, 4
+DENSITY, VELOCITY, PRESSURE, TURBULENCE = 0, slice(1, 3), 3, 4  # in the plane; see `Flow`
 FAR_TURBULENCE = 3e-3  # as in viscous.h
 _FIXED_AT_WALL = [1, 2, TURBULENCE]
 
@@ -18,12 +18,13 @@ _FIXED_AT_WALL = [1, 2, TURBULENCE]
 _LIMITER = 0.12
 _ACOUSTIC_FIX = 0.1
 _CONVECTIVE_FIX = 0.02  # per Mach
-_JUMP_SHARE = 1.0  # per Mach
+_LOW_MACH_FIX = 1.0  # per Mach
 _FIRST_ORDER_CONVECTIVE_FIX = 0.5  # per Mach: smears shear layers, as a flux splitting does
 # The preconditioner's: more damping keeps its incomplete factors stable.
 _FACTORED_CONVECTIVE_FIX = {"euler": 0.08, "rans": 0.03}  # per Mach
-_FACTORED_JUMP_SHARE = 2.0  # per Mach
-_FACTORED_CENTRING = 0.1
+_FACTORED_LOW_MACH_FIX = 2.0  # per Mach
+_FACTORED_CENTRING = 0.1  # on one level: on several, it is unstable at a sharp shock
+_MULTILEVEL_NODES = 7000  # on fewer, coarser levels cost as much time as they save
 # In the time of one Krylov iteration, as measured on the nozzle's mesh.
 _RESIDUAL_WORK, _FACTORISATION_WORK, _DIFFERENTIATION_WORK = 0.3, 1.6, 15.5
 _TRANSPOSED_WORK = 0.55
@@ -35,14 +36,19 @@ class Conditions(NamedTuple):
     reynolds: float | None = None  # None for the Euler equations
     has_vortex: bool = False  # the far field carries the walls' lift
     is_second_order: bool = True
+    threads: int = 1  # no answer depends on their number
 
 
 class Flow:
+    """The geometry is of two dimensions or three. `velocity` and `pressure` are their columns."""
+
     def __init__(self, geometry: Geometry, conditions: Conditions) -> None:
         self.geometry, self.conditions = geometry, conditions
         self.work = 0.0  # so far, in Krylov iterations
         mach, self.is_viscous = conditions.mach, conditions.reynolds is not None
-        self.shape = (len(geometry.volumes), 4 + self.is_viscous)
+        self.dimension = geometry.spans.shape[1]
+        self.velocity, self.pressure = slice(1, 1 + self.dimension), 1 + self.dimension
+        self.shape = (len(geometry.volumes), 2 + self.dimension + self.is_viscous)
         self._convective_fix = mach * (
             _CONVECTIVE_FIX if conditions.is_second_order else _FIRST_ORDER_CONVECTIVE_FIX
         )
@@ -53,19 +59,23 @@ class Flow:
                 mach / (conditions.reynolds or np.inf),
                 conditions.has_vortex,
             ),
-            *(_LIMITER, _ACOUSTIC_FIX, self._convective_fix, _JUMP_SHARE * mach),
+            *(_LIMITER, _ACOUSTIC_FIX, self._convective_fix, min(_LOW_MACH_FIX * mach, 1.0)),
             conditions.is_second_order,
         )
         self.model = "rans" if self.is_viscous else "euler"
-        self._core = extension(f"flow._{self.model}").Core(geometry, constants)
+        module = extension(f"flow._{self.model}{'3d' * (self.dimension == 3)}")
+        self.is_multilevel = self.shape[0] >= _MULTILEVEL_NODES
+        self._core = module.Core(geometry, constants, conditions.threads, self.is_multilevel)
         no_slip = geometry.face_nodes[geometry.face_kinds == Boundary.NO_SLIP_WALL]
         self._fixed = (no_slip[:, None] * self.shape[1] + _FIXED_AT_WALL).ravel()
+        self._sections = geometry.volumes ** (1 - 1 / self.dimension)
         # In this scaling a sum of squares is an integral of the residual's density squared.
         self.scales = np.repeat(geometry.volumes[:, None] ** -0.5, self.shape[1], axis=1)
 
     def free_stream(self) -> Matrix:
         mach, alpha = self.conditions[:2]
-        far = [1.0, mach * np.cos(alpha), mach * np.sin(alpha), 1 / GAMMA, FAR_TURBULENCE]
+        velocity = mach * np.array([np.cos(alpha), np.sin(alpha), 0.0])[: self.dimension]
+        far = [1.0, *velocity, 1 / GAMMA, FAR_TURBULENCE]
         return np.tile(far[: self.shape[1]], (self.shape[0], 1))
 
     def first_guess(self) -> Matrix:
@@ -94,17 +104,18 @@ class Flow:
         scaled = self.cleared(residual) * self.scales
         return float(np.sqrt(np.einsum("nk,nk->", scaled, scaled)))
 
-    def inertia(self, cfl: float) -> Vector:
-        """Return volume over time step. The root of the volume keeps thin cells from crawling."""
-        return np.sqrt(self.geometry.volumes) * (1 + self.conditions.mach) / cfl
+    def pseudo_time(self, cfl: float) -> Vector:
+        """Return volume over time step. A root of the volume keeps thin cells from crawling."""
+        return np.asarray(self._sections * (1 + self.conditions.mach) / cfl)
 
     def precondition(self, cfl: float, *, transposed: bool = False) -> bool:
         """Factorise the first-order Jacobian; False if it is singular."""
         mach = self.conditions.mach
         damping = max(_FACTORED_CONVECTIVE_FIX[self.model] * mach, self._convective_fix)
-        scheme = (damping, _FACTORED_CENTRING, min(_FACTORED_JUMP_SHARE * mach, 1.0))
+        centring = 0.0 if self.is_multilevel else _FACTORED_CENTRING
+        scheme = (damping, centring, min(_FACTORED_LOW_MACH_FIX * mach, 1.0))
         self.work += _FACTORISATION_WORK
-        return bool(self._core.precondition(self.inertia(cfl), *scheme, transposed))
+        return bool(self._core.precondition(self.pseudo_time(cfl), *scheme, transposed))
 
     def solve_step(
         self, state: Matrix, residual: Matrix, cfl: float, tolerance: float, limit: int
@@ -112,7 +123,7 @@ class Flow:
         """Return an implicit step, and the share of the residual left."""
         step = np.empty(self.shape)
         problem = (self.scales, self.cleared(-residual), step, tolerance, limit)
-        count, reduction = self._core.solve_step(state, residual, self.inertia(cfl), problem)
+        count, reduction = self._core.solve_step(state, residual, self.pseudo_time(cfl), problem)
         self.work += count
         return step, reduction
 
@@ -136,19 +147,18 @@ class Flow:
     def pull_back_geometry(self, weights: Matrix) -> tuple[Sensitivities, float]:
         """Differentiate sum(weights * residual) by the geometry, and by alpha."""
         like = (getattr(self.geometry, name) for name in Sensitivities._fields[:-1])
-        by = Sensitivities._make([*map(np.empty_like, like), np.empty((*self.shape, 2))])
+        by_gradients = np.empty((*self.shape, self.dimension))
+        by = Sensitivities._make([*map(np.empty_like, like), by_gradients])
         return by, self._core.pull_back_geometry(weights, by)
 
 
 def named_fields(state: Matrix, conditions: Conditions) -> dict[str, Vector]:
-    density, pressure = state[:, DENSITY], state[:, PRESSURE]
-    u, v = state[:, VELOCITY].T
+    density, *velocity, pressure = state.T[: TURBULENCE if conditions.reynolds else None]
     fields = {
-        "mach": np.hypot(u, v) / np.sqrt(GAMMA * pressure / density),
+        "mach": np.linalg.norm(velocity, axis=0) / np.sqrt(GAMMA * pressure / density),
         "cp": 2 * (pressure - 1 / GAMMA) / conditions.mach**2,
         "density": density,
-        "u": u / conditions.mach,
-        "v": v / conditions.mach,
+        **{name: part / conditions.mach for name, part in zip("uvw", velocity, strict=False)},
     }
     if conditions.reynolds:
         fields["nu_tilde"] = 3 * state[:, TURBULENCE] / FAR_TURBULENCE

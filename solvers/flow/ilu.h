@@ -1,11 +1,14 @@
-/* A block-sparse matrix on the mesh's graph, and its incomplete LU factors with one level of fill.
+/* A block-sparse matrix on a graph, and its incomplete LU factors: ILU(1), or ILU(0) in space.
+ *
+ * Each part is factorised by itself: its links to other parts are stored, but left out.
  */
 #ifndef AMF_ILU_H
 #define AMF_ILU_H
 
-#include "flow.h"
+#include "graph.h"
 
 typedef struct {
+    Partition partition;
     int rows;
     int *starts, *columns, *diagonals; /* compressed rows, each in rising order */
     double *blocks;                    /* column-major; factorisation overwrites them */
@@ -13,13 +16,13 @@ typedef struct {
 } Ilu;
 
 /* Returns false if memory runs out; the matrix must be freed either way. */
-bool ilu_create(Ilu *ilu, int nodes, int edges, const int32_t *ends);
+bool ilu_create(Ilu *ilu, const Graph *graph, int threads);
 void ilu_free(Ilu *ilu);
-void ilu_clear(Ilu *ilu);
-void ilu_transpose(Ilu *ilu);
+void ilu_clear(const Ilu *ilu, Part part);
+void ilu_transpose(const Ilu *ilu);
 /* Returns false at a singular pivot. */
-bool ilu_factorise(Ilu *ilu);
-void ilu_solve(const Ilu *ilu, double *vector);
+bool ilu_factorise(const Ilu *ilu);
+void ilu_solve(const Ilu *ilu, Part part, double *vector);
 
 /* The block must be in the pattern. */
 static inline double *ilu_block(const Ilu *ilu, int row, int column) {

@@ -1,4 +1,5 @@
-/* Roe's flux between states reconstructed with van Albada's limiter; differentiable throughout. */
+/* Roe's flux with a low-Mach fix, between MUSCL states with van Albada's limiter. All of it is
+ * differentiable. */
 #ifndef AMF_INVISCID_H
 #define AMF_INVISCID_H
 
@@ -51,7 +52,7 @@ INLINE void roe_flux(const Conditions *conditions, const scalar left[], const sc
 
     scalar convective = smooth_abs(speed, conditions->convective_fix * sound);
     scalar pressure_wave = (right[PRESSURE] - left[PRESSURE]) * square(per_sound);
-    scalar velocity_wave = conditions->jump_share * density * normal_jump * per_sound;
+    scalar velocity_wave = conditions->low_mach_fix * density * normal_jump * per_sound;
     scalar fast = 0.5 * smooth_abs(speed + sound, conditions->acoustic_fix * sound) *
                   (pressure_wave + velocity_wave);
     scalar slow = 0.5 * smooth_abs(speed - sound, conditions->acoustic_fix * sound) *

@@ -9,56 +9,95 @@
 enum { CHUNK = 2048 }; /* entries of the new direction that stay in the first cache level */
 
 typedef struct {
+    const LinearSystem *system;
     long size;
+    int steps; /* so far; the direction of that number is the latest */
     float *basis;
     double *work, *product, *triangle;
+    double (*partial_shares)[MOST_DIRECTIONS]; /* one row for each part */
+    const double *shares;                      /* of each direction, to take out or to add up */
+    double fresh_scale;
     double cosines[MOST_DIRECTIONS], sines[MOST_DIRECTIONS], misfit[MOST_DIRECTIONS + 1];
 } Arnoldi;
 
-/* Classical Gram-Schmidt against the first `count` directions; returns the length that is left. */
-VECTORIZED static double orthogonalise(const Arnoldi *arnoldi, int count, double *shares) {
-    long size = arnoldi->size;
-    float *fresh = arnoldi->basis + count * size;
-    memset(shares, 0, sizeof(double) * count);
-    for (long first = 0; first < size; first += CHUNK) {
-        long last = first + CHUNK < size ? first + CHUNK : size;
-        for (int j = 0; j < count; j++) {
-            const float *direction = arnoldi->basis + j * size;
+static float *direction(const Arnoldi *arnoldi, int index) {
+    return arnoldi->basis + index * arnoldi->size;
+}
+
+/* Give the latest direction unit length, and hand it to the preconditioner. */
+VECTORIZED static double unscale_latest(const void *context, Part part) {
+    const Arnoldi *arnoldi = context;
+    float *latest = direction(arnoldi, arnoldi->steps), scale = (float)arnoldi->fresh_scale;
+    for (long k = part.first * UNKNOWNS; k < part.end * UNKNOWNS; k++)
+        arnoldi->work[k] = (latest[k] *= scale) / arnoldi->system->scales[k];
+    return 0;
+}
+
+/* The first half of classical Gram-Schmidt. */
+VECTORIZED static double measure_shares(const void *context, Part part) {
+    const Arnoldi *arnoldi = context;
+    const float *latest = direction(arnoldi, arnoldi->steps);
+    float *fresh = direction(arnoldi, arnoldi->steps + 1);
+    double *shares =
+        memset(arnoldi->partial_shares[part.index], 0, sizeof(double) * (arnoldi->steps + 1));
+    for (long first = part.first * UNKNOWNS, end = part.end * UNKNOWNS; first < end;
+         first += CHUNK) {
+        long last = first + CHUNK < end ? first + CHUNK : end;
+        /* The product is near `latest`. Taking that out first spares the sums the cancellation. */
+        for (long k = first; k < last; k++)
+            fresh[k] = (float)(arnoldi->product[k] * arnoldi->system->scales[k] - latest[k]);
+        for (int j = 0; j <= arnoldi->steps; j++) {
+            const float *earlier = direction(arnoldi, j);
             float sum = 0;
 #pragma omp simd reduction(+ : sum) simdlen(32)
-            for (long k = first; k < last; k++) sum += direction[k] * fresh[k];
+            for (long k = first; k < last; k++) sum += earlier[k] * fresh[k];
             shares[j] += sum;
         }
     }
+    return 0;
+}
+
+/* The second half; returns the sum of the squares that are left. */
+VECTORIZED static double remove_shares(const void *context, Part part) {
+    const Arnoldi *arnoldi = context;
+    float *fresh = direction(arnoldi, arnoldi->steps + 1);
     double squares = 0;
-    for (long last = size; last > 0; last -= CHUNK) {
-        long first = last > CHUNK ? last - CHUNK : 0;
-        for (int j = 0; j < count; j++) {
-            const float *direction = arnoldi->basis + j * size, share = (float)shares[j];
+    for (long last = part.end * UNKNOWNS, start = part.first * UNKNOWNS; last > start;
+         last -= CHUNK) {
+        long first = last - CHUNK > start ? last - CHUNK : start;
+        for (int j = 0; j <= arnoldi->steps; j++) {
+            const float *earlier = direction(arnoldi, j), share = (float)arnoldi->shares[j];
 #pragma omp simd
-            for (long k = first; k < last; k++) fresh[k] -= share * direction[k];
+            for (long k = first; k < last; k++) fresh[k] -= share * earlier[k];
         }
 #pragma omp simd reduction(+ : squares)
         for (long k = first; k < last; k++) squares += (double)fresh[k] * fresh[k];
     }
-    float scale = squares > 0 ? (float)(1 / sqrt(squares)) : 0;
-    for (long k = 0; k < size; k++) fresh[k] *= scale;
-    return sqrt(squares);
+    return squares;
 }
 
-VECTORIZED static double extend(const LinearSystem *system, Arnoldi *arnoldi, int step,
-                                double *column) {
-    long size = arnoldi->size;
-    const float *latest = arnoldi->basis + step * size;
-    float *fresh = arnoldi->basis + (step + 1) * size;
-    for (long k = 0; k < size; k++) arnoldi->work[k] = latest[k] / system->scales[k];
-    ilu_solve(system->preconditioner, arnoldi->work);
+static void precondition(const LinearSystem *system, double *vector) {
+    multigrid_cycle(system->preconditioner, vector);
+    clear_fixed(system->flow, vector); /* the coarser levels know no walls */
+}
+
+/* Add a direction, and fill its column of the Hessenberg matrix but for the entry returned. */
+static double extend(Arnoldi *arnoldi, double *column) {
+    const LinearSystem *system = arnoldi->system;
+    Partition partition = system->flow->partition;
+    for_each_part(partition, unscale_latest, arnoldi);
+    precondition(system, arnoldi->work);
     system->apply(system->context, arnoldi->work, arnoldi->product);
-    /* The product is near `latest`. Taking that out first spares Gram-Schmidt the cancellation. */
-    for (long k = 0; k < size; k++)
-        fresh[k] = (float)(arnoldi->product[k] * system->scales[k] - latest[k]);
-    double length = orthogonalise(arnoldi, step + 1, column);
-    column[step] += 1;
+    for_each_part(partition, measure_shares, arnoldi);
+    for (int j = 0; j <= arnoldi->steps; j++) {
+        column[j] = 0;
+        for (int part = 0; part < partition.count; part++)
+            column[j] += arnoldi->partial_shares[part][j];
+    }
+    arnoldi->shares = column;
+    double length = sqrt(for_each_part(partition, remove_shares, arnoldi));
+    arnoldi->fresh_scale = length > 0 ? 1 / length : 0;
+    column[arnoldi->steps] += 1;
     return length;
 }
 
@@ -76,55 +115,66 @@ static void rotate(Arnoldi *arnoldi, int step, double *column, double below) {
     arnoldi->misfit[step] *= arnoldi->cosines[step];
 }
 
-VECTORIZED static void combine(Arnoldi *arnoldi, int steps, int limit, double *solution) {
-    for (int j = steps - 1; j >= 0; j--) {
-        const double *column = arnoldi->triangle + j * limit;
-        double share = arnoldi->misfit[j] / column[j];
-        for (int i = 0; i < j; i++) arnoldi->misfit[i] -= share * column[i];
-        const float *direction = arnoldi->basis + j * arnoldi->size;
-        for (long k = 0; k < arnoldi->size; k++) solution[k] += share * direction[k];
+VECTORIZED static double combine(const void *context, Part part) {
+    const Arnoldi *arnoldi = context;
+    double *restrict sum = arnoldi->work;
+    for (long first = part.first * UNKNOWNS, end = part.end * UNKNOWNS; first < end;
+         first += CHUNK) {
+        long last = first + CHUNK < end ? first + CHUNK : end;
+        for (long k = first; k < last; k++) sum[k] = 0;
+        for (int j = 0; j < arnoldi->steps; j++) {
+            const float *earlier = direction(arnoldi, j);
+            for (long k = first; k < last; k++) sum[k] += arnoldi->shares[j] * earlier[k];
+        }
+        for (long k = first; k < last; k++) sum[k] /= arnoldi->system->scales[k];
     }
+    return 0;
 }
 
-static Progress iterate(const LinearSystem *system, Arnoldi *arnoldi, const double *right_side,
-                        double tolerance, int limit, double *solution) {
-    long size = arnoldi->size;
-    double length = 0;
-    for (long k = 0; k < size; k++) length += pow(right_side[k] * system->scales[k], 2);
+static Progress iterate(Arnoldi *arnoldi, const double *right_side, double tolerance, int limit) {
+    const LinearSystem *system = arnoldi->system;
+    double length = 0, *misfit = arnoldi->misfit;
+    for (long k = 0; k < arnoldi->size; k++) length += pow(right_side[k] * system->scales[k], 2);
     length = sqrt(length);
-    if (length == 0) return (Progress){0, 0};
-    for (long k = 0; k < size; k++)
+    for (long k = 0; length != 0 && k < arnoldi->size; k++)
         arnoldi->basis[k] = (float)(right_side[k] * system->scales[k] / length);
 
-    int steps = 0;
-    for (arnoldi->misfit[0] = 1; steps < limit && fabs(arnoldi->misfit[steps]) > tolerance;
-         steps++) {
-        double *column = arnoldi->triangle + steps * limit;
-        rotate(arnoldi, steps, column, extend(system, arnoldi, steps, column));
+    misfit[0] = length;
+    for (; arnoldi->steps < limit && fabs(misfit[arnoldi->steps]) > tolerance * length;
+         arnoldi->steps++) {
+        double *column = arnoldi->triangle + arnoldi->steps * limit;
+        rotate(arnoldi, arnoldi->steps, column, extend(arnoldi, column));
     }
-    combine(arnoldi, steps, limit, solution);
-    for (long k = 0; k < size; k++) solution[k] *= length / system->scales[k];
-    ilu_solve(system->preconditioner, solution);
-    return (Progress){steps, fabs(arnoldi->misfit[steps])};
+    for (int j = arnoldi->steps - 1; j >= 0; j--) {
+        const double *column = arnoldi->triangle + j * limit;
+        misfit[j] /= column[j];
+        for (int i = 0; i < j; i++) misfit[i] -= misfit[j] * column[i];
+    }
+    arnoldi->shares = misfit;
+    for_each_part(system->flow->partition, combine, arnoldi);
+    precondition(system, arnoldi->work);
+    return (Progress){arnoldi->steps, length == 0 ? 0 : fabs(misfit[arnoldi->steps]) / length};
 }
 
 Progress gmres(const LinearSystem *system, const double *right_side, double tolerance, int limit,
                double *solution) {
-    long size = (long)system->preconditioner->rows * UNKNOWNS;
+    long size = (long)system->flow->nodes * UNKNOWNS;
     Arnoldi arnoldi = {
+        .system = system,
         .size = size,
         .basis = malloc(sizeof(float) * size * (limit + 1)),
-        .work = malloc(sizeof(double) * size),
+        .work = solution,
         .product = malloc(sizeof(double) * size),
         .triangle = malloc(sizeof(double) * limit * limit),
+        .partial_shares = malloc(sizeof(double[MOST_DIRECTIONS]) * system->flow->partition.count),
+        .fresh_scale = 1,
     };
     Progress progress = {-1, 1};
-    memset(solution, 0, sizeof(double) * size);
-    if (arnoldi.basis && arnoldi.work && arnoldi.product && arnoldi.triangle)
-        progress = iterate(system, &arnoldi, right_side, tolerance, limit, solution);
+    if (arnoldi.basis && arnoldi.product && arnoldi.triangle && arnoldi.partial_shares)
+        progress = iterate(&arnoldi, right_side, tolerance, limit);
     free(arnoldi.basis);
-    free(arnoldi.work);
     free(arnoldi.product);
     free(arnoldi.triangle);
+    free(arnoldi.partial_shares);
     return progress;
 }

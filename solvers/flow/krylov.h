@@ -2,14 +2,15 @@
 #ifndef AMF_KRYLOV_H
 #define AMF_KRYLOV_H
 
-#include "ilu.h"
+#include "multigrid.h"
 
 enum { MOST_DIRECTIONS = 400 };
 
 typedef struct {
     void (*apply)(void *context, const double *vector, double *product);
     void *context;
-    const Ilu *preconditioner;
+    const Flow *flow;
+    const Level *preconditioner;
     const double *scales; /* the residual is measured with its rows multiplied by these */
 } LinearSystem;
 

@@ -13,6 +13,13 @@ INLINE void lane_indices(int first, int total, int indices[LANES]) {
         indices[lane] = first + lane < total ? first + lane : total - 1;
 }
 
+/* A part's range of edges holds few foreign ones, unless the mesh is numbered at random. */
+INLINE bool touches(const Flow *flow, Part part, int first) {
+    for (int k = 2 * first; k < 2 * (first + lane_count(first, flow->edges)); k++)
+        if (owns(part, flow->ends[k])) return true;
+    return false;
+}
+
 INLINE void gather(const double *table, int width, const int rows[LANES], scalar *result) {
     const double *a = table + rows[0] * width, *b = table + rows[1] * width;
     const double *c = table + rows[2] * width, *d = table + rows[3] * width;

@@ -36,6 +36,7 @@ class Geometry(NamedTuple):
     face_kinds: NDArray[np.int32]
     face_normals: Matrix
     face_positions: Matrix
+    face_tilts: Matrix
 
 
 class Sensitivities(NamedTuple):
@@ -46,6 +47,7 @@ class Sensitivities(NamedTuple):
     volumes: Vector
     distances: Vector
     face_normals: Matrix
+    face_tilts: Matrix
     gradients: Matrix
 
 
@@ -109,6 +111,7 @@ class Mesh:
             face_kinds=np.repeat(self.kinds, 2).astype(np.int32),
             face_normals=np.repeat(halves, 2, axis=0),
             face_positions=points[face_nodes] - centre,
+            face_tilts=np.zeros((len(face_nodes), 2)),
         )
 
     def _to_both_ends(self, rows: Matrix) -> Matrix:

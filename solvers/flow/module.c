@@ -10,17 +10,16 @@
 #include <malloc.h>
 #endif
 
-enum {
-    MOST_NODES = 20000000,
-    MOST_EDGES = 4 * MOST_NODES
-}; /* so that int indices cannot overflow */
+/* So that int indices cannot overflow. */
+enum { MOST_NODES = 20000000, MOST_EDGES = 4 * MOST_NODES };
 
 typedef struct {
     PyObject_HEAD
     Borrowed geometry;
     int32_t *indices; /* a private copy: the caller could change its own after they were checked */
     Flow flow;
-    Ilu matrix;
+    Level *preconditioner; /* NULL until it is first needed */
+    int is_multilevel;
     Tangents tangents;
     double *scratch;
 } Core;
@@ -29,7 +28,7 @@ static Py_ssize_t state_size(const Core *core) { return (Py_ssize_t)core->flow.n
 
 static void core_free(Core *core) {
     release_arrays(&core->geometry);
-    ilu_free(&core->matrix);
+    multigrid_free(core->preconditioner);
     free_tangents(&core->tangents);
     free(core->indices);
     free(core->flow.fields);
@@ -37,7 +36,7 @@ static void core_free(Core *core) {
     Py_TYPE(core)->tp_free(core);
 }
 
-static bool borrow_geometry(Core *core, PyObject *const arrays[10]) {
+static bool borrow_geometry(Core *core, PyObject *const arrays[11]) {
     Borrowed *held = &core->geometry;
     Flow *flow = &core->flow;
     flow->volumes = borrow_doubles(held, arrays[0], "volumes", ANY_LENGTH, READ_ONLY);
@@ -54,6 +53,7 @@ static bool borrow_geometry(Core *core, PyObject *const arrays[10]) {
     flow->face_normals = borrow_doubles(held, arrays[8], "face_normals", faces * DIM, READ_ONLY);
     flow->face_positions =
         borrow_doubles(held, arrays[9], "face_positions", faces * DIM, READ_ONLY);
+    flow->face_tilts = borrow_doubles(held, arrays[10], "face_tilts", faces * DIM, READ_ONLY);
     if (held->failed) return false;
     bool is_sound =
         edges > 0 && faces > 0 && nodes <= MOST_NODES && edges <= MOST_EDGES && faces <= MOST_NODES;
@@ -71,7 +71,7 @@ static const int32_t *keep_indices(int32_t **room, const int32_t *indices, int c
     return copy;
 }
 
-static bool allocate(Core *core) {
+static bool allocate(Core *core, int threads) {
     Flow *flow = &core->flow;
     int32_t *room = core->indices = malloc(sizeof(int32_t) * 2 * (flow->edges + flow->faces));
     flow->fields = calloc((size_t)flow->nodes * NODE_SIZE, sizeof(double));
@@ -80,21 +80,25 @@ static bool allocate(Core *core) {
     flow->ends = keep_indices(&room, flow->ends, 2 * flow->edges);
     flow->face_nodes = keep_indices(&room, flow->face_nodes, flow->faces);
     flow->face_kinds = keep_indices(&room, flow->face_kinds, flow->faces);
-    return ilu_create(&core->matrix, flow->nodes, flow->edges, flow->ends);
+    divide_into_parts(flow, threads);
+    return true;
 }
 
 static PyObject *core_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
-    PyObject *a[10];
+    PyObject *a[11];
+    int threads, is_multilevel;
     Conditions c = {0};
-    if (!PyArg_ParseTuple(args, "(OOOOOOOOOO)(ddddddddd)", a, a + 1, a + 2, a + 3, a + 4, a + 5,
-                          a + 6, a + 7, a + 8, a + 9, &c.mach, &c.alpha, &c.viscosity, &c.vortex,
-                          &c.limiter, &c.acoustic_fix, &c.convective_fix, &c.jump_share,
-                          &c.reconstruction))
+    if (!PyArg_ParseTuple(args, "(OOOOOOOOOOO)(ddddddddd)ip", a, a + 1, a + 2, a + 3, a + 4, a + 5,
+                          a + 6, a + 7, a + 8, a + 9, a + 10, &c.mach, &c.alpha, &c.viscosity,
+                          &c.vortex, &c.limiter, &c.acoustic_fix, &c.convective_fix,
+                          &c.low_mach_fix, &c.reconstruction, &threads, &is_multilevel))
         return NULL;
+    if (threads < 1) return PyErr_Format(PyExc_ValueError, "threads must be 1 or more");
     Core *core = (Core *)type->tp_alloc(type, 0);
     if (!core) return NULL;
     core->flow.conditions = c;
-    if (borrow_geometry(core, a) && allocate(core)) return (PyObject *)core;
+    core->is_multilevel = is_multilevel;
+    if (borrow_geometry(core, a) && allocate(core, threads)) return (PyObject *)core;
     if (!PyErr_Occurred()) PyErr_NoMemory();
     Py_DECREF(core);
     return NULL;
@@ -122,14 +126,18 @@ static PyObject *core_precondition(Core *core, PyObject *args) {
     Borrowed held = {0};
     Flow damped = core->flow;
     Conditions *c = &damped.conditions;
-    if (!PyArg_ParseTuple(args, "Odddp", &array, &c->convective_fix, &c->centring, &c->jump_share,
+    if (!PyArg_ParseTuple(args, "Odddp", &array, &c->convective_fix, &c->centring, &c->low_mach_fix,
                           &is_transposed))
         return NULL;
-    const double *inertia = borrow_doubles(&held, array, "inertia", damped.nodes, READ_ONLY);
+    const double *pseudo_time =
+        borrow_doubles(&held, array, "pseudo_time", damped.nodes, READ_ONLY);
     if (held.failed) return finish(&held, NULL);
-    assemble_preconditioner(&damped, inertia, &core->matrix);
-    if (is_transposed) ilu_transpose(&core->matrix);
-    return finish(&held, PyBool_FromLong(ilu_factorise(&core->matrix)));
+    if (!core->preconditioner)
+        core->preconditioner = multigrid_create(&core->flow, core->is_multilevel);
+    if (!core->preconditioner) return finish(&held, PyErr_NoMemory());
+    assemble_preconditioner(&damped, pseudo_time, &core->preconditioner->matrix);
+    if (is_transposed) ilu_transpose(&core->preconditioner->matrix);
+    return finish(&held, PyBool_FromLong(multigrid_factorise(core->preconditioner)));
 }
 
 /* `problem` is (scales, right side, solution, tolerance, limit). */
@@ -141,7 +149,9 @@ static PyObject *solve(Core *core, Borrowed *held, LinearSystem system, PyObject
         return NULL;
     if (limit < 1 || limit > MOST_DIRECTIONS)
         return PyErr_Format(PyExc_ValueError, "the limit must be from 1 to %d", MOST_DIRECTIONS);
-    system.preconditioner = &core->matrix;
+    if (!core->preconditioner) return PyErr_Format(PyExc_RuntimeError, "call precondition first");
+    system.flow = &core->flow;
+    system.preconditioner = core->preconditioner;
     system.scales = borrow_doubles(held, a[0], "scales", state_size(core), READ_ONLY);
     const double *right_side =
         borrow_doubles(held, a[1], "right_side", state_size(core), READ_ONLY);
@@ -159,7 +169,7 @@ static PyObject *core_solve_step(Core *core, PyObject *args) {
     TimeStep step = {.flow = &core->flow, .nudged = core->scratch};
     step.state = borrow_doubles(&held, a[0], "state", state_size(core), READ_ONLY);
     step.residual = borrow_doubles(&held, a[1], "residual", state_size(core), READ_ONLY);
-    step.inertia = borrow_doubles(&held, a[2], "inertia", core->flow.nodes, READ_ONLY);
+    step.pseudo_time = borrow_doubles(&held, a[2], "pseudo_time", core->flow.nodes, READ_ONLY);
     LinearSystem system = {.apply = apply_time_step, .context = &step};
     return finish(&held, solve(core, &held, system, problem));
 }
@@ -194,10 +204,10 @@ static PyObject *core_pull_back(Core *core, PyObject *args) {
 }
 
 static PyObject *core_pull_back_geometry(Core *core, PyObject *args) {
-    PyObject *a[7];
+    PyObject *a[8];
     Borrowed held = {0};
     if (!has_tangents(core) ||
-        !PyArg_ParseTuple(args, "O(OOOOOO)", a, a + 1, a + 2, a + 3, a + 4, a + 5, a + 6))
+        !PyArg_ParseTuple(args, "O(OOOOOOO)", a, a + 1, a + 2, a + 3, a + 4, a + 5, a + 6, a + 7))
         return NULL;
     const Flow *flow = &core->flow;
     const double *weights = borrow_doubles(&held, a[0], "weights", state_size(core), READ_ONLY);
@@ -207,7 +217,8 @@ static PyObject *core_pull_back_geometry(Core *core, PyObject *args) {
     by.volumes = borrow_doubles(&held, a[3], "volumes", flow->nodes, WRITABLE);
     by.distances = borrow_doubles(&held, a[4], "distances", flow->nodes, WRITABLE);
     by.face_normals = borrow_doubles(&held, a[5], "face_normals", flow->faces * DIM, WRITABLE);
-    by.gradients = borrow_doubles(&held, a[6], "gradients", state_size(core) * DIM, WRITABLE);
+    by.face_tilts = borrow_doubles(&held, a[6], "face_tilts", flow->faces * DIM, WRITABLE);
+    by.gradients = borrow_doubles(&held, a[7], "gradients", state_size(core) * DIM, WRITABLE);
     if (held.failed) return finish(&held, NULL);
     pull_back(&core->tangents, weights, core->scratch);
     pull_back_geometry(&core->tangents, weights, &by);

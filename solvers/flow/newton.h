@@ -6,7 +6,7 @@
 
 typedef struct {
     Flow *flow;
-    const double *state, *residual, *inertia;
+    const double *state, *residual, *pseudo_time;
     double *nudged; /* room for one state */
 } TimeStep;
 

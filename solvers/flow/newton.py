@@ -6,17 +6,18 @@ import numpy as np
 
 from amf.arrays import Matrix
 from amf.errors import RunError
-from amf.solvers.flow.core import DENSITY, PRESSURE, TURBULENCE, VELOCITY, Flow
+from amf.solvers.flow.core import DENSITY, Flow
 
 COLD_CFL, INTERPOLATED_CFL, WARM_CFL = 5.0, 50.0, 500.0
 SMALLEST_CFL, LARGEST_CFL = 0.02, 1e12
 FACTORED_CFL = 1e4  # beyond it the incomplete factors get worse, not better
 
 KRYLOV_LIMIT = 80
-EARLY_TOLERANCE, LATE_TOLERANCE, LATE_ORDERS = 0.05, 0.01, 3.5
+EARLY_TOLERANCE, LATE_TOLERANCE, LATE_ORDERS = 0.05, 0.01, 4.5
 MOST_THERMAL_CHANGE = 0.3  # of density and pressure, in one step
 MOST_VELOCITY_CHANGE = 0.5  # of the free stream's
 SETTLED_CHANGE = 0.06  # the factors are kept while steps are smaller
+WATCHDOG_STEPS, WATCHDOG_RISE = 3, 10.0  # counted from the least residual so far
 
 
 class NotConverged(RunError):
@@ -38,6 +39,7 @@ class March:
         self._reference = max(flow.norm(flow.residual(flow.cleared(flow.first_guess()))), 1e-3)
         self.residual = flow.residual(self.state)
         self._norm = flow.norm(self.residual)
+        self._least_norm, self._best_step = self._norm, self.steps
         self._factored_cfl = 0.0  # while there are no usable factors
 
     @property
@@ -81,25 +83,41 @@ class March:
         elif share == 1 and gain > 0.7:
             self.cfl = min(self.cfl * min(1.5 * gain, 10.0), LARGEST_CFL)
 
+    def _allowed_norm(self) -> float:
+        """The residual rises while a shock crosses cells, and curbed steps would make it crawl.
+
+        So a few steps may go well uphill, as under a watchdog; after them, Newton's hardly may.
+        """
+        is_lenient = self.steps - self._best_step <= WATCHDOG_STEPS
+        steady = self._norm * (2.0 if self.cfl < 1e3 else 1.2)
+        return max(steady, WATCHDOG_RISE * self._least_norm * is_lenient)
+
     def _advance(self, change: Matrix) -> float:
         """Move by as much of `change` as stays physical and does not blow up; return that share."""
         state, flow = self.state, self.flow
-        thermal = [DENSITY, PRESSURE]
+        thermal, turbulent = [DENSITY, flow.pressure], slice(flow.pressure + 1, None)
         share = 1 / max(
             np.abs(change[:, thermal] / state[:, thermal]).max() / MOST_THERMAL_CHANGE,
-            np.abs(change[:, VELOCITY]).max() / (MOST_VELOCITY_CHANGE * flow.conditions.mach),
+            np.abs(change[:, flow.velocity]).max() / (MOST_VELOCITY_CHANGE * flow.conditions.mach),
             1.0,
         )
-        # The residual must be let rise while a shock travels, but hardly in Newton's method.
-        allowed = self._norm * (2.0 if self.cfl < 1e3 else 1.2)
-        turbulence = state[:, TURBULENCE:]
+        allowed = self._allowed_norm()
+        turbulence = state[:, turbulent]
         least_turbulence = np.minimum(0.1 * turbulence, turbulence) - 1e-3
         for _ in range(4):
             trial = state + share * change
-            trial[:, TURBULENCE:] = np.maximum(trial[:, TURBULENCE:], least_turbulence)
+            trial[:, turbulent] = np.maximum(trial[:, turbulent], least_turbulence)
             residual = flow.residual(trial)
             if (norm := flow.norm(residual)) < allowed:
                 self.state, self.residual, self._norm = trial, residual, norm
+                if norm < self._least_norm:
+                    self._least_norm, self._best_step = norm, self.steps
                 return float(share)
             share *= 0.4
         return 0.0
+
+
+def marched(flow: Flow, state: Matrix, cfl: float, orders: float, most_steps: int) -> March:
+    march = March(flow, state, cfl)
+    march.converge(orders, most_steps)
+    return march

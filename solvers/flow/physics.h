@@ -12,8 +12,7 @@
 #endif
 
 enum {
-    EDGE_INPUTS = 2 * NODE_SIZE + 2 * DIM,
-    FACE_INPUTS = UNKNOWNS + DIM + 2,
+    FACE_INPUTS = UNKNOWNS + 2 * DIM + 2,
     CELL_INPUTS = NODE_SIZE + 2,
 };
 
@@ -22,12 +21,12 @@ typedef union {
         Node end[2];
         scalar normal[DIM], span[DIM];
     };
-    scalar flat[EDGE_INPUTS];
+    scalar flat[2 * NODE_SIZE + 2 * DIM];
 } Edge;
 
 typedef union {
     struct {
-        scalar q[UNKNOWNS], lift, normal[DIM], alpha_change;
+        scalar q[UNKNOWNS], lift, normal[DIM], tilt[DIM], alpha_change;
     };
     scalar flat[FACE_INPUTS];
 } Face;
@@ -69,7 +68,7 @@ INLINE void edge_flux(const Conditions *conditions, const Edge *edge, bool is_se
 INLINE void expand_from_reservoir(const Conditions *conditions, scalar state[UNKNOWNS]) {
     scalar gain = dot(state + VELOCITY, state + VELOCITY) - conditions->mach * conditions->mach;
     scalar temperature = 1 - 0.5 * (GAMMA - 1) * gain;
-    state[DENSITY] = power(temperature, 1 / (GAMMA - 1));
+    state[DENSITY] = square(temperature) * root(temperature); /* the power 1 / (GAMMA - 1) */
     state[PRESSURE] = state[DENSITY] * temperature * (1 / GAMMA);
 #if VISCOUS
     state[TURBULENCE] = constant(FAR_TURBULENCE);
@@ -94,11 +93,22 @@ INLINE void far_state(const Conditions *conditions, const Face *face, const doub
     expand_from_reservoir(conditions, state);
 }
 
+/* The flow follows the wall that the face stands for, so it crosses a face that is tilted from it:
+ * the transpiration condition (Courty 2003, part 2, 1.1.3). */
+INLINE void wall_flux(const Face *face, scalar flux[UNKNOWNS]) {
+    const scalar *q = face->q, *velocity = q + VELOCITY;
+    scalar outflow = dot(velocity, face->tilt), mass = q[DENSITY] * outflow;
+    FOR_UNKNOWNS(k) flux[k] = mass * q[k];
+    flux[DENSITY] = mass;
+    FOR_AXES(axis) flux[VELOCITY + axis] += q[PRESSURE] * face->normal[axis];
+    flux[PRESSURE] =
+        GAMMA / (GAMMA - 1) * q[PRESSURE] * outflow + 0.5 * mass * dot(velocity, velocity);
+}
+
 INLINE void face_flux(const Conditions *conditions, const Face *face, FaceKind kind,
                       const double position[DIM], scalar flux[UNKNOWNS]) {
     if (is_wall(kind)) {
-        FOR_UNKNOWNS(k) flux[k] = constant(0);
-        FOR_AXES(axis) flux[VELOCITY + axis] = face->q[PRESSURE] * face->normal[axis];
+        wall_flux(face, flux);
         return;
     }
     scalar outside[UNKNOWNS];
@@ -112,7 +122,7 @@ INLINE void face_flux(const Conditions *conditions, const Face *face, FaceKind k
         outside[PRESSURE] = constant(1 / GAMMA);
     }
     Conditions upwind = *conditions; /* a boundary needs its waves whole */
-    upwind.jump_share = 1;
+    upwind.low_mach_fix = 1;
     roe_flux(&upwind, face->q, outside, face->normal, flux);
 }
 
@@ -128,6 +138,7 @@ INLINE Face load_face(const Flow *flow, int index) {
     Face face = {.lift = constant(flow->lift), .alpha_change = constant(0)};
     FOR_UNKNOWNS(k) face.q[k] = constant(flow->fields[flow->face_nodes[index] * NODE_SIZE + k]);
     FOR_AXES(axis) face.normal[axis] = constant(flow->face_normals[index * DIM + axis]);
+    FOR_AXES(axis) face.tilt[axis] = constant(flow->face_tilts[index * DIM + axis]);
     return face;
 }
 

@@ -9,10 +9,15 @@ from amf.solvers.airfoil.inputs import checked
 from amf.solvers.airfoil.shape import Shape, load
 from amf.solvers.cylinder.equations import Equations
 from amf.solvers.cylinder.reduced import Reduced
+from amf.solvers.flow import core
 from amf.solvers.flow.channel import channel_mesh
 from amf.solvers.flow.core import Conditions, Flow
 from amf.solvers.flow.mesh import Boundary
 from amf.solvers.tsd import _tsd
+from amf.solvers.wing import analysis as wing
+from amf.solvers.wing.case import Case
+from amf.solvers.wing.grids import SIZES, m6_grid
+from amf.solvers.wing.inputs import Inputs
 
 
 def channel():
@@ -76,6 +81,8 @@ def test_the_core_checks_its_states_and_survives_bad_numbers():
         flow.residual(flow.free_stream()[:-1])
     with pytest.raises(RuntimeError, match="differentiate first"):
         flow.pull_back(flow.free_stream())
+    with pytest.raises(RuntimeError, match="precondition first"):
+        flow.solve_step(flow.free_stream(), flow.free_stream(), 1.0, 0.1, 5)
     assert np.isnan(flow.residual(np.full(flow.shape, np.nan))).all()
     assert not flow.precondition(1.0)
 
@@ -104,3 +111,29 @@ def test_the_reduced_models_adjoint_agrees_with_differences_and_sizes_are_checke
     assert model.drag(1, 0.3, with_gradient=True)[2] == pytest.approx(slope, rel=1e-4, abs=1e-9)
     with pytest.raises(ValueError, match="products"):
         model._replace(products=products[1:]).drag(1, 0.3)
+
+
+def test_threads_change_no_bit_of_a_step_or_of_an_adjoint():
+    mesh = channel_mesh(260, 100, np.zeros(259, dtype=int), Boundary.SLIP_WALL)
+    x, y = np.indices((260, 100)).reshape(2, -1) / 99
+    geometry = mesh.geometry(np.c_[x, y + 0.05 * (1 - y) * np.sin(x) ** 2], 1 + 0 * x, (0, 0))
+
+    def results(threads):
+        flow = Flow(geometry, Conditions(0.5, threads=threads))
+        state = flow.free_stream()
+        residual = flow.residual(state)
+        flow.differentiate()
+        assert flow.precondition(10.0)
+        step, left = flow.solve_step(state, residual, 10.0, 0.01, 10)
+        assert left < 0.05
+        assert flow.precondition(10.0, transposed=True)
+        return step, flow.solve_transpose(residual, 0.01, 3)
+
+    assert np.array_equal(results(1), results(3))
+
+
+def test_the_wing_is_solved_and_differentiated_on_several_levels(monkeypatch):
+    monkeypatch.setattr(core, "_MULTILEVEL_NODES", 0)
+    case = Case(m6_grid(SIZES["coarse"]), Inputs("", 0.5, 2.0))
+    found = wing.analyse(case, None, ["cl"], ["alpha"])
+    assert found.gradients["cl"]["alpha"] == pytest.approx(found.loads["cl"] / 2, rel=0.02)

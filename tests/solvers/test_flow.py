@@ -6,7 +6,10 @@ import pytest
 from amf import InputError, RunError
 from amf.solvers.airfoil import field_solver
 from amf.solvers.airfoil.analysis import STATE_FILE, analyse
+from amf.solvers.airfoil.grids import grid_size
 from amf.solvers.airfoil.inputs import checked
+from amf.solvers.airfoil.shape import Shape, load
+from amf.solvers.flow import core
 from amf.solvers.flow.plate import skin_friction
 
 CASE_6 = {"airfoil": "rae2822", "mach": 0.729, "alpha": 2.31, "reynolds": 6.5e6}
@@ -155,6 +158,10 @@ def test_a_flow_that_has_not_converged_gives_no_numbers(monkeypatch):
         ({"model": "rans", "reynolds": 100}, "turbulent"),
         ({"model": "rans", "reynolds": None}, "reynolds is missing"),
         ({"model": "rnas"}, "Did you mean 'rans'"),
+        ({"mesh": "custom"}, "needs nodes"),
+        ({"mesh": "custom", "nodes": 999}, "outside its range"),
+        ({"mesh": "custom", "nodes": 2000, "model": "tsd"}, "only euler and rans"),
+        ({"threads": 0}, "threads = 0"),
         ({"upper": [0, 0]}, "6 to 200"),
         ({"mach": float("nan")}, "finite"),
         ({"airfoil": "rae282"}, "Did you mean 'rae2822'"),
@@ -163,3 +170,43 @@ def test_a_flow_that_has_not_converged_gives_no_numbers(monkeypatch):
 def test_what_a_model_cannot_do_is_refused(change, said):
     with pytest.raises(InputError, match=said):
         solve(**CASE_6 | change)
+
+
+@pytest.mark.parametrize("is_viscous", [False, True])
+@pytest.mark.parametrize("nodes", [1000, 1234, 30_000, 2_000_000])
+def test_a_custom_mesh_has_about_the_nodes_asked_for(nodes, is_viscous):
+    around, outward = grid_size("custom", nodes, is_viscous=is_viscous)
+    lines = around + is_viscous * 2 * round(around / 7)
+    assert lines * outward == pytest.approx(nodes, rel=0.05)
+
+
+@pytest.mark.parametrize("model", ["euler", "rans"])
+def test_the_smallest_custom_mesh_solves_and_named_meshes_ignore_nodes(model):
+    given = CASE_6 | {"model": model, "nodes": 1000}
+    small, named = solve(**given, mesh="custom"), solve(**given)
+    assert small.effort["nodes"] == pytest.approx(1000, rel=0.05)
+    assert named.effort["nodes"] > 2000
+    assert small.outputs["cl"] == pytest.approx(named.outputs["cl"], rel=0.25)
+
+
+@pytest.mark.slow
+def test_eulers_extrapolated_lift_is_vassberg_and_jamesons():
+    given = {"airfoil": "naca0012", "mach": 0.8, "alpha": 1.25, "mesh": "custom"}
+    coarse, fine = (solve(**given, nodes=nodes).outputs for nodes in (40_000, 160_000))
+    # A captured shock makes the order at least 1 and at most 2: both limits must lie in the range.
+    for order in (1, 2):
+        assert 0.348 <= fine["cl"] + (fine["cl"] - coarse["cl"]) / (2**order - 1) <= 0.356
+
+
+def test_coarser_levels_save_iterations_and_change_no_answer(monkeypatch):
+    def drag_slope_and_work(least_nodes):
+        monkeypatch.setattr(core, "_MULTILEVEL_NODES", least_nodes)
+        solver = field_solver.FieldSolver(Shape(load("naca0012")), core.Conditions(0.6, 0.03))
+        case, march = solver.solve((184, 43))
+        slope = case.gradients(march.state, ["cd"])["cd"][0]
+        return case.loads(march.state, march.residual)["cd"], slope, case.flow.work
+
+    several, one = drag_slope_and_work(0), drag_slope_and_work(np.inf)
+    assert several[0] == pytest.approx(one[0], abs=1e-9)
+    assert several[1] == pytest.approx(one[1], abs=1e-7)
+    assert several[2] < 0.8 * one[2]

@@ -1,0 +1,55 @@
+"""A surface of triangles and quadrilaterals in space: its nodes' normals, and their derivative."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from amf.arrays import Matrix
+from amf.solvers.flow.mesh import Indices, scatter
+
+
+class Surface:
+    """`faces` holds a table for each number of corners. They turn anticlockwise about the normal.
+
+    `nodes` lists the mesh's nodes that lie on the surface. All else is numbered as that list is.
+    """
+
+    def __init__(self, faces: Sequence[Indices]) -> None:
+        self.nodes = np.unique(np.concatenate([table.ravel() for table in faces]))
+        self.faces = [np.searchsorted(self.nodes, table) for table in faces if len(table)]
+
+    @cached_property
+    def sides(self) -> Indices:
+        """Each pair of neighbours once."""
+        pairs = np.vstack([np.c_[f.ravel(), np.roll(f, 1, axis=1).ravel()] for f in self.faces])
+        return np.unique(np.sort(pairs, axis=1), axis=0)
+
+    def triangles(self) -> Indices:
+        return np.vstack([f[:, [0, k - 1, k]] for f in self.faces for k in range(2, f.shape[1])])
+
+    def normals(self, points: Matrix) -> Matrix:
+        """Return the normal of each node's share of the surface, times its area."""
+        normals = np.zeros_like(points)
+        for table in self.faces:
+            shares = np.cross(*_diagonals(points[table]))
+            normals += scatter(table.ravel(), shares.reshape(-1, 3), len(points))
+        return normals
+
+    def pull_back(self, points: Matrix, by_normals: Matrix) -> Matrix:
+        """Differentiate sum(by_normals * normals) by the points."""
+        by_points = np.zeros_like(points)
+        for table in self.faces:
+            inward, across = _diagonals(points[table])
+            by_inward = np.cross(across, by_normals[table])
+            by_across = np.cross(by_normals[table], inward) / 4
+            by_corners = by_inward.mean(axis=1, keepdims=True) - by_inward
+            by_corners += np.roll(by_across, -1, axis=1) - np.roll(by_across, 1, axis=1)
+            by_points += scatter(table.ravel(), by_corners.reshape(-1, 3), len(points))
+        return by_points
+
+
+def _diagonals(corners: Matrix) -> tuple[Matrix, Matrix]:
+    """Return those of each corner's share of its face, the second of them halved."""
+    across = (np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)) / 4
+    return corners.mean(axis=1, keepdims=True) - corners, across

@@ -1,0 +1,127 @@
+"""One analysis of the wing: converged, or advanced by a few steps for the one-shot method."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from amf.arrays import Matrix
+from amf.errors import RunError
+from amf.solvers.flow import newton, one_shot
+from amf.solvers.flow.adjoint import Adjoint
+from amf.solvers.flow.newton import March
+from amf.solvers.wing.case import Case
+from amf.solvers.wing.grids import SIZES, Grid, M6Grid, m6_grid
+from amf.solvers.wing.inputs import Inputs
+from amf.wrap import Advance
+
+ORDERS, ROUGH_ORDERS, ADJOINT_ORDERS = 10.0, 2.5, 7.0
+WARM_STEPS, COLD_STEPS = 40, 200
+
+
+class Analysis(NamedTuple):
+    case: Case
+    state: Matrix
+    multipliers: dict[str, Matrix]  # of each load that has a gradient
+    loads: dict[str, float]
+    gradients: dict[str, dict[str, Any]]
+    progress: dict[str, float]
+
+    def outputs(self) -> dict[str, Any]:
+        return {**self.loads, **self.case.curves(self.state)}
+
+    def arrays(self) -> dict[str, Any]:
+        """Return what a later analysis can start from."""
+        return {"state": self.state, **self.multipliers}
+
+
+def grid_of(inputs: Inputs) -> Grid:
+    if inputs.mesh in SIZES:
+        return m6_grid(SIZES[inputs.mesh])
+    from amf.solvers.wing.mesh_file import read_grid  # slow to import, and needs the extra
+
+    return read_grid(inputs.mesh, inputs.up, inputs.area)
+
+
+def analyse(
+    case: Case,
+    warm: Mapping[str, Matrix] | None = None,
+    gradients_of: Sequence[str] = (),
+    variables: Collection[str] = (),
+    advance: Advance | None = None,
+) -> Analysis:
+    """`warm` holds the arrays of an earlier analysis; those of another mesh are ignored."""
+    flow = case.flow
+    warm = {k: v for k, v in (warm or {}).items() if v.shape == flow.shape and np.isfinite(v).all()}
+    if not warm.keys() >= {"state", *gradients_of}:
+        advance = None
+    march = one_shot.advanced_state(flow, warm["state"], advance, ORDERS) if advance else None
+    march = march or converged(case, ORDERS, warm.get("state"))
+    state = march.state
+    multipliers, misfit = _adjoints(case, state, gradients_of, warm, advance)
+    gradients = case.gradients(state, multipliers, variables) if gradients_of else {}
+    loads = case.loads(state) | (case.lagrangians(state, multipliers) if advance else {})
+    progress = {
+        "nodes": len(state),
+        "steps": march.steps,
+        "orders": round(march.orders, 1),
+        "state_residual": flow.norm(march.residual),
+        "adjoint_residual": misfit,
+        "work": flow.work,
+    }
+    return Analysis(case, state, multipliers, loads, gradients, progress)
+
+
+def _adjoints(
+    case: Case,
+    state: Matrix,
+    names: Sequence[str],
+    warm: Mapping[str, Matrix],
+    advance: Advance | None,
+) -> tuple[dict[str, Matrix], float]:
+    """Return each load's multipliers, and the largest residual as a share of its right side."""
+    if not names:
+        return {}, 0.0
+    flow, multipliers, misfits = case.flow, {}, []
+    adjoint = Adjoint(flow, state)
+    for name in names:
+        output = case.output(name, state)
+        unit = flow.norm(output.by_state) or 1.0
+        if advance:
+            multipliers[name] = one_shot.advanced_adjoint(
+                adjoint, output, warm[name], advance, unit
+            )
+        else:
+            multipliers[name] = adjoint.solve(output, ADJOINT_ORDERS, warm.get(name))
+        misfits.append(flow.norm(adjoint.residual(output, multipliers[name])) / unit)
+    return multipliers, max(misfits)
+
+
+def converged(case: Case, orders: float, warm: Matrix | None = None) -> March:
+    """Start warm, or from a cheaper flow, or else from the free stream."""
+    if warm is not None:
+        with suppress(newton.NotConverged):
+            return newton.marched(case.flow, warm, newton.WARM_CFL, orders, WARM_STEPS)
+    with suppress(RunError):
+        if (rough := _rough_state(case)) is not None:
+            return newton.marched(
+                case.flow, rough, newton.INTERPOLATED_CFL, orders, COLD_STEPS // 2
+            )
+    return newton.marched(case.flow, case.flow.first_guess(), newton.COLD_CFL, orders, COLD_STEPS)
+
+
+def _rough_state(case: Case) -> Matrix | None:
+    """Return the flow on the next coarser mesh, or that of first order."""
+    grid, inputs = case.grid, case.inputs
+    if isinstance(grid, M6Grid) and (smaller := [s for s in SIZES.values() if s < grid.size]):
+        coarse = m6_grid(max(smaller))
+        cheaper = Case(coarse, inputs._replace(skin=inputs.plain().skin))
+        state = grid.interpolated(coarse, converged(cheaper, ROUGH_ORDERS).state)
+    elif inputs.order == 2:
+        cheaper = Case(grid, inputs._replace(order=1))
+        state = converged(cheaper, ROUGH_ORDERS).state
+    else:
+        return None
+    case.flow.work += cheaper.flow.work * cheaper.flow.shape[0] / len(state)
+    return state

@@ -1,0 +1,142 @@
+"""One wing on one grid in one stream: its equations, its loads, and their derivatives."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.errors import InputError
+from amf.solvers.flow.adjoint import Output
+from amf.solvers.flow.core import GAMMA, Conditions, Flow
+from amf.solvers.wing import shape
+from amf.solvers.wing.boom import Box
+from amf.solvers.wing.grids import Grid
+from amf.solvers.wing.inputs import Inputs
+
+LOADS = ("cl", "cd", "boom")
+SECTION, SIGNATURE = 0.65, 0.44  # where these outputs are taken, in semispans
+_STEP = 1e-6
+
+
+class Case:
+    """`skin` is the wing's shape. Unless the mesh is moved there, transpiration stands for it."""
+
+    def __init__(self, grid: Grid, inputs: Inputs) -> None:
+        self.grid, self.inputs = grid, inputs
+        lofting, normal = shape.lofting_moves(grid, inputs), shape.normal_moves(grid, inputs)
+        self.skin = grid.points[grid.skin.nodes] + lofting + normal
+        shape.check_skin(grid, self.skin)
+        moves = lofting + normal * inputs.is_moved
+        self.points = grid.points + grid.follow(moves) if moves.any() else grid.points
+        geometry = grid.mesh.geometry(self.points) if moves.any() else grid.geometry
+        self._normals = grid.skin.normals(self.skin)
+        self._faces = slice(len(self.skin))  # the skin is the first patch
+        tilts = np.zeros_like(geometry.face_normals)
+        tilts[self._faces] = geometry.face_normals[self._faces] - self._normals
+        conditions = Conditions(
+            inputs.mach,
+            np.radians(inputs.alpha),
+            is_second_order=inputs.order == 2,
+            threads=inputs.threads,
+        )
+        self.flow = Flow(geometry._replace(face_tilts=tilts), conditions)
+        sine, cosine = np.sin(conditions.alpha), np.cos(conditions.alpha)
+        # What a unit of Cp on a unit normal along each axis adds to each force.
+        self._levers = {
+            "cl": np.array([-sine, cosine, 0]) / grid.area,
+            "cd": np.array([cosine, sine, 0]) / grid.area,
+        }
+
+    @cached_property
+    def _box(self) -> Box:
+        return Box(self.grid.mesh, self.points, self.flow.geometry, self.inputs.box)
+
+    def _pressure(self, state: Matrix) -> Vector:
+        """Return it in units of the far field's."""
+        return GAMMA * state[:, self.flow.pressure]
+
+    def skin_cp(self, state: Matrix) -> Vector:
+        excess = self._pressure(state)[self.grid.skin.nodes] - 1
+        return np.asarray(2 * excess / (GAMMA * self.inputs.mach**2))
+
+    def loads(self, state: Matrix) -> dict[str, float]:
+        force = self.skin_cp(state) @ self._normals
+        forces = {name: float(force @ lever) for name, lever in self._levers.items()}
+        return forces | {"boom": self._box.boom(self._pressure(state))}
+
+    def curves(self, state: Matrix) -> dict[str, Vector]:
+        x, y, cp = self.section(state, SECTION)
+        along, signature = self._box.signature(self._pressure(state), SIGNATURE * self.grid.span)
+        section = {"cp": cp, "cp_x": x, "shape_x": x, "shape_y": y}
+        return section | {"signature": signature, "signature_x": along}
+
+    def section(self, state: Matrix, share_of_span: float) -> tuple[Vector, Vector, Vector]:
+        """Return x and y in local chords, and Cp, from the tail over the top and back."""
+        grid, sides = self.grid, self.grid.skin.sides
+        built = grid.points[grid.skin.nodes]
+        beyond = built[sides, 2] - share_of_span * grid.span
+        is_cut = (beyond[:, 0] < 0) != (beyond[:, 1] < 0)
+        shares = beyond[is_cut, ::-1] * [1, -1] / np.diff(beyond[is_cut])
+        table = np.c_[built[:, 0], grid.directions[:, 1], self.skin[:, :2], self.skin_cp(state)]
+        rows = np.einsum("se,sek->sk", shares, table[sides[is_cut]])
+        aft, is_upper = rows[:, 0] - rows[:, 0].min(), rows[:, 1] > 0
+        rows = rows[np.argsort(np.where(is_upper, -aft, aft))]
+        rows = np.vstack([rows, rows[0]] if rows[0, 0] > rows[-1, 0] else [rows[-1], rows])
+        nose, chord = rows[:, 0].min(), np.ptp(rows[:, 0])
+        return (rows[:, 2] - nose) / chord, rows[:, 3] / chord, rows[:, 4]
+
+    def output(self, name: str, state: Matrix) -> Output:
+        output = Output(np.zeros(self.flow.shape), np.zeros(self.flow.shape))
+        by_pressure = output.by_state[:, self.flow.pressure]
+        if name in self._levers:
+            per_cp = self._normals @ self._levers[name]
+            by_pressure[self.grid.skin.nodes] = 2 * per_cp / self.inputs.mach**2
+        else:
+            by_pressure[:] = GAMMA * self._box.by_pressure(self._pressure(state))
+        return output
+
+    def lagrangians(self, state: Matrix, multipliers: Mapping[str, Matrix]) -> dict[str, float]:
+        """Each errs by the product of the state's error and its multipliers', far below a load."""
+        loads, residual = self.loads(state), self.flow.residual(state)
+        return {name: loads[name] + float(np.vdot(m, residual)) for name, m in multipliers.items()}
+
+    def gradients(
+        self, state: Matrix, multipliers: Mapping[str, Matrix], variables: Collection[str]
+    ) -> dict[str, dict[str, Any]]:
+        """By load and then by variable. The flow must have been differentiated at this state."""
+        gradients: dict[str, dict[str, Any]] = {name: {} for name in multipliers}
+        for variable in variables:
+            if variable == "skin":
+                columns = [self._by_skin(name, state, m) for name, m in multipliers.items()]
+            else:
+                columns = list(self._by_differences(variable, state, multipliers).T)
+            for name, column in zip(multipliers, columns, strict=True):
+                gradients[name][variable] = column
+        return gradients
+
+    def _by_skin(self, name: str, state: Matrix, multipliers: Matrix) -> Vector:
+        if self.inputs.is_moved:
+            raise InputError("the gradient by skin is that of transpiration: leave moved out")
+        by_normals = -self.flow.pull_back_geometry(multipliers)[0].face_tilts[self._faces]
+        if name in self._levers:
+            by_normals += np.outer(self.skin_cp(state), self._levers[name])
+        by_points = self.grid.skin.pull_back(self.skin, by_normals)
+        return np.asarray(
+            np.einsum("na,na->n", by_points, shape.unit_moves(self.grid, self.inputs))
+        )
+
+    def _by_differences(
+        self, variable: str, state: Matrix, multipliers: Mapping[str, Matrix]
+    ) -> Matrix:
+        """The Lagrangian is stationary in the state, so its differences need no flow solve."""
+        value = getattr(self.inputs, variable)
+
+        def at(step: Vector) -> Vector:
+            changed: dict[str, Any] = {variable: value + (step if np.ndim(value) else step[0])}
+            case = Case(self.grid, self.inputs._replace(**changed))
+            return np.array([*case.lagrangians(state, multipliers).values()])
+
+        steps = _STEP * np.eye(np.size(value))
+        return np.array([at(step) - at(-step) for step in steps]) / (2 * _STEP)
