@@ -87,8 +87,9 @@ class March:
         """The residual rises while a shock crosses cells, and curbed steps would make it crawl.
 
         So a few steps may go well uphill, as under a watchdog; after them, Newton's hardly may.
+        A turbulent layer takes longer to recover from such a step than the shock gains by it.
         """
-        is_lenient = self.steps - self._best_step <= WATCHDOG_STEPS
+        is_lenient = self.steps - self._best_step <= WATCHDOG_STEPS and not self.flow.is_viscous
         steady = self._norm * (2.0 if self.cfl < 1e3 else 1.2)
         return max(steady, WATCHDOG_RISE * self._least_norm * is_lenient)
 
