@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from statistics import fmean
+from statistics import fmean, geometric_mean
 from typing import NamedTuple
 
 from amf.studies.airfoil.cases import CASES, LIFT_TO_DRAG, TARGET_CP, Case
@@ -80,7 +80,7 @@ CLAIMS = [
     Claim(
         "Optimising the cheap solver and then the truth loses to direct.",
         [SEQUENTIAL_CASE],
-        lambda outcome: 100 * (1 / (outcome.saving("sequential") or math.nan) - 1),
+        lambda outcome: 100 * (1 / outcome.saving("sequential") - 1),
         COUNT_MARGIN,
         "Its extra gradients of the truth, in percent",
     ),
@@ -116,7 +116,8 @@ def across_cases(outcomes: Sequence[Outcome]) -> list[Conclusion]:
 
 
 def mean_saving(outcomes: Sequence[Outcome], method: str, measure: str = "high_gradients") -> float:
-    return fmean(outcome.saving(method, measure) for outcome in outcomes)
+    """Marduel does not say which mean he takes; the geometric one gives his figures."""
+    return geometric_mean(outcome.saving(method, measure) for outcome in outcomes)
 
 
 def _factor_of_three(outcomes: Sequence[Outcome]) -> Conclusion:
@@ -125,7 +126,7 @@ def _factor_of_three(outcomes: Sequence[Outcome]) -> Conclusion:
     return Conclusion(
         "On average they divide the gradients of the truth by about 3.",
         fmean(means.values()) >= (1 - COUNT_MARGIN / 100) * min(MEAN_SAVINGS.values()),
-        f"The mean factors are {' and '.join(listed)}.",
+        f"The geometric means are {' and '.join(listed)}.",
     )
 
 

@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     def saving(self, method: str, measure: str = "high_gradients") -> float:
         """Return direct's cost over the method's, for as good a design."""
         own, direct = (getattr(spent, measure) for spent in self.overtaking(method))
-        return float(direct / own) if own else float("nan")
+        return float(max(direct, 1) / max(own, 1))  # matching no gain takes no gradient
 
     def share_of_gain(self, method: str) -> float:
         return self.tallies[method].share_of(self.tallies["direct"])

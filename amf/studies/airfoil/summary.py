@@ -49,7 +49,7 @@ def _savings(six: Sequence[Outcome]) -> Table:
         ".1f",
     )
     means = [claims.mean_saving(six, *column) for column in columns.values()]
-    rows.append(Row("Mean", means, [*MEAN_SAVINGS.values(), *[None] * 4], ".1f"))
+    rows.append(Row("Geometric mean", means, [*MEAN_SAVINGS.values(), *[None] * 4], ".1f"))
     caption = "Direct's cost over each method's, for as good a design"
     return Table(caption, list(columns), rows)
 
