@@ -1,5 +1,6 @@
 """What an engineer asks next: which variables matter, and what each active constraint costs."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,8 +16,9 @@ UNKNOWN = "the runs cannot tell"
 _MOST_VARIABLES = 200
 _MOST_ACTIVE = 40
 _SHOWN_CONSTRAINTS = 3
-_LOOSEST = 0.25  # the largest standard error of a figure that is shown, as a share of it
+_LOOSEST = 0.35  # the largest standard error of a figure that is shown, as a share of it
 _NEGLIGIBLE = 0.2  # of the largest effect
+_NOTHING = 1e-4
 _UNBALANCED = 0.2  # of the objective's gradient
 
 
@@ -32,7 +34,13 @@ class Figure(NamedTuple):
     def most(self) -> float:
         return abs(self.value) + 2 * self.error
 
+    @property
+    def least(self) -> float:
+        return abs(self.value) - self.error
+
     def text(self, largest: float = 0.0) -> str:
+        if self.most < _NOTHING * largest:
+            return "0"
         if self.is_known:
             margin = f" \N{PLUS-MINUS SIGN} {2 * self.error:.1g}"
             return (
@@ -44,7 +52,12 @@ class Figure(NamedTuple):
 class Effect(NamedTuple):
     variable: str
     move: str
+    linear: Figure  # the objective's change by its slope alone
     changes: list[Figure]  # one for each of `Insight.functions`
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [self.linear, *self.changes]
 
 
 class Price(NamedTuple):
@@ -62,9 +75,11 @@ class Insight:
     no_effects: str = ""  # why there are none
     no_prices: str = ""
 
-    def largest(self, column: int) -> float:
-        figures = (effect.changes[column] for effect in self.effects)
-        return max((abs(each.value) for each in figures if each.is_known), default=0.0)
+    def largest(self) -> list[float]:
+        """Return the largest known size in each column; the objective's two share a scale."""
+        columns = zip(*(effect.figures for effect in self.effects), strict=True)
+        sizes = [max(abs(each.value) * each.is_known for each in column) for column in columns]
+        return [max(sizes[:2])] * 2 + sizes[2:]
 
 
 class _Scaling:
@@ -111,7 +126,8 @@ class _Surroundings:
         others = np.empty((len(history.values), 0)) if every is None else every[:, 1:]
         values = np.nan_to_num(np.hstack([history.values, history.campaign["sign"] * others]))
         self.other_objectives = list(range(history.values.shape[1], values.shape[1]))
-        self.fit = LocalFit(scaling.steps(history.designs), values - values[history.best_index])
+        changes = values - values[history.best_index]
+        self.fit = LocalFit(scaling.steps(history.designs), changes)
         self.slopes = np.array((history.end or {}).get("slopes", []), dtype=float)
 
     def gradient(self, function: int) -> Estimate:
@@ -119,8 +135,23 @@ class _Surroundings:
             return Estimate(self.slopes[function], np.zeros(2 * self.slopes.shape[1:]))
         return self.fit.gradient(function)
 
+    def changes(self, shares: Vector, function: int) -> Estimate:
+        if self.fit.is_possible:
+            return self.fit.changes(np.diag(shares), function)
+        return Estimate(np.zeros(len(shares)), np.diag(np.full(len(shares), np.inf)))
+
 
 def insight(history: History) -> Insight:
+    """It is worked out as a campaign ends, which no arithmetic of its own may spoil."""
+    with (
+        suppress(np.linalg.LinAlgError, FloatingPointError),
+        np.errstate(all="raise", under="ignore"),
+    ):
+        return _insight(history)
+    return Insight(no_effects="The runs are too unlike in size to tell.")
+
+
+def _insight(history: History) -> Insight:
     if len(history.campaign["labels"]) > _MOST_VARIABLES:
         why = f"This is worked out for up to {_MOST_VARIABLES} variables."
         return Insight(no_effects=why, no_prices=why)
@@ -131,14 +162,15 @@ def insight(history: History) -> Insight:
     names = history.campaign.get("objectives", [history.campaign["objective"]])[: len(aims)]
     found = Insight([*names, *(history.problem["labels"][k] for k in held)], len(aims))
     too_few = f"There are too few runs of {history.truth} near the best design to tell."
-    if around.fit.is_possible:
+    can_tell = around.fit.is_possible or bool(around.slopes.size)
+    if can_tell:
         signs = {k: float(history.campaign["sign"] if k in aims else 1) for k in aims + held}
-        found.effects = _effects(around.fit, scaling, signs)
-    if not any(figure.is_known for effect in found.effects for figure in effect.changes):
+        found.effects = _effects(around, scaling, signs)
+    if not any(figure.is_known for effect in found.effects for figure in effect.figures):
         found.effects, found.no_effects = [], too_few
     if len(history.campaign.get("objectives", [])) > 1:
         return found  # a front has no one optimum for a constraint to hold back
-    if not (around.fit.is_possible or around.slopes.size):
+    if not can_tell:
         found.no_prices = too_few
     elif isinstance(prices := _prices(history, around, scaling, active), str):
         found.no_prices = prices
@@ -147,14 +179,16 @@ def insight(history: History) -> Insight:
     return found
 
 
-def _effects(fit: LocalFit, scaling: _Scaling, signs: dict[int, float]) -> list[Effect]:
+def _effects(around: _Surroundings, scaling: _Scaling, signs: dict[int, float]) -> list[Effect]:
     """Move each variable alone, upwards where there is room."""
     shares = np.where(scaling.room_above >= MOVE, MOVE, -MOVE)
-    estimates = [fit.changes(np.diag(shares), function) for function in signs]
+    estimates = [around.changes(shares, function) for function in signs]
+    slopes = around.gradient(0)
     effects = [
         Effect(
             label,
             scaling.move(k, shares[k]),
+            Figure(signs[0] * shares[k] * slopes.mean[k], MOVE * slopes.error[k]),
             [
                 Figure(s * each.mean[k], each.error[k])
                 for s, each in zip(signs.values(), estimates, strict=True)
@@ -162,7 +196,7 @@ def _effects(fit: LocalFit, scaling: _Scaling, signs: dict[int, float]) -> list[
         )
         for k, label in enumerate(scaling.labels)
     ]
-    return sorted(effects, key=lambda e: (not e.changes[0].is_known, -abs(e.changes[0].value)))
+    return sorted(effects, key=lambda effect: -max(effect.linear.least, effect.changes[0].least))
 
 
 def _prices(

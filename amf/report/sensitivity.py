@@ -22,10 +22,13 @@ _LENGTHS = (
     1000.0,
 )  # over which the terms become equal; shares of a range
 _NOISES = (1e-11, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)  # per slope over a whole range
+_BOWLS = (
+    0.0,
+    30.0,
+)  # how far curvature along the variables outweighs that across them, as a variance
 _JITTER = 1e-12
 _NEAREST_RUNS = _FARTHER_RUNS = 60
 _LEAST_RUNS = 3
-_FARTHEST = 1.0
 _UNLIKELY = 1e-3  # a hypothesis with less of the evidence is left out
 
 
@@ -49,13 +52,13 @@ class LocalFit:
         self._radii = radii = np.linalg.norm(self._steps, axis=1)
         # Divided differences keep runs at very different distances on one footing.
         self._quotients = changes[rows] / radii[:, None]
-        self._hypotheses: list[tuple[float, Matrix]] = []
-        for length, noise in product(_LENGTHS, _NOISES) if self.is_possible else ():
-            kernel = _kernel(self._steps, self._steps, length)
+        self._hypotheses: list[tuple[float, float, Matrix]] = []
+        for length, bowl, noise in product(_LENGTHS, _BOWLS, _NOISES) if self.is_possible else ():
+            kernel = _kernel(self._steps, self._steps, length, bowl)
             kernel += np.diag((radii / length) ** (2 * _DEGREE) + _JITTER * np.diag(kernel))
             # The best run's own noise is in every difference.
             kernel += noise**2 * (1 + np.eye(self.count)) / np.outer(radii, radii)
-            self._hypotheses.append((length, np.linalg.inv(np.linalg.cholesky(kernel))))
+            self._hypotheses.append((length, bowl, np.linalg.inv(np.linalg.cholesky(kernel))))
 
     def gradient(self, function: int) -> Estimate:
         return self._quotients_along(1e-100 * np.eye(self._steps.shape[1]), function)
@@ -67,18 +70,18 @@ class LocalFit:
 
     def _quotients_along(self, steps: Matrix, function: int) -> Estimate:
         """Average over the hypotheses by their evidence, with the series' size profiled out."""
-        whitened = [inverse @ self._quotients[:, function] for _, inverse in self._hypotheses]
+        whitened = [inverse @ self._quotients[:, function] for *_, inverse in self._hypotheses]
         squares = np.array([max(each @ each, 1e-300) for each in whitened])
-        evidence = np.array([np.log(np.diag(inverse)).sum() for _, inverse in self._hypotheses])
+        evidence = np.array([np.log(np.diag(inverse)).sum() for *_, inverse in self._hypotheses])
         evidence -= self.count / 2 * np.log(squares)
         weights = np.exp(evidence - evidence.max())
         likely = np.flatnonzero(weights > _UNLIKELY)
         means, covariances = [], []
         for k in likely:
-            length, inverse = self._hypotheses[k]
-            across = inverse @ _kernel(self._steps, steps, length)
+            length, bowl, inverse = self._hypotheses[k]
+            across = inverse @ _kernel(self._steps, steps, length, bowl)
             means.append(across.T @ whitened[k])
-            left = _kernel(steps, steps, length) - across.T @ across
+            left = _kernel(steps, steps, length, bowl) - across.T @ across
             left += np.diag((np.linalg.norm(steps, axis=1) / length) ** (2 * _DEGREE))
             covariances.append(squares[k] / (self.count - 2) * left)  # Student's t
         mean = np.average(means, axis=0, weights=weights[likely])
@@ -90,16 +93,19 @@ class LocalFit:
 
 def _chosen(radii: Vector) -> list[int]:
     """Pick the nearest runs, and an even spread of the others."""
-    order = [k for k in np.argsort(radii).tolist() if 1e-9 < radii[k] <= _FARTHEST]
+    order = [k for k in np.argsort(radii).tolist() if 1e-9 < radii[k] < np.inf]
     farther = order[_NEAREST_RUNS:]
     return order[:_NEAREST_RUNS] + farther[:: -(-len(farther) // _FARTHER_RUNS) or 1]
 
 
-def _kernel(left: Matrix, right: Matrix, length: float) -> Matrix:
+def _kernel(left: Matrix, right: Matrix, length: float, bowl: float) -> Matrix:
     """Return the covariance of divided differences along two sets of steps."""
     products = left @ right.T
-    cosines = products / np.outer(np.linalg.norm(left, axis=1), np.linalg.norm(right, axis=1))
-    return np.asarray(cosines * sum((products / length**2) ** k for k in range(_DEGREE)))
+    radii = np.outer(np.linalg.norm(left, axis=1), np.linalg.norm(right, axis=1))
+    series = products / radii * sum((products / length**2) ** k for k in range(_DEGREE))
+    # Each variable has a curvature of its own, and one that they all share.
+    bowls = (left**2 @ right.T**2) / radii + radii
+    return np.asarray(series + bowl / length**2 * bowls)
 
 
 def multipliers(objective: Estimate, active: list[Estimate]) -> tuple[Estimate, float] | None:

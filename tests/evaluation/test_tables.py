@@ -1,5 +1,7 @@
 """Tables in the layouts of real programs, with values of our own."""
 
+import re
+
 import pytest
 
 from amf import RunError
@@ -347,6 +349,8 @@ COLUMNS = [
     ("1 0,05\n2 0,04\n", 2, None, [0.05, 0.04]),
     ("drag\n0,5\n1,25\n", "drag", None, [0.5, 1.25]),
     ('it,load\n1,"1,250.5"\n2,"2,000,000"\n', "load", None, [1250.5, 2e6]),
+    ("it;load\n1;1\xa0250,5\n2;2'000\n", "load", None, [1250.5, 2000]),
+    ("it;load\n1;1.250,5\n2;1.500\n", "load", None, [1250.5, 1500]),
     ("it;load\n1;1.250,5\n2;1,125\n", "load", None, [1250.5, 1.125]),
 ]
 
@@ -399,9 +403,10 @@ def test_only_the_rows_that_are_asked_for_must_be_whole(tmp_path):
         trace(tmp_path, text, column="drag", vector=True)
 
 
-def test_a_damaged_first_row_with_decimal_commas_is_still_a_row(tmp_path):
+@pytest.mark.parametrize("row", ["1 3,95 oops", "N/A N/A N/A"])
+def test_a_damaged_first_row_is_still_a_row(tmp_path, row):
     with pytest.raises(RunError, match="line 2 "):
-        trace(tmp_path, "it p T\n1 3,95 oops\n2 0,5 1,25\n", column=3, vector=True)
+        trace(tmp_path, f"it p T\n{row}\n2 0,5 1,25\n", column=3, vector=True)
 
 
 def test_after_must_match_and_be_followed(tmp_path):
@@ -444,10 +449,17 @@ def test_data_of_one_row_or_column(tmp_path, text):
     assert read_data("t", DataTable(file="t"), tmp_path, "data.t").tolist() == [1, 2.5, -3]
 
 
-@pytest.mark.parametrize("word", ["#N/A", "#VALUE!", "n/a", "l.5", "-", "1.2.3"])
-@pytest.mark.parametrize("rows", ["1\n{}\n2\n", "1\n2\n{}\n"])
+@pytest.mark.parametrize("word", ["#N/A", "#VALUE!", "n/a", "l.5", "1.2.3", "inf", '""', "(0.5)"])
+@pytest.mark.parametrize("rows", ["{}\n1\n2\n", "1\n{}\n2\n", "1\n2\n{}\n"])
 @pytest.mark.parametrize("column", [None, "cp"])
 def test_data_drop_no_entry(tmp_path, word, rows, column):
     (tmp_path / "t").write_text("cp\n" + rows.format(word))
-    with pytest.raises(InputError, match=rf"line [34] \({word}"):
+    with pytest.raises(InputError, match=rf"line [234] \({re.escape(word)}"):
         read_data("t", DataTable(file="t", column=column), tmp_path, "data.t")
+
+
+@pytest.mark.parametrize("text", ["cp\n1\n-\n2\n", "cp\nabout 1.5\n2\n", "cp\nmissing\n2\n"])
+def test_data_take_no_entry_for_a_rule_or_a_heading(tmp_path, text):
+    (tmp_path / "t").write_text(text)
+    with pytest.raises(InputError, match=r"line [23] "):
+        read_data("t", DataTable(file="t"), tmp_path, "data.t")

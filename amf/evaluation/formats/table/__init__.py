@@ -10,13 +10,15 @@ from dataclasses import dataclass
 
 from amf.errors import suggestion
 from amf.evaluation.formats.table.block import MAX_ROWS, SAMPLED_ROWS, Block
-from amf.evaluation.formats.table.cells import Line
+from amf.evaluation.formats.table.cells import Line, is_comment, is_missing
 from amf.evaluation.formats.table.dialects import plain_lines
 from amf.evaluation.formats.table.extent import Scan
 from amf.evaluation.formats.table.gaps import title_of
 from amf.evaluation.formats.table.headers import is_sentence, places_of, readings
 
 __all__ = ["MAX_ROWS", "Block", "Column", "Line", "column_of", "find_table", "only_row_or_column"]
+
+_MISTYPED = re.compile(r"\W?(?:\d+|\w*[.,]\d+)\W?")  # l.5, (0.25), ~3
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ def column_of(
     """Read a column by its name, or by its number from 1. Any fault is a `ValueError`."""
     table, others = find_table(plain_lines(texts, column), column, last_only=last_only, after=after)
     rows = [table.rows[-1]] if last_only else list(table.rows)
+    if table.header and not last_only:
+        _check_first_entry(table)
     values = _numbers(table, rows, [_place(table, column)])
     warning = ""
     if others:
@@ -49,11 +53,30 @@ def column_of(
 
 
 def only_row_or_column(texts: Iterable[str], after: re.Pattern[str] | None = None) -> list[float]:
-    table, _ = find_table(plain_lines(texts, 1), 1, after=after)
+    # A spreadsheet writes "" for the empty row between a title and the header, too.
+    text = re.sub(
+        r'\A((?:"?[^\W\d].*\n)*)((?:""\n)+)(?="?[^\W\d])',
+        lambda m: m[1] + m[2].replace('"', ""),
+        "\n".join(texts),
+    )
+    table, _ = find_table(plain_lines(text.split("\n"), 1), 1, after=after)
     width = len(table.names) - (not table.names[-1])
     if len(table.rows) > 1 and width > 1:
         raise ValueError('it has several columns; write { file = "...", column = "NAME" }')
+    _check_first_entry(table)
     return _numbers(table, table.rows, range(width))
+
+
+def _check_first_entry(table: Block) -> None:
+    """In a lone column, a mistyped first entry looks like one more line of the heading."""
+    texts = [line for line in table.heading if not is_comment(line.plain)]
+    if len(table.names) > 1 or not texts or texts[-1].number != table.first.number - 1:
+        return
+    line, words = texts[-1], texts[-1].plain.split()
+    is_under_text = len(texts) > 1 and not is_sentence(line.plain)
+    is_like_a_number = any(_MISTYPED.fullmatch(word) for word in words)
+    if is_missing(line.plain.strip()) or (is_like_a_number and (is_under_text or len(words) == 1)):
+        raise ValueError(f"{line}: it stands where the first number should")
 
 
 def _numbers(table: Block, rows: Iterable[Line], places: Sequence[int]) -> list[float]:

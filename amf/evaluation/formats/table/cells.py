@@ -22,11 +22,16 @@ _COMMENT = re.compile(rf"\s*(?:{_COMMENT_MARK}|%)")
 # Microsoft's C library prints NaN as -1.#IND, and a spreadsheet has #DIV/0!.
 _REMARK = re.compile(rf"(?:(?<!\s)\s+|(?<=\d)(?<!/0)){_COMMENT_MARK}")
 _NEEDS_CARE = re.compile(r"""["'()*]|[\d.][-+NnIi]|(?i:nan|inf)""")
+# OpenFOAM puts the entries of a vector in brackets. Round a lone number they may mean a minus sign.
+_BRACKET = re.compile(r"((?<!\S)\([\d.,]+\)(?!\S))|\((?=[-+.\d(]|nan|inf)|\)(?=[\s)]|$)")
 _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 _DECIMAL_COMMA = re.compile(
     r"[-+\N{MINUS SIGN}]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+),\d+(?:[eEdD][-+]?\d+)?"
 )
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d*|(?:,\d{3}){2,})")
+_GROUPED = re.compile(
+    r"[-+\N{MINUS SIGN}]?\d{1,3}(?:[\xa0\u202f\u2009'\u2019]\d{3})+(?:[.,]\d*)?"
+)  # 1 234,5
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -66,8 +71,7 @@ def split(text: str, mark: str) -> list[str]:
     if mark == BLANKS:
         if not _NEEDS_CARE.search(text):
             return text.split()
-        # OpenFOAM puts the entries of a vector in brackets.
-        words = _WORD.findall(re.sub(r"\((?=[-+.\d(]|nan|inf)|\)(?=[\s)]|$)", " ", text))
+        words = _WORD.findall(_BRACKET.sub(lambda found: found[1] or " ", text))
         return [cell for a, b, bare in words for cell in (split_fields(bare) or [a or b])]
     if mark in (WIDE_BLANKS, TABS):
         cells = re.split(r"\s{2,}|\t" if mark == WIDE_BLANKS else r"\t+", text.strip())
@@ -139,6 +143,12 @@ def fits(cells: Sequence[str], names: Sequence[str]) -> bool:
     return not any(longer[len(shorter) :])
 
 
+def _thousands_mark(cell: str) -> str:
+    if _THOUSANDS.fullmatch(cell):
+        return ","
+    return "." if "." in cell and _DECIMAL_COMMA.fullmatch(cell) else ""
+
+
 class Notation:
     """Whether a table writes 1,5 or 1.5, as far as its own cells tell."""
 
@@ -148,11 +158,18 @@ class Notation:
         self._has_points = any(
             "." in cell and (_THOUSANDS.fullmatch(cell) or _is_one_number(cell)) for cell in telling
         )
+        marked = {_thousands_mark(cell) for cell in telling} - {""}
+        self._thousands = marked.pop() if len(marked) == 1 else ""
         # Spreadsheets part cells with semicolons where the comma is the decimal sign.
         self._prefers_commas = self._has_commas or mark == ";"
 
     def number(self, cell: str) -> float:
+        if _GROUPED.fullmatch(cell):
+            return parse_number(re.sub(r"[\s'\u2019]", "", cell).replace(",", "."))
         if _EITHER.fullmatch(cell):
+            is_one_notation = self._has_commas != self._has_points
+            if is_one_notation and self._thousands and self._thousands in cell:
+                return parse_number(cell.replace(self._thousands, ""))
             is_comma_table = self._prefers_commas and not self._has_points
             if not is_comma_table if "," in cell else self._has_commas and not self._has_points:
                 whole, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")

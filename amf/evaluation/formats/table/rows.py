@@ -41,7 +41,7 @@ _CLOSING = re.compile(
 def is_row(line: Line, table: Block | None, gap: Gap) -> bool:
     """Judge a line that comes after `table` and then `gap`."""
     text = line.plain
-    if ONLY_NUMBERS.fullmatch(text):
+    if ONLY_NUMBERS.fullmatch(text) or text.strip() == '""':  # a lone column's empty cell
         return True
     if is_comment(text):
         return False
@@ -60,11 +60,8 @@ def is_row(line: Line, table: Block | None, gap: Gap) -> bool:
     if table and value_of(table.key(table.rows[-1])) is not None and _STAMP.match(text):
         return False
     if all(values):
-        return (
-            any(map(is_number, cells))
-            or bool(table or gap.header_above(line))
-            or "nan" in text.lower()
-        )
+        is_remark = re.fullmatch(r"\W*(?!nan|inf)[a-z]{3,}\W*", text, re.IGNORECASE)  # "Error"
+        return not is_remark or "#" in text or bool(table or gap.header_above(line))
     if table and table.holds(line):
         own = table.cells(line)
         if list(map(is_value, own)) == table.shape or (table.mark != BLANKS and is_number(own[0])):
