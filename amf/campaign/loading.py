@@ -91,7 +91,7 @@ def load(
 
     settings, policies = _settings(tables.method, here, path), _policies(tables)
     check_strategy(policies, formulation, settings, f"{path}: method.strategy")
-    title = re.match(r"\s*#+ *(.*)", text)
+    title = re.match(r"(?:\s*#:schema .*)?\s*#+(?!:schema) *(.*)", text)
     return Campaign(
         path, title[1] if title else "", tables, formulation, data, recipes, policies, settings
     )

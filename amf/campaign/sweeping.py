@@ -106,6 +106,7 @@ def _describe(campaign: Campaign, plan: Plan) -> Sweep:
         is_grid=plan.is_grid,
         solvers=[policy.name for policy in campaign.policies],
         outputs=campaign.formulation.outputs,
+        cases=[case.name for case in campaign.formulation.cases if case.name],
         plots=[plot.model_dump() for plot in campaign.tables.plots],
     )
 

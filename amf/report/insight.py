@@ -215,14 +215,14 @@ def _prices(
         return f"More than {_MOST_ACTIVE} constraints are active."
     for k in active:
         is_equality = history.problem["is_equality"][k - 1]
-        how = "its right side is lowered by 1" if is_equality else "it may be missed by 1"
+        how = "its right side is lowered" if is_equality else "it may be missed"
         rows.append((history.problem["labels"][k], how, along_smooth(around.gradient(k))))
     sides = (("lower", 1, scaling.room_below), ("upper", -1, scaling.room_above))
     for k, (side, inward, room) in ((k, each) for k in smooth.tolist() for each in sides):
         if room[k] <= summary.AT_BOUND:
             normal: Vector = inward * scaling.units[k] * (smooth == k)
             exact = Estimate(normal, np.zeros((len(smooth), len(smooth))))
-            rows.append((f"the {side} bound of {scaling.labels[k]}", "it is widened by 1", exact))
+            rows.append((f"the {side} bound of {scaling.labels[k]}", "it is widened", exact))
     if not rows:
         return "No constraint or bound is active."
     solved = multipliers(along_smooth(around.gradient(0)), [row[2] for row in rows])

@@ -26,6 +26,7 @@ class Sweep:
     is_grid: bool
     solvers: list[str]  # the campaign's, cheapest first
     outputs: list[str]  # those that the problem uses
+    cases: list[str]
     plots: list[dict[str, Any]]
     points: list[Point] = field(default_factory=list)
 

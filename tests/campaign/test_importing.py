@@ -161,7 +161,8 @@ def test_cases_and_computed_outputs_are_imported(project):
 
 
 def test_thirty_runs_round_the_start_cut_the_new_runs_and_are_marked(project):
-    project.bowl().write("doe.csv", designs(30))
+    fresh = project.bowl().run(out=project.folder / "fresh")
+    project.write("doe.csv", designs(30))
     assert "Imported 30 runs" in project.amf(
         "import", "campaign.toml", "doe.csv", "--solver", "high"
     )
@@ -171,4 +172,5 @@ def test_thirty_runs_round_the_start_cut_the_new_runs_and_are_marked(project):
         "run", "campaign.toml"
     )
     assert project.result()["objective"] < 1e-6
+    assert project.result()["runs"]["high"] < fresh["runs"]["high"]
     assert "imported run" in (project.out / "report.html").read_text()

@@ -27,6 +27,6 @@ def test_its_steps_lead_to_the_exact_optimum(project):
                 project.amf(*shlex.split(line)[1:])
         else:
             project.write(block.split()[1], block)
-    assert project.result()["objective"] == pytest.approx(least_mass(), rel=1e-4)
+    assert project.result()["objective"] == pytest.approx(least_mass() / np.cbrt(1.1), rel=1e-4)
     assert round(100 * (1 - least_mass())) == 15
     assert (project.folder / "runs.csv").read_text().count("\n") > 10

@@ -1,3 +1,6 @@
+import csv
+import io
+import json
 import os
 import pty
 import re
@@ -5,6 +8,9 @@ import shutil
 import subprocess
 
 import pytest
+
+import amf
+from amf.report.export import export
 
 CURVE = """
 if x > 1.2: sys.exit("too far")
@@ -81,3 +87,43 @@ def test_a_log_gets_plain_lines_and_a_terminal_gets_a_bar(project, scripts):
     words = [scripts / "amf", "run", project.campaign, "--set", "limits.runs=3"]
     subprocess.run(words, stdout=terminal, env={**os.environ, "TERM": "xterm"}, check=True)
     assert "\x1b[" in os.read(screen, 2**16).decode(errors="ignore")
+
+
+def section(root, heading):
+    """Return the rows of the first table under a heading of the report."""
+    page = (root / "report.html").read_text().split(f"<h2>{heading}</h2>")[1]
+    rows = re.findall(r"<tr>(.*?)</tr>", page.split("</table>")[0])
+    return [re.findall(r"<t[dh][^>]*>(.*?)</t", row) for row in rows]
+
+
+def test_each_case_is_shown_and_the_export_has_a_row_for_each_design(project):
+    cases = "[cases.a]\nparameters.t = 1\n[cases.b]\nvariables.t = { start = 3, bounds = [0, 4] }"
+    project.bowl(keys=cases).solver("high", "answer(f=x + t, cp=[x, t])")
+    project.run(problem__minimize="a.f + b.f", limits__runs=2)
+    heads, *rows = section(project.out, "Each case")
+    assert heads[:4] == ["case", "design", "t", "f"]
+    assert [row[:4] for row in rows[::2]] == [["a", "start", "", "1"], ["b", "start", "3", "3"]]
+    assert all(f">{case}.cp<" in (project.out / "report.html").read_text() for case in "ab")
+    assert [row["b.f"] != "" for row in exported(project.out)] == [True, True]
+
+
+def exported(root):
+    export(root, stream := io.StringIO())
+    return list(csv.DictReader(io.StringIO(stream.getvalue())))
+
+
+def test_the_front_is_tabulated_plotted_and_marked_in_the_export(tmp_path):
+    def both(x):
+        return {"a": x @ x, "b": (x - 1) @ (x - 1)}
+
+    options = {"bounds": [(-1, 2)] * 2, "options": {"runs": 20}, "out": tmp_path}
+    amf.minimize(both, [-0.5, 1.5], objective=["a", "b"], **options)
+    runs = [str(p["run"]) for p in json.loads((tmp_path / "result.json").read_text())["front"]]
+    assert len(runs) > 2
+    assert [row[0] for row in section(tmp_path, "The front")[1:]] == runs
+    assert {row["run"] for row in exported(tmp_path) if row["on_front"]} == set(runs)
+    assert "<title>knee</title>" in (tmp_path / "report.html").read_text()
+
+
+def test_the_schema_is_json_and_names_the_tables(project):
+    assert {"variables", "solvers"} <= json.loads(project.amf("schema"))["properties"].keys()

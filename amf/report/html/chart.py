@@ -114,9 +114,12 @@ def _path(series: Series, x: Vector, y: Vector) -> str:
         _, kept = np.unique(cells[:, 0] * SIDE + cells[:, 1], return_index=True)
         # A stroke of no length with round ends stays a circle however the plot is stretched.
         return "".join(f"M{left} {top}h0" for left, top in points[kept].tolist())
-    first, *rest = points[_outline(points[:, 1].astype(float))].tolist()
+    kept = _outline(points[:, 1].astype(float))
+    # A line breaks at a missing value, such as a failed run's.
+    begins = np.diff(np.cumsum(~np.isfinite(y))[np.isfinite(y)][kept], prepend=-1) > 0
     move = "H{}V{}" if series.style == "steps" else "L{} {}"
-    return "M{} {}".format(*first) + "".join(move.format(*point) for point in rest)
+    pairs = zip(points[kept].tolist(), begins, strict=True)
+    return "".join(("M{} {}" if is_first else move).format(*point) for point, is_first in pairs)
 
 
 def _outline(y: Vector) -> list[int]:

@@ -16,12 +16,24 @@ _MOST_VECTORS = 12
 _DECADES_FOR_LOG = 3
 
 
-def vector_outputs(history: History) -> Iterator[Chart]:
-    """Draw the campaign's own plots, then every other vector output.
+def vector_plots(
+    lengths: Mapping[str, int], asked: list[dict[str, Any]], cases: list[str]
+) -> list[dict[str, Any]]:
+    """Choose the campaign's own plots, and then one of every other vector output.
 
     An output `NAME` is drawn against `NAME_x` if there is one, and `NAME_y` against `NAME_x` with
     equal axes: that gives an airfoil its shape and Cp with no setting.
     """
+    plots = [each for plot in asked for each in per_case(plot, cases) if each["y"] in lengths]
+    for name in lengths:
+        abscissa = f"{name.removesuffix('_y')}_x"
+        is_abscissa = name.endswith("_x") and {name[:-2], f"{name[:-2]}_y"} & lengths.keys()
+        if not is_abscissa and all(name not in (plot["x"], plot["y"]) for plot in plots):
+            plots.append({"y": name, "x": abscissa, "equal_axes": name.endswith("_y")})
+    return plots[: _MOST_VECTORS * max(len(cases), 1)]
+
+
+def vector_outputs(history: History) -> Iterator[Chart]:
     if not (history.start and history.best):
         return
     start, best = history.start.answer.outputs, history.best.answer.outputs
@@ -30,15 +42,7 @@ def vector_outputs(history: History) -> Iterator[Chart]:
         for name, value in start.items()
         if isinstance(value, list) and np.size(best.get(name, [])) == len(value)
     }
-    cases = history.campaign.get("cases", [])
-    asked = [each for plot in history.campaign["plots"] for each in _per_case(plot, cases)]
-    plots = [plot for plot in asked if plot["y"] in lengths]
-    for name in lengths:
-        abscissa = f"{name.removesuffix('_y')}_x"
-        is_abscissa = name.endswith("_x") and {name[:-2], f"{name[:-2]}_y"} & lengths.keys()
-        if not is_abscissa and all(name not in (plot["x"], plot["y"]) for plot in plots):
-            plots.append({"y": name, "x": abscissa, "equal_axes": name.endswith("_y")})
-    for plot in plots[: _MOST_VECTORS * max(len(cases), 1)]:
+    for plot in vector_plots(lengths, history.campaign["plots"], history.campaign.get("cases", [])):
         x, y = plot["x"], plot["y"]
         has_x = lengths.get(x) == lengths[y]
         before, after = (run[x] if has_x else np.arange(lengths[y]) for run in (start, best))
@@ -54,7 +58,7 @@ def vector_outputs(history: History) -> Iterator[Chart]:
         )
 
 
-def _per_case(plot: dict[str, Any], cases: list[str]) -> Iterator[dict[str, Any]]:
+def per_case(plot: dict[str, Any], cases: list[str]) -> Iterator[dict[str, Any]]:
     """A plot that names no case is drawn for each."""
     yield plot
     for case in cases:

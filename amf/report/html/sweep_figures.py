@@ -8,11 +8,13 @@ import numpy as np
 
 from amf.evaluation.ledger import Record
 from amf.report.html.chart import Chart, Series, Style
+from amf.report.html.figures import per_case, vector_plots
 from amf.report.style import COLOURS
 from amf.report.summary import number
 from amf.report.sweeps import Point, SweepRuns
 
 MOST_CHARTS = 48
+_MOST_CURVES = 5
 
 Reading: TypeAlias = Callable[[Point, Record | None], float]
 
@@ -23,7 +25,8 @@ def sweep_charts(runs: SweepRuns) -> list[Chart]:
 
 def _charts(runs: SweepRuns) -> Iterator[Chart]:
     sweep = runs.sweep
-    plots = [plot for plot in sweep.plots if {plot["x"], plot["y"]} <= {*runs.outputs, *sweep.over}]
+    asked = [each for plot in sweep.plots for each in per_case(plot, sweep.cases)]
+    plots = [plot for plot in asked if {plot["x"], plot["y"]} <= {*runs.outputs, *sweep.over}]
     for plot in plots:  # such as a drag polar
         series = _series(runs, plot["x"], plot["y"], along=sweep.over[-1])
         yield Chart(
@@ -32,6 +35,33 @@ def _charts(runs: SweepRuns) -> Iterator[Chart]:
     for output, name in product(runs.outputs, sweep.over):
         series = _series(runs, name, output, along=name)
         yield Chart(output, name, series, x_scale="log" if name in sweep.logs else "linear")
+    if sweep.is_grid and runs.records:
+        yield from _vectors(runs)
+
+
+def _vectors(runs: SweepRuns) -> Iterator[Chart]:
+    """Draw the vector outputs of a few designs, by the dearest solver that was swept."""
+    sweep, (solver, points) = runs.sweep, list(runs.by_solver.items())[-1]
+    answers = [(p, record.answer.outputs) for p, record in points if record and not p.error]
+    if not answers:
+        return
+    chosen = np.linspace(0, len(answers) - 1, min(len(answers), _MOST_CURVES)).round().astype(int)
+    answers = [answers[k] for k in chosen]
+    lengths = {name: len(value) for name, value in answers[0][1].items() if isinstance(value, list)}
+    for plot in vector_plots(lengths, sweep.plots, sweep.cases):
+        has_x, series = lengths.get(plot["x"]) == lengths[plot["y"]], []
+        for (point, outputs), colour in zip(answers, COLOURS, strict=False):
+            y = np.atleast_1d(outputs.get(plot["y"], []))
+            x = np.atleast_1d(outputs.get(plot["x"], [])) if has_x else np.arange(len(y))
+            settings = (f"{n} = {number(v)}" for n, v in zip(sweep.over, point.values, strict=True))
+            series += [Series(", ".join(settings), x, y, colour=colour)] * (len(x) == len(y))
+        yield Chart(
+            f"{plot.get('title') or plot['y']}, by {solver}",
+            plot["x"] if has_x else "entry",
+            series,
+            flip_y=plot.get("flip_y", False),
+            equal_axes=plot["equal_axes"],
+        )
 
 
 def _reading(runs: SweepRuns, name: str) -> Reading:
