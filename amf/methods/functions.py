@@ -10,7 +10,7 @@ from amf.arrays import Mask, Matrix, Vector
 from amf.methods.differences import Derivatives
 from amf.methods.interface import Problem, Sample, Solver
 from amf.methods.optimizers.program import Program
-from amf.models.taylor import Linear as Linear
+from amf.models.taylor import Linear
 
 
 class Functions(Protocol):

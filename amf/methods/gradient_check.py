@@ -7,9 +7,10 @@ beside the design and of ripples, none of which is the gradient's fault.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from amf.arrays import Vector
-from amf.methods.interface import Sample, Stop, Task
+from amf.methods.interface import Problem, Sample, Stop, Task
 from amf.methods.noise import measure_noise
 from amf.methods.progress import is_stationary, softest_curvature
 from amf.models.taylor import Linear
@@ -58,15 +59,16 @@ def _trial(task: Task, line: "_Line", first: _Chord) -> Stop | None:
     harmless = line.harmless_error()
     if not (is_suspect := first.error > harmless).any():
         return None
-    if (noise := measure_noise(task.problem, task.truth, line.centre)) is None:
+    if (noise := measure_noise(task.problem, task.truth, line.centre, line.direction)) is None:
         return None
     blur = NOISE_MARGIN * noise.deviation
     step = max(SHORT_STEP, float((4 * blur[is_suspect] / first.error[is_suspect]).min()))
     short = line.chord(min(step, LONGEST_STEP / 3))
     if not short or not (is_suspect := short.excess > harmless + blur / step).any():
         return None
-    long = line.chord(float(np.clip(3 * step, LONG_STEP, LONGEST_STEP)))
-    if not long or not (is_wrong := is_suspect & (long.error > short.error / 3)).any():
+    # A long step may leave a curved constraint too far behind to be run.
+    long = line.chord(float(np.clip(3 * step, LONG_STEP, LONGEST_STEP))) or first
+    if not (is_wrong := is_suspect & (long.error > short.error / 3)).any():
         return None
     row = int(is_wrong.argmax())
     return Stop(
@@ -78,24 +80,45 @@ def _trial(task: Task, line: "_Line", first: _Chord) -> Stop | None:
     )
 
 
+def _oblique(problem: Problem, x: Vector, sign: float) -> Vector:
+    """Return a direction that keeps to the bounds, the grids and the known constraints."""
+    random = np.random.default_rng(0)
+    direction = sign * random.choice([-1.0, 1.0], len(x)) * random.uniform(0.4, 1.0, len(x))
+    direction *= np.maximum(1.0, np.abs(x)) / np.linalg.norm(direction)
+    reach = LONGEST_STEP * np.abs(direction)
+    inward = 1.0 * (x - reach < problem.lower) - (x + reach > problem.upper)
+    direction = np.where(inward, inward * np.abs(direction), direction)
+    is_free = ~np.isin(np.arange(len(x)), list(problem.grids))
+    direction *= is_free
+
+    jacobian, is_equality = problem.known_jacobian(x), problem.is_equality[problem.is_known]
+    is_active = is_equality | (problem.known(x) < LONGEST_STEP * np.abs(jacobian @ direction))
+    if not (is_active.any() and is_free.any() and np.isfinite(jacobian).all()):
+        return direction
+    slopes = jacobian[is_active] @ direction
+    change = np.where(is_equality[is_active], 0.0, np.abs(slopes)) - slopes
+    least = np.where(inward > 0, -direction, -np.inf)
+    most = np.where(inward < 0, -direction, np.inf)
+    bounds = least[is_free], most[is_free]
+    direction[is_free] += lsq_linear(jacobian[is_active][:, is_free], change, bounds, "bvls").x
+    return direction
+
+
 class _Line:
-    """An oblique line from the centre that keeps within the bounds."""
+    """A line from the centre, along which designs may be run."""
 
     def __init__(self, task: Task, centre: Sample, sign: float) -> None:
         self._task, self.centre = task, centre
         problem, x = task.problem, centre.x
-        random = np.random.default_rng(0)
-        direction = sign * random.choice([-1.0, 1.0], len(x)) * random.uniform(0.4, 1.0, len(x))
-        direction *= np.maximum(1.0, np.abs(x)) / np.linalg.norm(direction)
-        end = x + LONGEST_STEP * direction
-        is_outside = (end < problem.lower) | (end > problem.upper)
-        self._direction = np.where(is_outside, -direction, direction)
+        self.direction = _oblique(problem, x, sign)
         self._by_x, self._by_outputs = map(np.nan_to_num, problem.partials(x, centre.outputs))
-        self.exact_slope = self._by_x @ self._direction  # the expressions' own part
+        self.exact_slope = self._by_x @ self.direction  # the expressions' own part
 
     def chord(self, step: float) -> _Chord | None:
         start, weights = self.centre, self._by_outputs
-        (end,) = self._task.truth.evaluate([start.x + step * self._direction], gradients=True)
+        problem = self._task.problem
+        x = np.clip(start.x + step * self.direction, problem.lower, problem.upper)
+        (end,) = self._task.truth.evaluate([x], gradients=True)
         if end is None or end.output_jacobian is None or start.output_jacobian is None:
             return None
         tangent = (end.x - start.x) / step
@@ -113,7 +136,8 @@ class _Line:
         norms, dimension = np.linalg.norm(jacobian, axis=1), len(centre.x)
         rounding = 1e-15 * np.abs(self._by_outputs) @ np.abs(centre.outputs) / FIRST_STEP
         harmless = rounding + SLOPE_ERROR * norms / np.sqrt(dimension)
-        harmless[0] += SHIFT * softest_curvature(runs, centre) / np.sqrt(dimension)
+        curvature, gain = softest_curvature(runs, centre), self._task.least_gain or 0.0
+        harmless[0] += max(SHIFT * curvature, np.sqrt(2 * curvature * gain)) / np.sqrt(dimension)
         # Short of a minimum, even a slack constraint's gradient may be what stopped the search.
         taylor, bounds = Linear(centre.x, centre.values, jacobian), (problem.lower, problem.upper)
         if is_stationary(taylor, bounds, problem.is_equality, runs, centre):

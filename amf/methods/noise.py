@@ -34,23 +34,29 @@ class Noise:
         return float(np.clip(best, SMALLEST_STEP, LARGEST_STEP))
 
 
-def measure_noise(problem: Problem, solver: Solver, origin: Sample) -> Noise | None:
+def measure_noise(
+    problem: Problem, solver: Solver, origin: Sample, direction: Vector | None = None
+) -> Noise | None:
     """Spend 3 runs on a smooth solver, and 9 to 13 on a noisy one. None if too many fail."""
-    line = _Line(problem, solver, origin)
+    direction = _inward(problem, origin.x) if direction is None else direction
+    line = _Line(problem, solver, origin, direction)
     return _if_clean(line) or _from_tables(line)
 
 
-class _Line:
-    """The change of the values along an oblique line that leads away from the nearest bounds."""
+def _inward(problem: Problem, x: Vector) -> Vector:
+    """Return an oblique direction that leads away from the nearest bounds."""
+    inward = np.where(problem.upper - x >= x - problem.lower, 1.0, -1.0)
+    # Unequal weights, lest a symmetric function be flat along the line.
+    direction = inward * (1.5 + 0.5 * np.cos(1.0 + 2.0 * np.arange(len(x))))
+    return np.asarray(direction / np.linalg.norm(direction) * np.maximum(1.0, np.abs(x)))
 
-    def __init__(self, problem: Problem, solver: Solver, origin: Sample) -> None:
-        self._solver, self._origin = solver, origin
-        x = origin.x
-        inward = np.where(problem.upper - x >= x - problem.lower, 1.0, -1.0)
-        # Unequal weights, lest a symmetric function be flat along the line.
-        direction = inward * (1.5 + 0.5 * np.cos(1.0 + 2.0 * np.arange(len(x))))
-        self._direction = direction / np.linalg.norm(direction) * np.maximum(1.0, np.abs(x))
-        by_outputs = problem.partials(x, origin.outputs)[1]
+
+class _Line:
+    """The change of the values along a line."""
+
+    def __init__(self, problem: Problem, solver: Solver, origin: Sample, direction: Vector) -> None:
+        self._solver, self._origin, self._direction = solver, origin, direction
+        by_outputs = problem.partials(origin.x, origin.outputs)[1]
         self._weights = np.where(np.isfinite(by_outputs), by_outputs, 0.0)
         self.from_solver = self._weights.any(axis=1)
         self.rounding = np.finfo(float).eps * (np.abs(self._weights) @ np.abs(origin.outputs))

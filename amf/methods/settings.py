@@ -18,9 +18,15 @@ class MethodSettings(Table):
     ] = "auto"
     """How to search."""
     radius: float | None = Field(default=None, gt=0)
-    """The first step, as a share of each variable's range. Each strategy has its own default."""
+    """The first step, as a share of each range: 0.1, but 0.02 for multilevel and one-shot.
+
+    For auto it is 0.15 with a cheap solver.
+    """
     final_radius: float | None = Field(default=None, gt=0)
-    """The shortest step worth a run. Given, it also turns off the stop on a negligible gain."""
+    """The shortest step worth a run, as a share of each range; not for multilevel and one-shot.
+
+    Except in direct and sequential, giving it turns off the stop on a negligible gain.
+    """
     iterations: int | None = Field(default=None, ge=1)
     """The most iterations: no limit for auto, and 1,000 for the other strategies."""
     starts: int = Field(default=1, ge=1, le=1000)
@@ -39,7 +45,7 @@ class MethodSettings(Table):
     optimizer: str | list[str] = "slsqp"
     """slsqp, cobyqa, nomad, or the words of a command."""
     subproblem_iterations: int | None = Field(default=None, ge=1)
-    """The most iterations of the optimiser on a cheap solver."""
+    """The most iterations of the optimiser on a cheap solver: 40, but 1,000 for sequential."""
     secant: bool = False
     """At order 0, whether a rejected run corrects the model's slope, by Broyden's update."""
     screening: int = Field(default=0, ge=0)

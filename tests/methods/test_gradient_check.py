@@ -46,6 +46,12 @@ def test_a_wrong_gradient_is_named(method, fault):
     assert result.nfev < 400
 
 
+def test_an_error_that_costs_less_than_the_least_gain_passes():
+    result = search(bowl, WRONG["biased"], "direct", options={"gain": 2.0})
+    assert result.success
+    assert result.fun < 2.0
+
+
 def test_a_wrong_gradient_of_a_constraint_is_named():
     result = search(
         lambda x: {"f": bowl(x), "c": x[0] + x[1]},
@@ -55,6 +61,19 @@ def test_a_wrong_gradient_of_a_constraint_is_named():
     )
     assert not result.success
     assert "constraint 1" in result.message
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"subject_to": "x[0] + x[1] == 2"},
+        {"subject_to": ["x[0] <= 2", "x[1] >= 0", "x[1] + x[2] <= 0"]},
+        {"integrality": [1, 0, 0]},
+    ],
+)
+def test_the_check_keeps_to_the_designs_that_may_be_run(keywords):
+    assert "contradicts" in search(bowl, WRONG["sign"], "auto", **keywords).message
+    assert search(bowl, slope, "auto", **keywords).success
 
 
 @pytest.mark.parametrize(

@@ -89,6 +89,8 @@ class _Descent:
             is_idle = np.abs(self.best.x - former.x).max() <= self._resolution or (
                 is_feasible and abs(former.values[0] - self.best.values[0]) <= MARGIN * negligible
             )
+            if is_idle and self._has_given_up(has_converged and bool(restart)):
+                return Stop("limit", "The optimiser stops where the slope is not zero; mend it.")
             if is_idle or (is_done and self._is_stationary()):
                 return self._verdict()
         return Stop("limit", "The optimiser was still moving after its last restart.")
@@ -146,6 +148,11 @@ class _Descent:
         return is_stationary(
             self._taylor, bounds, self._task.problem.is_equality, self._runs, self.best
         )
+
+    def _has_given_up(self, is_credible: bool) -> bool:
+        """A user's optimiser may stand still for any reason; ours do so only at a kink or noise."""
+        is_users = isinstance(self._settings.optimizer, list)
+        return is_users and not is_credible and not self._is_stationary()
 
     def _verdict(self) -> Stop:
         if stop := self._hidden.verdict(self.best.x):

@@ -4,14 +4,16 @@ from collections import deque
 
 import numpy as np
 
+from amf.methods.descent.directions import Change
 from amf.methods.descent.search import Point, Search
 from amf.methods.hidden_constraint import BLOCKED, REACH
-from amf.methods.interface import Sample, Stop, Task
+from amf.methods.interface import Stop, Task
 from amf.methods.progress import negligible_gain, softest_curvature
 
 SHORT_STEP = 1e-3
 WINDOW = 10  # steps, whose gain is held against `limits.gain`
 MEMORY = 200  # centres
+CONFIRMATIONS = 3  # centres in a row: steepest descent meets a soft direction at every other one
 
 
 class Stopping:
@@ -22,27 +24,44 @@ class Stopping:
     ) -> None:
         self._task, self._search, self._is_given = task, search, given is not None
         self._flat = (given or default) * search.slope(start)
-        self._path: deque[Sample] = deque([start.sample], MEMORY)
+        self._path: deque[Point] = deque([start], MEMORY)
 
     def converged(self, centre: Point) -> Stop | None:
         if not np.array_equal(centre.x, self._path[-1].x):
-            self._path.append(centre.sample)
+            self._path.append(centre)
         least, window = self._task.least_gain, max(WINDOW, self._search.cycle_length)
         if least and len(self._path) > window:
-            gain = self._path[-1 - window].values[0] - centre.cost
+            gain = self._path[-1 - window].cost - centre.cost
             if gain < least:
                 return Stop("converged", f"The last {window} steps gained less than limits.gain.")
-        if self._search.slope(centre) <= self._flat and (self._is_given or self._is_near(centre)):
+        is_flat = self._search.slope(centre) <= self._flat
+        if is_flat and (self._is_given or self._is_confirmed(centre)):
             return Stop("converged", "The gradient has vanished, as far as the bounds let it.")
         return None
 
+    def _is_confirmed(self, centre: Point) -> bool:
+        """Quasi-Newton steps find the soft directions themselves."""
+        if self._search.directions.kind == "bfgs" or not self._search.slope(centre):
+            return self._is_near(centre)
+        return all(map(self._is_near, [*list(self._path)[-CONFIRMATIONS:-1], centre]))
+
     def _is_near(self, centre: Point) -> bool:
         """After a steep start, a small share of the first gradient may still be a large one."""
-        runs, sample = list(self._path), centre.sample
+        runs, sample = [point.sample for point in self._path], centre.sample
         negligible = self._task.least_gain or negligible_gain(runs, sample)
         if len(runs) > 1 and np.abs(runs[-2].x - sample.x).max() > SHORT_STEP:
             negligible *= 1e-4  # far runs may overstate the curvature here
-        return self._search.slope(centre) ** 2 <= softest_curvature(runs, sample) * negligible
+        curvature = softest_curvature(runs, sample)
+        if self._search.directions.kind != "bfgs":
+            curvature = min([curvature, *self._secant_curvatures(centre)])
+        return self._search.slope(centre) ** 2 <= curvature * negligible
+
+    def _secant_curvatures(self, centre: Point) -> list[float]:
+        changes = [
+            Change(point.x - centre.x, point.gradient - centre.gradient)
+            for point in list(self._path)[-WINDOW:]
+        ]
+        return [each.curvature / (each.step @ each.step) for each in changes if each.curvature > 0]
 
     def stalled(self, centre: Point) -> Stop:
         """Say why no step gains. Whether the gradient is to blame is checked for all strategies."""

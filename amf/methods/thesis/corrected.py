@@ -67,6 +67,24 @@ class CorrectedModel(Model):
         failing += [self._low.solver] if self._low and self._low.has_failed else []
         return bool(failing) and self.hidden.locate(failing, centre.x)
 
+    def drop_failing_solver(self) -> bool:
+        """Go on with the truth's slopes alone, if the cheap solver has failed; else False."""
+        if not (self._low and self._low.has_failed and self._order):
+            return False
+        self._cheap = self._low = self._centre = None
+        self.hidden = HiddenConstraint(self._task.problem)
+        return True
+
+    def truths_own_slopes(self) -> Linear | None:
+        """At order 0 the slopes are the cheap solver's: return the truth's own, to check them.
+
+        A rebuilt solver is taken at its word, since it is there to spare these very runs.
+        """
+        if self._order or self._is_rebuilt or not (centre := self._centre):
+            return None
+        slope = self.truth.of_values(centre)
+        return None if slope is None else Linear(centre.x, centre.values, slope)
+
     @property
     def noise(self) -> Vector:
         return np.hypot(self.truth.noise, self._low.derivatives.noise if self._low else 0.0)

@@ -6,6 +6,7 @@ from amf.methods.settings import MethodSettings
 from amf.methods.thesis.corrected import CorrectedModel
 from amf.methods.thesis.merits import SmoothMerit
 from amf.methods.trust_region import LARGEST_RADIUS, Region, Rules, Step, Trial
+from amf.models.taylor import Linear
 
 FINAL_RADIUS = 1e-7
 EDGE_SHARE = 0.01  # a step that the region cuts short promises about this share of what is left
@@ -23,6 +24,7 @@ class ClassicRules(Rules):
         self._settings, self._least_gain = settings, task.least_gain
         self._final_radius = settings.final_radius or FINAL_RADIUS
         self._iterations, self._is_equality = 0, task.problem.is_equality
+        self._bounds = task.problem.lower, task.problem.upper
         self._objective_at_reset = float("nan")
         self._is_within_noise = self._restarts = False
 
@@ -89,7 +91,11 @@ class ClassicRules(Rules):
         is_sharper = self._settings.central_differences and self._model.sharpen()
         if is_sharper or (trial.was_run and not has_collapsed):
             return None
-        self._restarts = self._model.locate_failures(region.centre) or self._reset_merit(region)
+        self._restarts = (
+            self._model.locate_failures(region.centre)
+            or self._reset_merit(region)
+            or (not self._is_optimal(region) and self._model.drop_failing_solver())
+        )
         return None if self._restarts else self._verdict(region, trial)
 
     def _reset_merit(self, region: Region) -> bool:
@@ -115,8 +121,21 @@ class ClassicRules(Rules):
         bounds = model.hidden.lower, model.hidden.upper
         return is_stationary(model.taylor, bounds, self._is_equality, runs, region.centre)
 
+    def _is_optimal(self, region: Region, taylor: Linear | None = None) -> bool:
+        """Within the problem's own bounds, as if no run failed."""
+        runs, centre = self._standings.samples, region.centre
+        return self._standings.is_feasible(centre.values) and is_stationary(
+            taylor or self._model.taylor, self._bounds, self._is_equality, runs, centre
+        )
+
     def _verdict(self, region: Region, trial: Trial) -> Stop:
         noise = self._model.noise[0]
+        if (own := self._model.truths_own_slopes()) and not self._is_optimal(region, own):
+            return Stop(
+                "limit",
+                "A correction of order 0 leads no further, though the truth's slope is not zero; "
+                "go on with method.order = 1.",
+            )
         if stop := self._model.hidden.verdict(region.centre.x):
             return stop
         if self._is_within_noise or noise > 100 * self._negligible(region):
