@@ -7,8 +7,8 @@ import numpy as np
 
 from amf.arrays import Vector
 from amf.methods import progress
-from amf.methods.auto import inner, stopping, subproblem, tuning
-from amf.methods.auto.admissible import is_admissible, level_gaps
+from amf.methods.auto import inner, neighbours, stopping, subproblem, tuning
+from amf.methods.auto.admissible import is_admissible
 from amf.methods.auto.guidance import Guidance
 from amf.methods.auto.level import Level
 from amf.methods.auto.merit import ExactPenalty
@@ -39,6 +39,7 @@ class OuterSearch(Search):
         self._record, self._record_run = task.origin, 0  # of the last gain that was enough
         self._blocked_steps = 0
         self._restorations = 0
+        self._moves: list[neighbours.Move] = []  # to other levels of the grids, from the centre
 
     # The model
 
@@ -73,19 +74,24 @@ class OuterSearch(Search):
         step = super().solve(region)
         self.standings.estimate_tolerance(self.taylor.slope[1:], 2 * self.merit.value_noise[1:])
         self.merit.prepare(region, step)
-        if self.problem.grids and region.radius < tuning.LEVEL_RADIUS:
-            step = self._or_another_level(region, step)
-        return self._aimed_inside(region, step)
+        step = self._aimed_inside(region, step)
+        return self._or_another_level(region, step) if self.problem.grids else step
 
     def _promise(self, step: Step) -> float:
         return self.merit(step.before) - self.merit(step.after)
 
     def _or_another_level(self, region: Region, step: Step) -> Step:
-        """A discrete variable's next level may pay only if the continuous ones follow it."""
-        wide = super().solve(self.shaped(replace(region, radius=tuning.LEVEL_RADIUS)))
-        has_moved = (wide.x != region.centre.x)[level_gaps(self.problem, wide.x) > 0].any()
-        is_better = has_moved and self._promise(wide) > self._promise(step)
-        return wide if is_better and not self.level.has_run(wide.x) else step
+        """Look at the neighbours on the grids once the search has slowed at these levels."""
+        offset, self._moves = np.abs(step.x - region.centre.x), []
+        is_slow = offset.max() < tuning.SLOW_STEP or self._is_slight(
+            region, step, self._promise(step)
+        )
+        if not is_slow or self.is_blind(region):
+            return step
+        self._moves = neighbours.moves(self, region)
+        best = max(self._moves, key=lambda move: move.promise, default=None)
+        least = max(self._promise(step), self.thresholds.enough)
+        return best.step if best and best.promise > least else step
 
     def _aimed_inside(self, region: Region, step: Step) -> Step:
         """Only a feasible run can be the answer, so keep inside by the model's uncertainty."""
@@ -177,6 +183,9 @@ class OuterSearch(Search):
         if self._runs is not None:
             is_unknown = len(self.level.samples) <= dimension
             return self.gaps(region, region.radius, count)[0] if is_unknown else ()
+        hopeful = [move.step.x for move in self._moves if move.hope > self.thresholds.hope]
+        if hopeful and not self._is_idle(region):
+            return hopeful[:count]
         shortest = self._final_radius or tuning.SHORTEST_CHECK
         evidence = stopping.Evidence(self, region, self.thresholds, shortest)
         if self._is_idle(region):

@@ -8,7 +8,9 @@ RESTART_RADIUS = 0.01  # the least with which a search goes on from earlier runs
 FINAL_RADIUS = 1e-4  # an infeasible or blocked centre is given up only in so small a region
 OPENING_FITS = 3  # the most tries at the best centre among them
 SMALLEST_RADIUS = 1e-9
-LEVEL_RADIUS = 0.1  # how far the continuous variables may follow a move to the next level
+LEVEL_RADIUS = 0.4  # how far the continuous variables may follow a move to the next level
+SLOW_STEP = 0.02  # after a shorter step, such moves are looked at
+GUIDED_MOVES = 3  # the most hopeful of them, which are tried on the cheap solver
 
 # The merit function, in units of each value's variation over the region
 WEIGHT_SAFETY = 1.5  # weights exceed the multipliers by this factor
