@@ -132,6 +132,9 @@ class Chronicle:
             if competes:
                 self.standings.add(sample)
                 event |= {"values": sample.values.tolist(), "design": design.tolist()}
+                if self._problem and len(self._problem.objectives) > 1:
+                    objectives = self._problem.objective_values(sample.x, sample.outputs)
+                    event["objectives"] = (self._formulation.sign * objectives + 0.0).tolist()
             if sample.progress:
                 event["progress"] = dict(sample.progress)
             self._discarder.hear(gateway, record, competes=competes)

@@ -241,6 +241,9 @@ class Driver:
         chronicle = self._chronicle
         if chronicle.best().run > ending.last_run and ending.status != "limit":
             return None
+        if ending.optima and chronicle.best().run == ending.best:
+            by_run = {sample.run: sample for sample in chronicle.standings.samples}
+            chronicle.standings.optima = [by_run[run] for run in ending.optima if run in by_run]
         chronicle.recall(ending.iterations, {run: (a, b) for run, a, b in ending.times})
         self._context.began = self._began - ending.clock
         return self._conclude(Stop(ending.status, ending.message))
@@ -272,6 +275,7 @@ class Driver:
             round(self._context.clock(), 3),
             chronicle.iterations,
             [[run, *times] for run, times in chronicle.times.items()],
+            [sample.run for sample in chronicle.standings.optima],
         )
 
     def _report(self, iteration: Iteration) -> None:

@@ -26,6 +26,7 @@ class Ending:
     clock: float
     iterations: list[dict[str, Any]]  # their events
     times: list[list[Any]] = field(default_factory=list)  # each run's number and two clocks
+    optima: list[int] = field(default_factory=list)  # their runs, best first
 
     def stands_under(self, limits: Limits, *, fills_budget: bool) -> bool:
         """Whether today's limits would have ended the search there too, or sooner.

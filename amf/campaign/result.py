@@ -74,6 +74,8 @@ def result_of(
         **{what: chronicle.count(what) for what in COUNTS},
         "iterations": len(chronicle.iterations),
     }
+    if standings.optima:
+        result["optima"] = [{**describe(sample), "run": sample.run} for sample in standings.optima]
     if best and (front := chronicle.front()):
         result["front"] = [
             {

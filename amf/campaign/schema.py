@@ -162,6 +162,16 @@ class CampaignFile(Table):
         return self
 
     @model_validator(mode="after")
+    def _gain_has_units(self) -> Self:
+        objectives = self.problem.minimize or self.problem.maximize
+        if self.limits.gain and isinstance(objectives, list) and len(objectives) > 1:
+            raise ValueError(
+                "limits.gain: it is in the units of one objective, and there are several; "
+                "limit a trade-off by limits.runs"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _solvers_fit_together(self) -> Self:
         names = [solver.name for solver in self.solvers]
         for index, solver in enumerate(self.solvers):

@@ -17,6 +17,11 @@ def check_strategy(
     need = formulation.special_need or ("method.starts" if settings.starts > 1 else None)
     if need and settings.strategy != "auto":
         raise InputError(f"{place}: '{settings.strategy}' cannot serve {need}; use 'auto'")
+    if settings.starts > 1 and (label := formulation.space.first_unbounded()):
+        raise InputError(
+            f"{place.removesuffix('.strategy')}.starts: they are spread between the bounds, "
+            f"so give {label} a lower and an upper one"
+        )
     reason = strategies.refusal(solvers, formulation.has_constraints, settings)
     reason = reason or strategies.size_refusal(solvers[-1], len(formulation.space.free), settings)
     if not reason and strategies.takes_optimizer(settings):

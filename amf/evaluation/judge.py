@@ -94,6 +94,8 @@ class Judge:
         if not np.isfinite(values).all():
             label = problem.labels[np.isfinite(values).argmin()]
             return Undefined(f'"{label}" is undefined for its outputs')
+        if len(problem.objectives) > 1 and (text := problem.undefined_objective(design, outputs)):
+            return Undefined(f'"{text}" is undefined for its outputs')
         if (size := max(sizes.values(), default=0.0)) > _OVERFLOWING < np.abs(values).max():
             return f"an output of {size:g} {ABSURD}, and is taken for a failure"
         self._accepted.append(sizes)

@@ -11,6 +11,7 @@ from amf.methods.gradient_check import contradiction
 from amf.methods.interface import Abilities, Stop, Task
 from amf.methods.optimizers.program import Optimizer
 from amf.methods.settings import MethodSettings
+from amf.problem.scaled import ScaledProblem
 from amf.threads import one_blas_thread
 
 _MODULES = {
@@ -80,9 +81,16 @@ def _most_variables(truth: Abilities, settings: MethodSettings) -> tuple[float, 
     return MOST_FOR_LEVELS, " on several levels"
 
 
+def _module_for(task: Task, settings: MethodSettings) -> str:
+    """Trade-offs and several starts are sequences of searches by `auto`."""
+    if isinstance(task.problem, ScaledProblem) and len(task.problem.objectives) > 1:
+        return "amf.methods.exploring.front"
+    return "amf.methods.exploring.starts" if settings.starts > 1 else _MODULES[settings.strategy]
+
+
 def optimize(task: Task, settings: MethodSettings, external: Optimizer | None = None) -> Stop:
     """`external` is the optimiser, where that is another process."""
-    strategy = import_module(_MODULES[settings.strategy])
+    strategy = import_module(_module_for(task, settings))
     optimizer = [external or optimizers.built_in(settings)] if takes_optimizer(settings) else []
     with one_blas_thread():
         stop: Stop = strategy.optimize(task, settings, *optimizer)

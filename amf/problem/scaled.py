@@ -126,6 +126,11 @@ class ScaledProblem:
     def objective_values(self, x: Vector, outputs: Vector) -> Vector:
         return self._objectives.values(x, outputs, _NONE)
 
+    def undefined_objective(self, design: Vector, outputs: Vector) -> str | None:
+        """Name an objective that has no value for this run, if there is one."""
+        is_finite = np.isfinite(self._objectives.values_at(design, outputs, _NONE))
+        return None if is_finite.all() else self.objectives[int(is_finite.argmin())].text
+
     def scalarised(self, weights: Matrix, offsets: Vector) -> "ScaledProblem":
         """Pose the problem of the least `max(weights @ objectives - offsets)`."""
         parts = [cast(Expression, term.function) for term in self.objectives]

@@ -171,6 +171,11 @@ class DesignSpace:
             design[self.free[i]] in levels for i, levels in self._levels.items()
         )
 
+    def first_unbounded(self) -> str | None:
+        """Name a free entry that lacks a bound, if there is one."""
+        lacking = self.free[np.isinf(self.upper - self.lower)]
+        return self.labels()[lacking[0]] if len(lacking) else None
+
     def named(self, design: Vector) -> dict[str, Any]:
         """Return each variable's number or list of numbers, as solvers and users see them."""
         named = {}

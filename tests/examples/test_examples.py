@@ -12,6 +12,7 @@ COARSE = ["--set", "solvers.rans.parameters.mesh=coarse"]
 TINY = {
     "airfoil": COARSE,
     "airfoil-adjoint": COARSE,
+    "airfoil-front": [],
     "airfoil-lift-to-drag": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "airfoil-target-cp": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "calculix": [],

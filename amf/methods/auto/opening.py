@@ -17,6 +17,8 @@ def first_region(search: OuterSearch, task: Task, radius: float | None) -> Regio
     default = radius or (tuning.GUIDED_RADIUS if level.guide else tuning.FIRST_RADIUS)
     if len(level.samples) <= len(centre.x) + 1:
         return Region(centre, default)
+    if len(task.standings.samples) == 1:  # there is no other run to begin at
+        return Region(centre, radius or _supported(search, centre, default))
     # The best feasible run may lie far from a better one that a tighter constraint just excludes.
     for _ in range(tuning.OPENING_FITS):
         search.fit(region := Region(centre, radius or _supported(search, centre, default)))

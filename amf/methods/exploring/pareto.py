@@ -25,15 +25,13 @@ class Front:
 
     def __init__(self, problem: ScaledProblem, standings: Standings) -> None:
         every = np.array([problem.objective_values(s.x, s.outputs) for s in standings.samples])
-        is_defined = np.isfinite(every).all(axis=1)
-        is_feasible = [standings.is_feasible(sample.values) for sample in standings.samples]
-        rows = np.flatnonzero(is_defined & is_feasible)
+        rows = np.flatnonzero([standings.is_feasible(s.values) for s in standings.samples])
         rows = rows[undominated(every[rows])]
         self.samples: list[Sample] = [standings.samples[row] for row in rows]
         self.objectives: Matrix = every[rows]  # minimised, in rising order of the first
         self.ideal: Vector = self.objectives.min(axis=0, initial=np.inf)
         # Until the front has an extent, the spread of all the runs stands for it, or else zero.
-        extent, spread = _spread(self.objectives), _spread(every[is_defined])
+        extent, spread = _spread(self.objectives), _spread(every)
         self.extent: Vector = np.where(extent > 1e-9 * spread, extent, spread)
         self.shares: Matrix = (self.objectives - self.ideal) / np.where(self.extent, self.extent, 1)
 

@@ -1,0 +1,214 @@
+"""Local searches within one task, each of which begins from all the runs made so far."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.methods import auto
+from amf.methods.interface import Iteration, Sample, Solver, Stop, Task
+from amf.methods.settings import MethodSettings
+from amf.methods.standings import Standings
+from amf.problem.scaled import ScaledProblem
+
+
+class Archive:
+    """A solver with every answer that it has given, valued by the task's own problem."""
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+        self.answers: dict[bytes, Sample | None] = {
+            **{x.tobytes(): None for x in solver.inherited_failures},
+            **{sample.x.tobytes(): sample for sample in solver.inherited},
+        }
+
+    def evaluate(
+        self, points: Sequence[Vector] | Matrix, *, gradients: bool = False
+    ) -> list[Sample | None]:
+        samples = self.solver.evaluate(points, gradients=gradients)
+        for x, sample in zip(points, samples, strict=True):
+            self._file(x, sample)
+        return samples
+
+    def collect(self) -> list[tuple[Vector, Sample | None]]:
+        landed = self.solver.collect()
+        for x, sample in landed:
+            self._file(x, sample)
+        return landed
+
+    def wait(self) -> None:
+        while self.solver.running:
+            self.collect()
+
+    def _file(self, x: Vector, sample: Sample | None) -> None:
+        key = (sample.x if sample else x).tobytes()
+        is_news = key not in self.answers or (sample and sample.output_jacobian is not None)
+        # A rebuilt solver's answers hold only until it is built again.
+        if is_news and not self.solver.is_rebuilt:
+            self.answers[key] = sample
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What one local search is to do."""
+
+    problem: ScaledProblem
+    origins: Sequence[Sample]  # it begins at the best of them for this problem
+    least_gain: float | None = None
+    radius: float | None = None
+    note: str = ""  # for its lines of progress
+
+
+@dataclass(frozen=True)
+class Outcome:
+    stop: Stop
+    best: Sample  # valued by the task's own problem
+
+    @property
+    def has_converged(self) -> bool:
+        return self.stop.status in ("converged", "noise")
+
+
+def valued(problem: ScaledProblem, sample: Sample | None) -> Sample | None:
+    if sample is None:
+        return None
+    values = problem.values(sample.x, sample.outputs)
+    return replace(sample, values=values) if np.isfinite(values).all() else None
+
+
+class _LocalStandings(Standings):
+    """One search's own runs. What counts as feasible is the same for all searches."""
+
+    def __init__(self, shared: Standings, problem: ScaledProblem) -> None:
+        super().__init__(problem.is_equality, shared.tolerance)
+        self._shared = shared
+
+    def estimate_tolerance(self, constraint_jacobian: Matrix, noise: Vector | float = 0.0) -> None:
+        self._shared.estimate_tolerance(constraint_jacobian, noise)
+        self.tolerance = self._shared.tolerance
+
+
+class _Posed:
+    """A `Solver` for one local search: it values its runs by that search's problem."""
+
+    def __init__(
+        self, archive: Archive, problem: ScaledProblem, standings: Standings | None = None
+    ) -> None:
+        self._archive, self._problem, self._standings = archive, problem, standings
+        answers = {key: valued(problem, sample) for key, sample in archive.answers.items()}
+        self.inherited = [sample for sample in answers.values() if sample]
+        failures = [np.frombuffer(key) for key, sample in answers.items() if sample is None]
+        self.inherited_failures = np.reshape(failures, (-1, len(problem.start)))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._archive.solver, name)
+
+    def evaluate(
+        self, points: Sequence[Vector] | Matrix, *, gradients: bool = False
+    ) -> list[Sample | None]:
+        return list(map(self._heard, self._archive.evaluate(points, gradients=gradients)))
+
+    def collect(self) -> list[tuple[Vector, Sample | None]]:
+        return [(x, self._heard(sample)) for x, sample in self._archive.collect()]
+
+    def _heard(self, answer: Sample | None) -> Sample | None:
+        sample, space = valued(self._problem, answer), self._problem.space
+        if sample and self._standings and space.admits(space.relaxed(sample.x)):
+            self._standings.add(sample)
+        return sample
+
+
+class _Wanted(Exception):
+    def __init__(self, points: list[Vector]) -> None:
+        self.points = points
+
+
+class _Unlaunched(_Posed):
+    """Ends a search at the first designs that it would run."""
+
+    batch_size = 1
+
+    def evaluate(
+        self, points: Sequence[Vector] | Matrix, *, gradients: bool = False
+    ) -> list[Sample | None]:
+        answers = self._archive.answers
+        if fresh := [x for x in points if x.tobytes() not in answers]:
+            raise _Wanted(fresh)
+        return [self._heard(answers[x.tobytes()]) for x in points]
+
+
+class Searches:
+    def __init__(self, task: Task, settings: MethodSettings) -> None:
+        assert isinstance(task.problem, ScaledProblem)
+        self.problem, self.task, self._settings = task.problem, task, settings
+        *self._guides, self.truth = [Archive(solver) for solver in task.solvers]
+        self.truth.answers |= {sample.x.tobytes(): sample for sample in task.standings.samples}
+        self.cheapest = next((each for each in self._guides if not each.solver.is_rebuilt), None)
+
+    def run(self, goal: Goal, runs: int | None = None) -> Outcome:
+        """Search on the truth, for at most so many batches of runs."""
+        self.truth.wait()
+        task = self._task(goal, self._guides, self.truth, self.task.standings)
+        task = replace(
+            task, report=self._reporter(goal.note), is_asynchronous=self.task.is_asynchronous
+        )
+        outcome = self._search(task, goal, self.truth, runs)
+        self.truth.wait()
+        return outcome
+
+    def next_designs(self, goal: Goal) -> list[Vector]:
+        """Return what a search would run first, so that several goals can share one batch."""
+        task = self._task(goal, self._guides, self.truth, self.task.standings, _Unlaunched)
+        try:
+            self._search(task, goal, self.truth, 1)
+        except _Wanted as wanted:
+            return wanted.points
+        return []
+
+    def run_cheapest(self, goal: Goal, runs: int) -> Outcome:
+        """Search on the cheapest solver alone, from one of its own runs."""
+        assert self.cheapest is not None
+        standings = Standings(self.problem.is_equality, self.problem.tolerance)
+        standings.add(goal.origins[0])
+        task = self._task(goal, [], self.cheapest, standings)
+        return self._search(task, goal, self.cheapest, runs)
+
+    def report(self, sample: Sample, note: str) -> None:
+        """Tell of a run that was made outside any search."""
+        infeasibility = self.task.standings.infeasibility(sample.values)
+        self.task.report(Iteration(sample.x, float(sample.values[0]), infeasibility, note=note))
+
+    def _task(
+        self,
+        goal: Goal,
+        guides: Sequence[Archive],
+        last: Archive,
+        shared: Standings,
+        posed: type[_Posed] = _Posed,
+    ) -> Task:
+        problem, standings = goal.problem, _LocalStandings(shared, goal.problem)
+        standings.samples = [each for s in goal.origins if (each := valued(problem, s))]
+        standings.samples = [origin := standings.best()]
+        solvers = [*(_Posed(each, problem) for each in guides), posed(last, problem, standings)]
+        return Task(
+            problem, cast(list[Solver], solvers), standings, lambda _: None, origin, goal.least_gain
+        )
+
+    def _search(self, task: Task, goal: Goal, last: Archive, runs: int | None) -> Outcome:
+        radius = goal.radius or self._settings.radius
+        settings = self._settings.model_copy(update={"radius": radius})
+        stop = auto.search(task, settings, runs=runs and runs * task.truth.batch_size)
+        best = last.answers[task.standings.best().x.tobytes()]
+        assert best is not None
+        return Outcome(stop, best)
+
+    def _reporter(self, note: str) -> Callable[[Iteration], None]:
+        def report(iteration: Iteration) -> None:
+            """Tell of the task's own objective, which a local search may not have."""
+            centre = self.truth.answers.get(iteration.x.tobytes())
+            objective = float(centre.values[0]) if centre else iteration.objective
+            self.task.report(replace(iteration, objective=objective, note=note))
+
+        return report
