@@ -1,6 +1,8 @@
 """Solve time of each flow model on one core, beside CFL3D's recorded times and pytsfoil's own.
 
-python benchmarks/flow_speed.py [--scaling]
+python benchmarks/flow_speed.py [--scaling [euler] [rans] | --threads]
+
+Times are of the processor, but those with threads, which need a quiet machine.
 """
 
 import os
@@ -8,6 +10,7 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import contextlib
+import itertools
 import multiprocessing
 import resource
 import sys
@@ -20,10 +23,12 @@ from typing import Any
 
 import numpy as np
 
-from amf.solvers.airfoil import grids
 from amf.solvers.airfoil.analysis import STATE_FILE, analyse
 from amf.solvers.airfoil.inputs import checked
 from amf.solvers.airfoil.shape import load
+from amf.solvers.wing import analysis as wing
+from amf.solvers.wing.case import Case
+from amf.solvers.wing.inputs import Inputs
 
 NACA = {"airfoil": "naca0012", "mach": 0.8, "alpha": 1.25}
 RAE = {"airfoil": "rae2822", "mach": 0.729, "alpha": 2.31, "reynolds": 6.5e6}
@@ -40,9 +45,9 @@ CASES: list[tuple[str, dict[str, Any], str]] = [
 def best_time(work: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.process_time()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(time.process_time() - began)
     return min(times)
 
 
@@ -67,13 +72,27 @@ def measure(given: dict[str, Any]) -> str:
     )
 
 
-def measure_size(given: dict[str, Any], size: tuple[int, int]) -> str:
-    (grids.RANS_SIZES if given["model"] == "rans" else grids.EULER_SIZES)["fine"] = size
+def measure_size(given: dict[str, Any], nodes: int) -> str:
+    inputs, began = checked({**given, "mesh": "custom", "nodes": nodes}), time.process_time()
+    analysis = analyse(inputs)
+    cold, memory = time.process_time() - began, peak_megabytes()
+    with tempfile.TemporaryDirectory() as name:
+        np.save(Path(name) / STATE_FILE, analysis.state)
+        adjoint = best_time(lambda: analyse(inputs, Path(name), ["cd"]), 1)
+    costs = f"{analysis.effort['nodes']:,} | {cold:.2f} s | {adjoint:.2f} s | {memory:.0f} MB"
+    return f"{costs} | {analysis.outputs['cl']:.4f} | {analysis.outputs['cd']:.5f}"
+
+
+def measure_threads(name: str, threads: int) -> str:
     began = time.perf_counter()
-    analysis = analyse(checked({**given, "mesh": "fine"}))
-    seconds, outputs = time.perf_counter() - began, analysis.outputs
-    costs = f"{analysis.effort['nodes']:,} | {seconds:.1f} s | {peak_megabytes():.0f} MB"
-    return f"{costs} | {outputs['cl']:.4f} | {outputs['cd']:.5f}"
+    if name == "wing":
+        inputs = Inputs("fine", 0.84, 3.06, threads=threads)
+        loads = wing.analyse(Case(wing.grid_of(inputs), inputs)).loads
+    else:
+        loads = analyse(
+            checked({**NACA, "mesh": "custom", "nodes": 160_000, "threads": threads})
+        ).outputs
+    return f"{time.perf_counter() - began:.1f} s | {loads['cd']!r}"
 
 
 def measure_pytsfoil() -> str:
@@ -94,13 +113,17 @@ def alone(function: Callable[..., str], *arguments: Any) -> str:
 
 def main() -> None:
     if "--scaling" in sys.argv:
-        print("| Model | Nodes | Cold | Memory | Cl | Cd |\n|---|--:|--:|--:|--:|--:|")
-        for (name, given, _), sizes in (
-            (CASES[1], [(264, 61), (832, 193)]),
-            (CASES[3], [(224, 84), (704, 267)]),
-        ):
-            for size in sizes:
-                print(f"| {name.split(',')[0]} | {alone(measure_size, given, size)} |", flush=True)
+        print("| Model | Nodes | Cold | One gradient | Memory | Cl | Cd |\n|---" + "|--:" * 6 + "|")
+        for (_, given, _), nodes in ((CASES[1], 16_104), (CASES[3], 24_243)):
+            if sys.argv[2:] and given["model"] not in sys.argv:
+                continue
+            for size in (nodes, 10 * nodes):
+                print(f"| {given['model']} | {alone(measure_size, given, size)} |", flush=True)
+        return
+    if "--threads" in sys.argv:
+        print("| Case | Threads | Wall time | Cd |\n|---|--:|--:|--:|")
+        for name, threads in itertools.product(("airfoil", "wing"), (1, 2)):
+            print(f"| {name} | {threads} | {alone(measure_threads, name, threads)} |", flush=True)
         return
     print(
         "| Case | Nodes | Cold | Warm | One gradient | Memory | CFL3D |\n"

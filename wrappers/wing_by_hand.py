@@ -56,7 +56,7 @@ def _asked_in(folder: Path) -> dict[str, Any]:
         return {**asked.get("parameters", {}), **asked.get("variables", {})}
     except (OSError, ValueError, TypeError, AttributeError):
         raise InputError(
-            f"{folder} has no readable {INPUT_FILE}; give a run's folder, such as results/best"
+            f"{folder} has no readable {INPUT_FILE}; give one such as campaign-results/best"
         ) from None
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from amf.arrays import Vector
-from amf.campaign.data import read_data
+from amf.campaign.data import read_data, read_neighbours
 from amf.campaign.overrides import override
 from amf.campaign.posing import formulate, in_case
 from amf.campaign.schema import CampaignFile
@@ -141,6 +141,12 @@ def _recipes(
 
 
 def _settings(settings: MethodSettings, here: Path, path: Path) -> MethodSettings:
+    graphs = {
+        name: read_neighbours(given, here, f"{path}: method.neighbours.{name}")
+        for name, given in settings.neighbours.items()
+        if isinstance(given, str)
+    }
+    settings = settings.model_copy(update={"neighbours": settings.neighbours | graphs})
     if isinstance(settings.optimizer, str):
         return settings
     place = f"{path}: method.optimizer"

@@ -29,7 +29,7 @@ def check_strategy(
     if reason:
         raise InputError(f"{place}: '{settings.strategy}' cannot be used here: {reason}")
     if settings.neighbours:
-        from amf.methods.descent.smoothing import check_neighbours  # slow to import
+        from amf.methods.descent.graphs import check_neighbours  # slow to import
 
         check_neighbours(
             formulation.space, settings, f"{place.removesuffix('.strategy')}.neighbours"

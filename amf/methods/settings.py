@@ -10,6 +10,15 @@ from amf.strict import Table
 OPTIMIZERS = ("slsqp", "cobyqa", "nomad")
 
 
+class Neighbours(Table):
+    """The graph of a variable's entries, for BPX. A string names an output of the last solver."""
+
+    pairs: list[list[int]] | str
+    """The entries that are neighbours, counted from 0; -1 is a point that does not move."""
+    normals: list[list[float]] | str | None = None
+    """On a surface, each entry's normal times its area. Smoothing then stops at sharp edges."""
+
+
 class MethodSettings(Table):
     """A strategy ignores the keys of the others, so `--set method.strategy=...` is enough."""
 
@@ -80,8 +89,8 @@ class MethodSettings(Table):
     """The direction: steepest for multilevel, cg with `regularity`, and bfgs for one-shot."""
     regularity: float | None = Field(default=None, ge=0, le=8)
     """The smoothing of the BPX preconditioner, which then replaces the levels."""
-    neighbours: dict[str, list[list[int]]] = Field(default_factory=dict)
-    """For BPX, the pairs of entries that are neighbours, where a variable is not a chain."""
+    neighbours: dict[str, list[list[int]] | Neighbours | str] = Field(default_factory=dict)
+    """For BPX, where a variable is not a chain: its pairs of neighbours, a table, or a file."""
     slope_reduction: float | None = Field(default=None, gt=0, lt=1)
     """Stop once the gradient has fallen to this share of the first."""
     inner_steps: int = Field(default=3, ge=1)

@@ -59,6 +59,8 @@ STUDIES: dict[str, Study] = {
     "descent.multilevel": Study(
         "descent.strategies:multilevel", "Multilevel against plain descent"
     ),
+    "wing.2.3": Study("wing.tables:one_shot", "The sonic boom: one-shot against SQP"),
+    "wing.3.2": Study("wing.tables:preconditioner", "The sonic boom: plain descent against BPX"),
     # Courty 2003, part 3: adapted meshes
     "mesh.exponent": Study("meshes.interpolation:exponent", "The optimal metric's exponent"),
     "mesh.convergence": Study("meshes.interpolation:convergence", "Uniform against adapted meshes"),

@@ -22,6 +22,14 @@ TINY = {
     "rosenbrock": [],
     "snapshots": [],
     "su2": [],
+    "wing": ["--set", "solvers.medium.parameters.mesh=coarse"],
+    "wing-boom": [
+        "--set",
+        "solvers.euler.parameters.mesh=coarse",
+        "--set",
+        "variables.skin.size=231",
+        *("--set", "method.strategy=multilevel"),  # one-shot keeps the second run back
+    ],
     "xfoil": [],
 }
 PROGRAMS = {"calculix": "ccx", "su2": "SU2_CFD", "xfoil": "xfoil"}

@@ -110,3 +110,27 @@ def test_a_wrong_gradient_is_not_called_convergence():
 def test_what_cannot_be_served_is_refused_before_any_run(keywords, said):
     with pytest.raises(amf.InputError, match=said):
         amf.minimize(pytest.fail, np.ones(3), **{"jac": True, "method": "multilevel"} | keywords)
+
+
+def folded_sheet(side):
+    """Two faces of a thin wedge that share one row of points; the lower has the larger cells."""
+    table = np.arange(side * (2 * side + 1)).reshape(-1, side)
+    pairs = np.r_[
+        np.c_[table[:-1].ravel(), table[1:].ravel()],
+        np.c_[table[:, :-1].ravel(), table[:, 1:].ravel()],
+    ]
+    normals = np.repeat([[0.05, 1, 0], [0.1, 0, 0], [0.15, -3, 0]], [side**2, side, side**2], 0)
+    return pairs, normals
+
+
+def test_surface_bpx_weighs_by_area_and_does_not_cross_a_sharp_edge():
+    pairs, normals = folded_sheet(8)
+    upper, lower, near_edge = slice(64), slice(-64, None), np.eye(len(normals))[60]
+    on_surface, on_graph = (Agglomeration(len(normals), pairs, 1, n) for n in (normals, None))
+    assert on_graph(near_edge)[lower].sum() > 0.3 * on_graph(near_edge)[upper].sum()
+    assert on_surface(near_edge)[lower].sum() < 0.01 * on_surface(near_edge)[upper].sum()
+    areas = np.linalg.norm(normals, axis=1)
+    assert np.ptp(Agglomeration(len(areas), pairs, 0, normals)(areas)) < 1e-12
+    matrix = np.array([on_surface(unit) for unit in np.eye(len(areas))])
+    assert matrix == pytest.approx(matrix.T)
+    assert np.linalg.eigvalsh(matrix).min() > 0

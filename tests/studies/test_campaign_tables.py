@@ -30,7 +30,7 @@ def test_a_refused_plan_gives_its_reason(tmp_path):
         ["mesh.norm", "mesh.control"],
         *(
             pytest.param([group], marks=pytest.mark.slow, id=group)
-            for group in ("3", "7.1", "descent", "mesh")
+            for group in ("3", "7.1", "descent", "wing", "mesh")
         ),
     ],
 )

@@ -36,7 +36,7 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
     if (centre := probe(task.origin.x)) is None:
         return NO_SLOPE
     kind = settings.descent or ("steepest" if settings.regularity is None else "cg")
-    search = Search(task.problem, settings, kind, settings.levels)
+    search = Search(task.problem, settings, centre, kind, settings.levels)
     stopping, idle = Stopping(task, search, centre, settings.slope_reduction, SLOPE_REDUCTION), 0
     for _ in range(settings.iterations or MOST_ITERATIONS):
         if stop := stopping.converged(centre):

@@ -54,6 +54,7 @@ class _OneShot:
         self._search = Search(
             task.problem,
             settings,
+            start,
             settings.descent or "bfgs",
             settings.levels or 1,
             LONGEST_STRETCH,

@@ -45,11 +45,13 @@ class Search:
         self,
         problem: Problem,
         settings: MethodSettings,
+        start: Point,
         kind: str,
         levels: int | None,
         stretch: float = LONGEST_STRETCH,
     ) -> None:
-        self._problem, self._smoothing = problem, Smoothing(problem, settings, levels)
+        self._problem = problem
+        self._smoothing = Smoothing(problem, settings, levels, start.sample.named)
         self.directions = Directions(kind)
         self._reach = settings.radius or FIRST_STEP  # the last step's length
         self._steps: dict[int, float] = {}  # the best multiple of each level's last direction

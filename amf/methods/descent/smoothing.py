@@ -1,25 +1,32 @@
 """The metric in which a gradient becomes a direction: Beux's levels, or Courty's BPX."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
-import numpy as np
-
 from amf.arrays import Matrix, Vector
-from amf.errors import InputError, suggestion
-from amf.methods.descent.agglomeration import HELD, Agglomeration, chain
+from amf.errors import blame
+from amf.methods.descent.agglomeration import Agglomeration, chain
+from amf.methods.descent.graphs import graph_of
 from amf.methods.descent.levels import most_levels, prolongation, v_cycle
 from amf.methods.interface import Problem
 from amf.methods.settings import MethodSettings
-from amf.problem.variables import DesignSpace
 
 Smoother = Callable[[Vector], Vector]
 
 
 class Smoothing:
-    """Each vector variable is smoothed by itself. Level 0 is the finest."""
+    """Each vector variable is smoothed by itself. Level 0 is the finest.
 
-    def __init__(self, problem: Problem, settings: MethodSettings, levels: int | None) -> None:
+    `outputs` are those of one run, in which the solver may have reported a variable's neighbours.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: MethodSettings,
+        levels: int | None,
+        outputs: Mapping[str, Vector],
+    ) -> None:
         self._places = problem.variable_slices
         sizes = {name: place.stop - place.start for name, place in self._places.items()}
         is_held = settings.ends == "held"
@@ -40,8 +47,10 @@ class Smoothing:
                 self._smoothers[level][name] = partial(_through, moves)
         if settings.regularity is not None:
             for name, size in sizes.items():
-                pairs = settings.neighbours.get(name) or chain(size, are_ends_held=is_held)
-                self._smoothers[0][name] = Agglomeration(size, pairs, settings.regularity)
+                given = settings.neighbours.get(name) or chain(size, are_ends_held=is_held)
+                with blame(f"method.neighbours.{name}"):
+                    pairs, normals = graph_of(given, size, outputs)
+                self._smoothers[0][name] = Agglomeration(size, pairs, settings.regularity, normals)
 
     def __call__(self, level: int, gradient: Vector) -> Vector:
         smoothed = gradient.copy()
@@ -52,19 +61,3 @@ class Smoothing:
 
 def _through(moves: Matrix, gradient: Vector) -> Vector:
     return moves @ (gradient @ moves)
-
-
-def check_neighbours(space: DesignSpace, settings: MethodSettings, place: str) -> None:
-    sizes = {name: entries.stop - entries.start for name, entries in space.slices.items()}
-    for name, pairs in settings.neighbours.items():
-        if name not in sizes:
-            raise InputError(f"{place}: there is no variable '{name}'. {suggestion(name, sizes)}")
-        if not np.isin(np.r_[space.slices[name]], space.free).all():
-            raise InputError(f"{place}.{name}: an entry is fixed by its bounds; take it out")
-        for pair in pairs:
-            is_valid = len(pair) == 2 and min(pair) >= HELD and 0 <= max(pair) < sizes[name]
-            if not is_valid:
-                raise InputError(
-                    f"{place}.{name}: {pair} is not a pair of entries from 0 to {sizes[name] - 1}, "
-                    f"or of one and {HELD} for a fixed point"
-                )

@@ -1,9 +1,10 @@
-"""Byrd and Omojokun's SQP as Courty states it (part 2, 2.2): the baseline of his one-shot method.
+"""Byrd and Omojokun's SQP as Courty (2003, part 2, 2.2) states it: the baseline of one-shot.
 
-The Hessian is reduced and by BFGS, the merit is Han's, and every linear system is solved in full.
+The Hessian is reduced and by BFGS, the merit is Han's, and every system is solved in full.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +14,110 @@ from amf.solvers.poisson import PoissonControl
 
 ACCEPTANCE, GOOD_RATIO = 1e-8, 0.75
 VERTICAL_SHARE = 0.8  # of the radius
+RESTORED = 1e-9  # a smaller fall of the residual is rounding
 MOST_ITERATIONS = 2000
+
+
+class Control(Protocol):
+    """A cost, under a state equation that ties the state to the control."""
+
+    bounds: tuple[float, float]
+
+    def cost(self, state: Vector, control: Vector) -> float: ...
+
+    def residual(self, state: Vector, control: Vector) -> Vector: ...
+
+    def gradient(self, state: Vector, control: Vector) -> Vector:
+        """Return the reduced gradient, by the adjoint."""
+
+    def restoration(self, state: Vector, residual: Vector) -> tuple[Vector, float]:
+        """Return Newton's step on the state alone, and the cost's slope along it."""
+
+    def response(self, state: Vector, control: Vector, step: Vector) -> Vector | None:
+        """Return the state's change for a step of the control, or None if there is none."""
+
+
+class Iterate(NamedTuple):
+    cost: float
+    slope: float  # the largest entries of the reduced gradient and of the residual
+    residual: float
+
+
+def iterates(
+    model: Control,
+    state: Vector,
+    control: Vector,
+    radius: float,
+    smooth: Callable[[Vector], Vector] = np.copy,
+) -> Iterator[Iterate]:
+    """Yield the start, and the centre after each iteration. BFGS begins from `smooth`."""
+    curvature, penalty, moved, gradient = Directions("bfgs"), 1.0, None, control
+    lowest, highest = model.bounds
+    while True:
+        residual, cost = model.residual(state, control), model.cost(state, control)
+        former, gradient = gradient, model.gradient(state, control)
+        if moved is not None:
+            curvature.learn(Change(moved, gradient - former))
+        yield Iterate(cost, np.abs(gradient).max(), np.abs(residual).max())
+
+        restoring, slope = model.restoration(state, residual)
+        vertical_share = _share_within(restoring, VERTICAL_SHARE * radius)
+        vertical = vertical_share * restoring
+        newton = curvature.within(gradient, smooth, control <= lowest, control >= highest)
+        if not newton.any():
+            return
+        if not curvature.remembers:
+            newton *= radius / np.linalg.norm(newton)
+        share = _share_within(newton, float(np.sqrt(radius**2 - vertical @ vertical)))
+        trial = np.clip(control + share * newton, lowest, highest)
+        step, moved = trial - control, None
+        length = float(np.hypot(np.linalg.norm(step), np.linalg.norm(vertical)))
+
+        # Along the Newton step, the model's curvature is minus its slope.
+        gain = -(gradient @ step) * (1 - share / 2) - vertical_share * slope
+        misfit, ratio = float(np.linalg.norm(residual)), 0.0
+        restored = misfit * vertical_share * restoring.any()
+        if restored > RESTORED:
+            penalty = max(penalty, -gain / (0.7 * restored))
+        weight = penalty * (restored > RESTORED)
+        if (change := model.response(state, control, step)) is not None:
+            ahead = state + vertical + change
+            actual = cost - model.cost(ahead, trial)
+            actual += weight * (misfit - np.linalg.norm(model.residual(ahead, trial)))
+            ratio = actual / (gain + weight * restored) if actual > 0 else 0.0
+        if ratio < ACCEPTANCE:
+            radius = 0.3 * length
+            continue
+        state, control, moved = ahead, trial, step
+        radius = max(radius, (7 if ratio > GOOD_RATIO else 2) * length)
+
+
+def _share_within(step: Vector, radius: float) -> float:
+    return min(1.0, radius / (float(np.linalg.norm(step)) or 1.0))
+
+
+class _Poisson:
+    bounds = (-np.inf, np.inf)
+
+    def __init__(self, model: PoissonControl) -> None:
+        self._model, self._multipliers = model, np.zeros_like(model.target)
+
+    def cost(self, state: Vector, control: Vector) -> float:
+        return self._model.cost(state)
+
+    def residual(self, state: Vector, control: Vector) -> Vector:
+        return self._model.state_residual(state, control)
+
+    def gradient(self, state: Vector, control: Vector) -> Vector:
+        self._multipliers = self._model.iterate(self._model.by_state(state), self._multipliers)[0]
+        return self._model.gap * self._multipliers
+
+    def restoration(self, state: Vector, residual: Vector) -> tuple[Vector, float]:
+        step = self._model.iterate(-residual, 0 * state)[0]
+        return step, float(self._model.by_state(state) @ step)
+
+    def response(self, state: Vector, control: Vector, step: Vector) -> Vector:
+        return self._model.iterate(self._model.gap * step, 0 * state)[0]
 
 
 class Outcome(NamedTuple):
@@ -24,46 +128,11 @@ class Outcome(NamedTuple):
 
 def byrd_omojokun(model: PoissonControl, slope_reduction: float, radius: float) -> Outcome:
     """Go on until the reduced gradient and the state's residual have fallen by that much."""
-    control = state = multipliers = np.zeros_like(model.target)
-    curvature, penalty, moved = Directions("bfgs"), 1.0, None
-    gradient, firsts, is_free = control, np.empty(0), np.zeros(len(control), dtype=bool)
-    for iteration in range(MOST_ITERATIONS):
-        residual = model.state_residual(state, control)
-        multipliers = model.iterate(model.by_state(state), multipliers)[0]
-        former, gradient = gradient, model.gap * multipliers
-        if moved is not None:
-            curvature.learn(Change(moved, gradient - former))
-        sizes = np.array([np.abs(gradient).max(), np.abs(residual).max()])
-        firsts = firsts if iteration else sizes
-        if np.all(sizes <= slope_reduction * firsts):
+    zero = np.zeros_like(model.target)
+    path = iterates(_Poisson(model), zero, zero, radius)
+    first = last = next(path)
+    count = 0
+    for count, last in enumerate(path, 1):
+        if count == MOST_ITERATIONS or np.all(last[1:] <= slope_reduction * np.array(first[1:])):
             break
-
-        vertical = _within(model.iterate(-residual, 0 * state)[0], VERTICAL_SHARE * radius)
-        newton = curvature.within(gradient, np.copy, is_free, is_free)
-        if not curvature.remembers:
-            newton *= radius / np.linalg.norm(newton)
-        step = _within(newton, float(np.sqrt(radius**2 - vertical @ vertical)))
-        change = vertical + model.iterate(model.gap * step, 0 * state)[0]
-
-        # Along the Newton step, the model's curvature is minus its slope.
-        share = np.linalg.norm(step) / np.linalg.norm(newton)
-        gain = -(gradient @ step) * (1 - share / 2) - model.by_state(state) @ vertical
-        restored = np.linalg.norm(residual) - np.linalg.norm(residual + model.stiffness(vertical))
-        if restored > 1e-9:
-            penalty = max(penalty, -gain / (0.7 * restored))
-        left = np.linalg.norm(model.state_residual(state + change, control + step))
-        actual = model.cost(state) - model.cost(state + change)
-        actual += penalty * (np.linalg.norm(residual) - left) * (restored > 1e-9)
-        ratio = actual / (gain + penalty * restored * (restored > 1e-9))
-        length = float(np.hypot(np.linalg.norm(step), np.linalg.norm(vertical)))
-        moved = step if ratio >= ACCEPTANCE else None
-        if moved is None:
-            radius = 0.3 * length
-            continue
-        control, state = control + step, state + change
-        radius = max(radius, (7 if ratio > GOOD_RATIO else 2) * length)
-    return Outcome(iteration, model.work, model.cost(state))
-
-
-def _within(step: Vector, radius: float) -> Vector:
-    return step * min(1.0, radius / (float(np.linalg.norm(step)) or 1.0))
+    return Outcome(count, model.work, last.cost)

@@ -1,0 +1,1 @@
+"""Courty's tables for the sonic boom of a wing."""
