@@ -19,7 +19,7 @@ _LIMITER = 0.12
 _ACOUSTIC_FIX = 0.1
 _CONVECTIVE_FIX = 0.02  # per Mach
 _LOW_MACH_FIX = 1.0  # per Mach
-_FIRST_ORDER_CONVECTIVE_FIX = 0.5  # per Mach: smears shear layers, as a flux splitting does
+_SMEARING_CONVECTIVE_FIX = 0.5  # per Mach: smears shear layers, as a flux splitting does
 # The preconditioner's: more damping keeps its incomplete factors stable.
 _FACTORED_CONVECTIVE_FIX = {"euler": 0.08, "rans": 0.03}  # per Mach
 _FACTORED_LOW_MACH_FIX = 2.0  # per Mach
@@ -36,6 +36,7 @@ class Conditions(NamedTuple):
     reynolds: float | None = None  # None for the Euler equations
     has_vortex: bool = False  # the far field carries the walls' lift
     is_second_order: bool = True
+    smears_shear: bool = False  # as the first order always does
     threads: int = 1  # no answer depends on their number
 
 
@@ -50,7 +51,9 @@ class Flow:
         self.velocity, self.pressure = slice(1, 1 + self.dimension), 1 + self.dimension
         self.shape = (len(geometry.volumes), 2 + self.dimension + self.is_viscous)
         self._convective_fix = mach * (
-            _CONVECTIVE_FIX if conditions.is_second_order else _FIRST_ORDER_CONVECTIVE_FIX
+            _SMEARING_CONVECTIVE_FIX
+            if conditions.smears_shear or not conditions.is_second_order
+            else _CONVECTIVE_FIX
         )
         constants = (
             *(
