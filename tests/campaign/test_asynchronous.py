@@ -3,10 +3,12 @@
 import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 
+import amf
 from amf import InputError
 from amf.campaign.loading import load
 from amf.campaign.session import run_campaign
@@ -108,3 +110,42 @@ def test_a_kill_loses_only_the_run_in_flight(uneven, scripted, number):
 def test_other_strategies_are_refused(uneven):
     with pytest.raises(InputError, match="only the strategy 'auto'"):
         run(uneven, method__strategy="direct")
+
+
+@pytest.mark.parametrize("gradients", [False, True])
+def test_auto_finds_the_optimum_while_one_run_is_held_up(gradients):
+    calls, released = [], threading.Event()
+
+    def bowl(x):
+        calls.append(x)
+        if len(calls) == 3:
+            assert released.wait(120)
+        if len(calls) == 7:
+            released.set()
+        return (x[0] - 1) ** 4 + (x[0] - 1) ** 2 + 2 * (x[1] + 0.5) ** 2
+
+    def slopes(x):
+        return [4 * (x[0] - 1) ** 3 + 2 * (x[0] - 1), 4 * (x[1] + 0.5)]
+
+    keywords = {"jac": slopes if gradients else None, "workers": 3, "asynchronous": True}
+    result = amf.minimize(bowl, [-1, 1], bounds=[(-2, 2)] * 2, **keywords)
+    assert (result.reason, result.x) == ("converged", pytest.approx([1, -0.5], abs=1e-2))
+    assert not any(run["error"] for run in result.history)
+    assert len({tuple(x) for x in calls}) == len(calls) == result.runs["high"]
+
+
+@pytest.mark.slow
+def test_auto_killed_again_and_again_pays_for_no_design_twice(project):
+    project.bowl("time.sleep(0.02 + 0.2 * (hash(x) % 7 == 0))")
+    words = ("run", "campaign.toml", "--workers", 4, "--asynchronous")
+    for made in (6, 11):
+        manager = project.start(*words)
+        project.wait_for(lambda made=made: len(list(project.out.glob("runs/*/0*"))) >= made)
+        manager.kill()
+        manager.communicate()
+    project.amf(*words)
+    result = project.result()
+    assert (result["status"], result["objective"]) == ("converged", pytest.approx(0, abs=1e-6))
+    runs = result["runs"]["high"]
+    assert project.ledger("SELECT count(DISTINCT variables), count(*) FROM runs") == [(runs, runs)]
+    assert len(list(project.out.glob("runs/*/0*"))) <= runs + 2 * 4

@@ -41,6 +41,7 @@ PROBE_SHARE = 0.5  # of the radius, for the length of a geometry step
 UNCERTAINTY_SHARE = 0.3  # of a failed step's promise: less uncertainty blames the radius
 FAILURE_REACH = 8.0  # radii within which failed runs mark a hidden constraint
 SAME_DESIGN = 0.25  # of a step's length: a design this near to one in flight is not run
+IDLE_SHARE = 0.03  # of a run's time: if thinking takes longer, spare designs wait for the workers
 
 # What the cheap solvers may cost
 CHEAP_RUNS, DEAR_RUNS = 11, 2  # the most in inner searches, per run of the level above
