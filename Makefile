@@ -50,7 +50,7 @@ lint: .venv/dev
 	cd build/types && $(MYPY) --explicit-package-bases ../../benchmarks/*.py
 	cd build/types && $(MYPY) ../../tools/*.py ../../tools/reference/*.py
 	cd build/types && for script in ../../examples/*/*.py; do \
-		$(MYPY) --ignore-missing-imports $$script || exit; done
+		$(MYPY) --explicit-package-bases --ignore-missing-imports $$script || exit; done
 
 sanitize: .venv/dev
 	$(INSTALL) --no-deps --upgrade --target build/sanitized \

@@ -100,10 +100,8 @@ def _custom_nodes(given: Mapping[str, Any], model: str) -> int:
 
 
 def checked_shape(given: Mapping[str, Any]) -> Shape:
-    shape = Shape(
-        load(str(given.get("airfoil", "rae2822"))),
-        *(_offsets(given, side) for side in ("upper", "lower")),
-    )
+    outline = load(str(given.get("airfoil", "rae2822")))
+    shape = Shape(outline, _offsets(given, "upper"), _offsets(given, "lower"))
     shape.check()
     return shape
 

@@ -22,7 +22,7 @@ _KEYS = "keys-"
 LAST_WORDS = "The script ended with exit code"
 
 
-class _SchedulerWithoutHttp(distributed.Scheduler):  # type: ignore[misc]
+class _SchedulerWithoutHttp(distributed.Scheduler):
     """Even with no dashboard, Dask's scheduler serves its logs and a proxy to all who ask."""
 
     def start_http_server(self, *_: Any, **__: Any) -> None:
@@ -100,7 +100,8 @@ class Head:
             shutil.rmtree(former, ignore_errors=True)
         private = tempfile.TemporaryDirectory(prefix=_KEYS, dir=folder, ignore_cleanup_errors=True)
         keys = Path(stack.enter_context(private))
-        made = distributed.Security.temporary()
+        security: Any = distributed.Security
+        made = security.temporary()
         certificate, key = str(keys / "certificate.pem"), str(keys / "key.pem")
         for path, text in ((certificate, made.tls_ca_file), (key, made.tls_worker_key)):
             with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600), "w") as file:
@@ -109,7 +110,7 @@ class Head:
         files = {"tls_ca_file": certificate}
         for role in ("scheduler", "worker", "client"):
             files |= {f"tls_{role}_cert": certificate, f"tls_{role}_key": key}
-        return distributed.Security(require_encryption=True, **files)
+        return security(require_encryption=True, **files)
 
 
 def _allows_tls(options: Mapping[str, Any], scheduler: Mapping[str, Any]) -> bool:
