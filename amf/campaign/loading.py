@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,12 +62,7 @@ class Campaign:
         return f'\nEach run has a folder of its own: did you mean "{{{{ here }}}}/{strays[0]}"?'
 
 
-def load(
-    path: Path,
-    overrides: Mapping[str, Any] | None = None,
-    revise: Callable[[dict[str, Any]], None] = lambda tables: None,
-) -> Campaign:
-    """`revise` may change the tables as written, before they are checked."""
+def load(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
     if path.is_dir():
         path = path / "campaign.toml"
     text = read_text(path, MAX_CAMPAIGN_BYTES)
@@ -75,7 +70,6 @@ def load(
     for key, value in (overrides or {}).items():
         override(written, key, value)
     resolve_likes(written, f"{path}: ")
-    revise(written)
     tables = validate(CampaignFile, written, f"{path}: ")
     here = path.absolute().parent.resolve()
 

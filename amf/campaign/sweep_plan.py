@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -58,27 +57,7 @@ def parse_span(text: str) -> Span:
         return Span(text, name, ends, int(count))
 
 
-def free_parameters(tables: dict[str, Any], spans: Sequence[Span]) -> None:
-    """Make a variable of each swept number in [parameters], in a campaign's tables as written."""
-    parameters, variables = tables.get("parameters"), tables.setdefault("variables", {})
-    if not (isinstance(parameters, dict) and isinstance(variables, dict)):
-        return
-    for span in spans:
-        value = parameters.get(span.name)
-        if span.name in variables or not isinstance(value, int | float) or isinstance(value, bool):
-            continue
-        del parameters[span.name]
-        numbers = [value, *span.values]
-        variables[span.name] = {"start": value, "bounds": [min(numbers), max(numbers)]}
-        # A solver that was given 40 elements may not read 40.0.
-        if isinstance(value, int) and all(each.is_integer() for each in _spaced(span)):
-            variables[span.name] = {
-                "start": value,
-                "values": sorted({value, *map(int, _spaced(span))}),
-            }
-
-
-def _spaced(span: Span, *, is_log: bool = False) -> list[float]:
+def _spaced(span: Span, *, is_log: bool) -> list[float]:
     if span.count is None:
         return span.values
     if span.count > MOST_DESIGNS:
@@ -122,8 +101,8 @@ def _entry(space: DesignSpace, name: str) -> int:
         raise InputError(f"{name} is a vector; sweep one entry, such as '{name}[0]'")
     owned = [label for label in labels if re.fullmatch(rf"\w+\.{re.escape(name)}", label)]
     raise InputError(
-        f"'{name}' is not a variable, nor a number in [parameters]. "
-        + suggestion(owned[0] if owned else name, labels)
+        f"'{name}' is not a variable. {suggestion(owned[0] if owned else name, labels)} "
+        "To sweep a parameter, move it to [variables]"
     )
 
 

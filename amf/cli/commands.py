@@ -163,7 +163,7 @@ def sweep(
         list[str] | None,
         Option(
             metavar="NAME=FIRST:LAST:COUNT",
-            help="Vary a variable or a parameter, with the others at their start. NAME=A,B,C lists "
+            help="Vary a variable, with the others at their start. NAME=A,B,C lists "
             "the values. Repeat it for a grid.",
         ),
     ] = None,
@@ -192,8 +192,7 @@ def sweep(
     if bool(over) == (sample is not None):
         raise InputError("give either --over NAME=FIRST:LAST:COUNT or --sample N")
     spans = list(map(sweep_plan.parse_span, over or []))
-    changes = parse_overrides(overrides or [])
-    loaded = load(campaign, changes, lambda tables: sweep_plan.free_parameters(tables, spans))
+    loaded = load(campaign, parse_overrides(overrides or []))
     if sample is None:
         plan = sweep_plan.grid(loaded.formulation, spans)
     else:

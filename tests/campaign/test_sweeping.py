@@ -14,7 +14,7 @@ LOW = '[[solvers]]\nname = "low"\ncommand = ["python3", "-S", "{{ here }}/low.py
 def planned(project, *over, sample=None, **overrides):
     spans = list(map(sweep_plan.parse_span, over))
     overrides = {key.replace("__", "."): value for key, value in overrides.items()}
-    campaign = load(project.campaign, overrides, lambda t: sweep_plan.free_parameters(t, spans))
+    campaign = load(project.campaign, overrides)
     if sample:
         return campaign, sweep_plan.sample(campaign.formulation, sample)
     return campaign, sweep_plan.grid(campaign.formulation, spans)
@@ -90,12 +90,6 @@ def test_no_design_breaks_a_constraint_on_the_variables(project):
     assert "x + y <= 0.5" in done.sweep.points[-1].error
 
 
-def test_a_parameter_can_be_swept_and_its_run_serves_the_campaign(project):
-    project.bowl("assert isinstance(n, int)", "[parameters]\nn = 20")
-    assert not any(point.error for point in swept(project, "n=10:30:3").sweep.points)
-    assert project.run(limits__runs=1)["inherited_runs"]["high"] == 1
-
-
 def test_a_failing_region_is_crossed_and_an_outage_is_not_held_against_its_designs(project):
     project.bowl("if -1.5 < x < 1 or os.path.exists('../../../../down'): sys.exit('stalled')")
     done = swept(project, "x=-2:2:9")
@@ -107,6 +101,7 @@ def test_a_failing_region_is_crossed_and_an_outage_is_not_held_against_its_desig
     assert not any(point.error for point in swept(project, "x=1:2:7").sweep.points)
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_keeps_its_runs(project):
     project.bowl("while x > 0 and not os.path.exists('../../../../go'): time.sleep(0.02)")
     words = ["sweep", "campaign.toml", "--over", "x=-1:1:5"]

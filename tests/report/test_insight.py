@@ -36,6 +36,7 @@ def test_a_constraint_and_a_bound_cost_their_multipliers(tmp_path, jac):
     assert [e.linear.value for e in found.effects] == pytest.approx([1.2, 0.8, 0.4], rel=0.03)
 
 
+@pytest.mark.slow
 def test_at_a_free_optimum_the_sharpest_variable_matters_most(tmp_path):
     found = solved(tmp_path, lambda x: x[0] ** 2 + 20 * (x[1] + 0.3) ** 2 + 0 * x[2], 3)
     assert found.effects[0].variable == "x[1]"

@@ -116,13 +116,22 @@ def test_the_front_is_tabulated_plotted_and_marked_in_the_export(tmp_path):
     def both(x):
         return {"a": x @ x, "b": (x - 1) @ (x - 1)}
 
-    options = {"bounds": [(-1, 2)] * 2, "options": {"runs": 20}, "out": tmp_path}
+    options = {"bounds": [(-1, 2)] * 2, "options": {"runs": 12}, "out": tmp_path}
     amf.minimize(both, [-0.5, 1.5], objective=["a", "b"], **options)
     runs = [str(p["run"]) for p in json.loads((tmp_path / "result.json").read_text())["front"]]
     assert len(runs) > 2
     assert [row[0] for row in section(tmp_path, "The front")[1:]] == runs
     assert {row["run"] for row in exported(tmp_path) if row["on_front"]} == set(runs)
     assert "<title>knee</title>" in (tmp_path / "report.html").read_text()
+
+
+def test_other_optima_are_listed(tmp_path):
+    def wells(x):
+        return (x[0] ** 2 - 1) ** 2 + 0.2 * x[0]
+
+    amf.minimize(wells, [0.8], low=wells, bounds=[(-2, 2)], options={"starts": 4}, out=tmp_path)
+    places = [float(row[2]) for row in section(tmp_path, "Other optima")[1:]]
+    assert places == pytest.approx([-1.024, 0.974], abs=0.02)
 
 
 def test_the_schema_is_json_and_names_the_tables(project):

@@ -66,6 +66,7 @@ def _one(root: Path) -> tuple[str, dict[str, Any]]:
     imported = sum(count for _, kind, count, _ in tally if kind == "imported")
     return "campaign", content | {
         "history": history,
+        "title": history.campaign["description"] or history.campaign["file"] or root.resolve().name,
         "unseen_imports": imported - sum(cost.imported for cost in history.costs()),
         "front": alternatives.front(history, _SHOWN_COLUMNS),
         "front_charts": list(map(draw, figures.front(history))),

@@ -114,11 +114,11 @@ def _path(series: Series, x: Vector, y: Vector) -> str:
         _, kept = np.unique(cells[:, 0] * SIDE + cells[:, 1], return_index=True)
         # A stroke of no length with round ends stays a circle however the plot is stretched.
         return "".join(f"M{left} {top}h0" for left, top in points[kept].tolist())
-    kept = _outline(points[:, 1].astype(float))
+    corners = _outline(points[:, 1].astype(float))
     # A line breaks at a missing value, such as a failed run's.
-    begins = np.diff(np.cumsum(~np.isfinite(y))[np.isfinite(y)][kept], prepend=-1) > 0
+    begins = np.diff(np.cumsum(~np.isfinite(y))[np.isfinite(y)][corners], prepend=-1) > 0
     move = "H{}V{}" if series.style == "steps" else "L{} {}"
-    pairs = zip(points[kept].tolist(), begins, strict=True)
+    pairs = zip(points[corners].tolist(), begins, strict=True)
     return "".join(("M{} {}" if is_first else move).format(*point) for point, is_first in pairs)
 
 
