@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from amf import layout
 from amf.campaign.lineages import Stale
 from amf.campaign.loading import Campaign
 from amf.campaign.run_table import Row, RunTable, read_run_table, refuse
@@ -13,6 +15,7 @@ from amf.campaign.workspace import open_gateways
 from amf.evaluation.answer import Answer
 from amf.evaluation.gateway import Gateway, Question
 from amf.evaluation.ledger import Record
+from amf.report.html import write_report
 from amf.report.summary import counted
 
 _SAME = 1e-6  # two runs of one design may differ by this share, as warm starts make them
@@ -42,6 +45,8 @@ def import_runs(
                 for record in known:
                     gateway.set_aside(record)
             gateway.file_imported([(row.design, row.answer) for row in new])
+        with suppress(OSError):  # the runs are safe, and `amf report` writes it again
+            write_report([root], root / layout.REPORT)
     outside = sum(not campaign.formulation.space.admits(row.design) for row in new)
     return _account(table, new, f"of '{solver}' into {root}", replaced, outside)
 

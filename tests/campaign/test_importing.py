@@ -9,7 +9,6 @@ from amf.campaign.importing import import_runs
 from amf.campaign.loading import load
 from amf.campaign.run_table import read_run_table
 from amf.report.export import export
-from amf.report.html import write_report
 
 
 def imported(project, text, solver="high", **overrides):
@@ -166,7 +165,6 @@ def test_thirty_runs_round_the_start_cut_the_new_runs_and_are_marked(project):
     assert "Imported 30 runs" in project.amf(
         "import", "campaign.toml", "doe.csv", "--solver", "high"
     )
-    write_report([project.out], project.out / "report.html")
     assert "imported" in (project.out / "report.html").read_text()
     assert "Inherited runs used, at no cost: high 30 (30 imported)" in project.amf(
         "run", "campaign.toml"
