@@ -6,8 +6,7 @@ and so little say, which lets runs at very different distances share one fit.
 With u an offset from the centre, w a weight for each variable, and z the offset in the metric:
 
 - mixed terms (sum w u u')^p, and pure ones sum (w u u')^p, which see the variables' own axes;
-- terms (z . z')^p, a bowl |z|^2 |z'|^2 and a rough remainder after Matérn, which see a valley in
-  any direction;
+- terms (z . z')^p, and a rough remainder after Matérn, which see a valley in any direction;
 - noise, constant and relative.
 
 The likelihood sets the variances, so the metric counts only as far as the runs bear it out.
@@ -24,9 +23,9 @@ PURE_DEGREES = np.array([2, 3, 4])
 METRIC_DEGREES = np.array([1, 2, 3, 4])
 # Where each part's variance lies among the hyperparameters. The weights follow them.
 MIXED, PURE, METRIC = slice(0, 6), slice(6, 9), slice(9, 13)
-BOWL, ROUGH, NOISE, RELATIVE_NOISE = 13, 14, 15, 16
-PARTS = 17
-DEGREES = np.r_[MIXED_DEGREES, PURE_DEGREES, METRIC_DEGREES, 2, 1.5, 0, 0]
+ROUGH, NOISE, RELATIVE_NOISE = 13, 14, 15
+PARTS = 16
+DEGREES = np.r_[MIXED_DEGREES, PURE_DEGREES, METRIC_DEGREES, 1.5, 0, 0]
 
 
 class Sites:
@@ -57,10 +56,9 @@ class Sites:
         """Return the parts that are in the metric, between the offsets `z` and the runs."""
         inner = z @ self.z.T
         distances = np.linalg.norm(z, axis=1)
-        bowl = np.outer(distances, self.distances) ** 2
         rough = self.roughness(distances)[:, None] + self.roughness(self.distances)
         terms = np.cumprod(np.broadcast_to(inner, (len(METRIC_DEGREES), *inner.shape)), axis=0)
-        return np.concatenate([terms, [bowl, rough - self.roughness(cdist(z, self.z))]])
+        return np.concatenate([terms, [rough - self.roughness(cdist(z, self.z))]])
 
 
 class Covariance:
@@ -115,7 +113,6 @@ class Covariance:
             series(variances[MIXED], squares.sum(axis=1))
             + variances[PURE] @ (squares ** PURE_DEGREES[:, None, None]).sum(axis=2)
             + series(variances[METRIC], distances**2)
-            + variances[BOWL] * distances**4
             + 2 * variances[ROUGH] * self._sites.roughness(distances)
         )
 
@@ -139,7 +136,6 @@ class PosteriorMean:
         self._coefficients = coefficients
         self._mixed, self._metric = variances[:, None, MIXED], variances[:, None, METRIC]
         self._rough = variances[owners, ROUGH, None] * coefficients
-        self._bowl = variances[owners, BOWL] * (coefficients @ sites.distances**2)
         self._constant = self._rough @ sites.roughness(sites.distances)
         scales = variances[:, PURE, None] * weights[:, None] ** PURE_DEGREES[:, None]
         self._pure = scales[owners] * np.einsum("ek,pki->epi", coefficients, sites.powers)
@@ -159,10 +155,9 @@ class PosteriorMean:
 
         value = ((mixed + metric)[owners] * coefficients).sum(axis=1) + pure.sum(axis=1) @ u
         value += self._rough_with_centre @ (sites.reach**3 * (-np.expm1(-t) - t * decay))
-        value += self._bowl * (z @ z)
         by_u = (by_mixed[owners] * coefficients) @ sites.u * self._weights[owners]
         by_u += PURE_DEGREES @ pure
-        by_z = (by_metric[owners] * coefficients) @ sites.z + 2 * np.outer(self._bowl, z)
+        by_z = (by_metric[owners] * coefficients) @ sites.z
         by_z += (self._rough_with_centre * (sites.reach * decay)) @ apart
         jacobian = by_u / sites.length + sites.metric.to_z(by_z) / sites.metric_length
         return value + self._constant, jacobian

@@ -5,14 +5,13 @@ from functools import cache
 import numpy as np
 
 from amf.arrays import Matrix, Vector
-from amf.models.covariance import BOWL, DEGREES, METRIC, MIXED, NOISE, PARTS, PURE, ROUGH, Sites
+from amf.models.covariance import DEGREES, METRIC, MIXED, NOISE, PARTS, PURE, ROUGH, Sites
 
 WEIGHT_SPREAD = 0.7  # of the logarithm of each variable's weight
 REACH = 0.2  # each degree is as large as the one before at this distance along every axis
 SILENT = -60.0  # the logarithm of a noise variance that is switched off
 METRIC_BIAS = 0.0
-BOWL_BIAS = 0.0
-ROUGH_MEAN = -5.0
+ROUGH_MEAN = -3.0
 
 
 class Hyperprior:
@@ -25,7 +24,6 @@ class Hyperprior:
         self.mean[:NOISE] = -1.7 + decay * (degrees - 1) - np.maximum(degrees - 2, 0)
         self.mean[PURE] += 0.7 + 0.5 * (degrees[PURE] - 1) * np.log(dimension)
         self.mean[METRIC] += METRIC_BIAS
-        self.mean[BOWL] += BOWL_BIAS
         self.mean[ROUGH] = 2 * decay + ROUGH_MEAN
         self.mean[NOISE:PARTS] = SILENT
 
@@ -54,7 +52,6 @@ def _precision() -> Matrix:
     spread = 2.5**2 + 1.5**2 * (np.outer(steps, steps) + np.minimum.outer(steps, steps))
     strays = np.empty(NOISE)
     strays[MIXED], strays[PURE], strays[METRIC], strays[ROUGH] = 1.5, 3.0, 1.5, 5.0
-    strays[BOWL] = 3.0
     in_metric = np.arange(NOISE) >= METRIC.start
     spread += np.diag(strays**2) + 2.5**2 * np.equal.outer(in_metric, in_metric)
     return np.asarray(np.linalg.inv(spread))

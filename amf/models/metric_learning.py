@@ -1,8 +1,7 @@
 """Turn and stretch a metric until the runs are likelier under it, without straying from a prior.
 
 The prior is normal in the logarithms of the stretches that lead from the prior's metric to the new.
-Only the kernel's curved parts have a say. The linear part would shrink the metric along the
-gradient, and the bowl, with as many free numbers as a Hessian, would fit any runs.
+Only the kernel's curved parts have a say: the linear part would take the gradient for a ridge.
 """
 
 from collections.abc import Sequence
@@ -16,7 +15,7 @@ from amf.models.covariance import METRIC, METRIC_DEGREES, ROUGH, Sites, series
 from amf.models.gaussian_process import GaussianProcess
 from amf.models.metric import Metric, from_form
 
-STRETCH_SPREAD = 0.35
+STRETCH_SPREAD = 0.28
 ITERATIONS = 6
 
 

@@ -84,7 +84,7 @@ def test_the_metric_turns_to_an_oblique_ridge_and_gives_up_a_wrong_prior():
     metric = prior = from_form(np.eye(4) + 8 * np.outer(wrong, wrong))
     for _ in range(6):
         sites = Sites(points, metric)
-        model = fitted(np.hypot(0.1, points @ across), sites=sites)
+        model = fitted(np.hypot(0.3, points @ across), sites=sites)
         metric = learned_metric(sites, model.processes, np.ones(1), prior)
     assert abs(np.linalg.eigh(metric.root)[1][:, -1] @ across) > 0.98
     assert metric.length(across) > 2 * metric.length(wrong)

@@ -13,7 +13,7 @@ from amf.models.gaussian_process import Effort
 from amf.models.metric import from_form
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Guide:
     """A cheap solver: `plain` has its own runs, and `level` the same runs as seen at the shift."""
 
@@ -21,10 +21,11 @@ class Guide:
     plain: Level
     level: Level
     shift: Vector
+    model: Kriging | None = None  # of the truth with this guide, when it was last compared
 
 
 class Guidance:
-    """The last cheap solver guides at first. Any other, or a shift, must predict better."""
+    """The last cheap solver guides at first. Another, a shift, or none must predict better."""
 
     def __init__(self, task: Task, truth: Level) -> None:
         self._task, self._problem, self._truth = task, task.problem, truth
@@ -33,15 +34,19 @@ class Guidance:
         if task.truth.has_gradients and dimension > tuning.MOST_VARIABLES_FOR_VALUES:
             solvers = [solver for solver in solvers if solver.has_gradients]
         levels = [Level(task.problem, solver) for solver in solvers]
-        # The last of them is the one that guides.
-        self._guides = [
+        self._guides = [  # the best is the last
             Guide(solver, level, level, np.zeros(dimension))
             for solver, level in zip(solvers, levels, strict=True)
         ]
+        self._is_heeded = True  # whether the best guide is better than none
+        self._alone: Kriging | None = None  # the truth's model with none
+        self._matched: set[str] = set()  # the solvers whose outputs have been matched
         self._built_at: dict[str, bytes] = {}
         self._covariance: Matrix | None = None
+        self._surveyed_shift = np.zeros(dimension)
         self._surveys: list[tuple[int, Vector]] = []  # when and where
         self._next_contest, self._pause = tuning.TIMED_RUNS, tuning.SHORTEST_PAUSE
+        self._next_weighing = dimension + 3
         self._link()
 
     @property
@@ -58,29 +63,34 @@ class Guidance:
         self._link()
 
     def give_up(self) -> None:
-        """Drop the guide's shift, or the guide if it has none."""
-        guide = self._guides.pop()
-        if guide.shift.any():
-            self._guides.append(Guide(guide.solver, guide.plain, guide.plain, 0 * guide.shift))
+        """Drop the best guide; the next best, which may be the same unshifted, takes over."""
+        self._guides.pop()
         self._truth.follow(None)
         self._link()
 
     def revise(self, centre: Sample, importance: Vector) -> None:
-        """Survey the valley, and let other guides challenge the present one, when each is due."""
+        """Hold a contest of guides, survey the valley, and try doing without, when each is due."""
         if not self._guides or not isinstance(self._truth.model, Kriging):
             return
         runs, guide = len(self._truth.samples), self._guides[-1]
-        is_dear = self._is_dear(guide)
-        if runs < (tuning.DEAR_WAIT * (self._dimension + 1) if is_dear else tuning.TIMED_RUNS):
-            return
-        is_time_to_survey = self._is_time_to_survey(centre.x, guide)
-        if runs >= self._next_contest:
-            has_changed = self._contest(centre, importance, may_match=is_time_to_survey)
-            self._pause = tuning.SHORTEST_PAUSE if has_changed else 2 * self._pause
-            affordable = min(runs, 4 * self._dimension + 10) // self._guides[-1].level.allowance
-            self._next_contest = runs + max(min(self._pause, tuning.LONGEST_PAUSE), 2 * affordable)
-        if is_time_to_survey:
+        if self._is_heeded:
+            guide.model = self._truth.model
+        else:
+            self._alone = self._truth.model
+        wait = tuning.DEAR_WAIT * (self._dimension + 1) if self._is_dear(guide) else 0
+        if runs >= max(self._next_contest, wait):
+            self._contest(centre, importance)
+            self._pause = 2 * self._pause if self._guides[-1] is guide else tuning.SHORTEST_PAUSE
+            cost = min(runs, 4 * self._dimension + 10) / self._guides[-1].level.allowance
+            self._next_contest = runs + max(min(self._pause, tuning.LONGEST_PAUSE), int(2 * cost))
+        if runs >= max(tuning.TIMED_RUNS, wait) and self._is_time_to_survey(centre.x):
             self._survey(centre, importance)
+        if runs >= self._next_weighing and not self._guides[-1].solver.is_rebuilt:
+            self._weigh(centre, importance)
+            self._next_weighing = runs + 2
+        self._link()
+        if model := self._guides[-1].model if self._is_heeded else self._alone:
+            self._truth.adopt(model)
 
     def _is_dear(self, guide: Guide) -> bool:
         return costs.is_dear(
@@ -92,12 +102,13 @@ class Guidance:
         if not self._guides:
             return
         *others, guide = self._guides
-        self._truth.guide, is_dear = guide.level, self._is_dear(guide)
+        self._truth.guide, is_dear = guide.level if self._is_heeded else None, self._is_dear(guide)
         guide.level.allowance = tuning.DEAR_RUNS if is_dear else tuning.CHEAP_RUNS
         below = [
             other.plain
             for other in others
-            if is_dear and not other.solver.is_rebuilt and not other.plain.failed
+            if is_dear and other.solver is not guide.solver
+            if not (other.solver.is_rebuilt or other.plain.failed)
             if not costs.is_dear(
                 other.solver, other.plain.samples, guide.solver, guide.plain.samples
             )
@@ -115,12 +126,18 @@ class Guidance:
 
     # The metric
 
-    def _is_time_to_survey(self, x: Vector, guide: Guide) -> bool:
+    def _is_time_to_survey(self, x: Vector) -> bool:
+        guide = self._guides[-1]
         if self._problem.grids or not 1 < self._dimension <= tuning.MOST_VARIABLES_FOR_METRIC:
             return False
         if not self._surveys:
             return True
         then, there = self._surveys[-1]
+        if (
+            np.linalg.norm(guide.shift - self._surveyed_shift) > tuning.SURVEY_MOVE
+            and self._is_early
+        ):
+            return True
         cost = survey.survey_size(self._dimension, guide.solver.has_gradients)[1]
         wait = max(tuning.SURVEY_WAIT * cost / guide.level.allowance, self._dimension + 1)
         has_moved = np.linalg.norm(x - there) > tuning.SURVEY_MOVE
@@ -132,7 +149,7 @@ class Guidance:
             distances = np.sort(np.linalg.norm(self._truth.points - centre.x, axis=1))
             typical = np.median(distances[: 2 * self._dimension + 2]) / self._dimension**0.5
             spread = float(np.clip(typical, tuning.LEAST_SURVEY_SPREAD, spread))
-        seed = len(self._surveys)
+        seed, self._surveyed_shift = len(self._surveys), self._guides[-1].shift
         self._surveys.append((len(self._truth.samples), centre.x))
         found = survey.gradient_covariance(self._problem, level, centre.x, spread, importance, seed)
         if found is None:
@@ -141,59 +158,79 @@ class Guidance:
         self._covariance = found + memory
         metric = from_form(self._covariance, tuning.SURVEY_POWER)
         for each in (self._truth, *(guide.level for guide in self._guides)):
-            each.metric = each.prior_metric = metric
+            each.metric, each.prior_metric = (
+                metric if self._is_early or not seed else each.metric,
+                metric,
+            )
 
     # The choice of guide and shift
 
-    def _contest(self, centre: Sample, importance: Vector, *, may_match: bool) -> bool:
-        holder = self._guides[-1]
+    def _contest(self, centre: Sample, importance: Vector) -> None:
         for rival in self._guides[:-1]:
             self._challenge(rival, centre, importance)
+        guide, problem = self._guides[-1], self._problem
+        if guide.solver.is_rebuilt or problem.grids or problem.is_known.any():
+            return
+        if guide.solver.name not in self._matched and sum(map(len, centre.named.values())) > 1:
+            self._matched.add(guide.solver.name)
+            for found in shift.by_matching(problem, guide.plain, centre):
+                self._challenge(self._shifted(guide, found, centre), centre, importance)
         guide = self._guides[-1]
-        if guide.solver.is_rebuilt or self._problem.grids or self._problem.is_known.any():
-            return guide is not holder
-        if (
-            may_match
-            and (found := shift.by_matching(self._problem, guide.plain, centre)) is not None
-        ):
-            self._challenge(self._shifted(guide, found, centre), centre, importance)
-        elif guide.shift.any():
-            plain = Guide(guide.solver, guide.plain, guide.plain, 0 * guide.shift)
-            self._challenge(plain, centre, importance)
-        guide, truth = self._guides[-1], self._truth
-        model, lows = truth.fit(centre, Effort.KEEP), truth.paired(truth.nearest(centre))[1]
-        if isinstance(model, Kriging) and lows and len(lows) > self._dimension + 2:
+        samples, (lows,) = self._answered(centre, guide)
+        if len(lows) > self._dimension + 2:
+            model = self._model(guide, samples, lows)
             shares = model.shares(importance)
-            found = shift.by_regression(
-                self._problem, model, guide.level, lows, guide.shift, shares
-            )
+            found = shift.by_regression(problem, model, guide.level, lows, guide.shift, shares)
             if found is not None:
                 self._challenge(self._shifted(guide, found, centre), centre, importance)
-        return self._guides[-1] is not holder
 
     def _shifted(self, guide: Guide, by: Vector, centre: Sample) -> Guide:
         (low,) = guide.level.evaluate([centre.x])
         assert low is not None
         source = shift.Shifted(self._problem, guide.plain, by, guide.level.jacobian(low))
-        return Guide(guide.solver, guide.plain, Level(self._problem, source), by)
+        return Guide(guide.solver, guide.plain, Level(self._problem, source), by, guide.model)
 
     def _challenge(self, rival: Guide, centre: Sample, importance: Vector) -> None:
-        """The rival takes over if it answers wherever the guide does, and the evidence is clear."""
-        truth, holder = self._truth, self._guides[-1]
-        samples, lows = truth.paired(truth.nearest(centre))
-        if len(samples) < 2 or rival.level.evaluate([centre.x])[0] is None:
-            return
-        answers = rival.level.evaluate([sample.x for sample in samples])
-        both = [k for k, answer in enumerate(answers) if answer]
-        if lows is None or len(both) < max(2, tuning.LEAST_ANSWERED * len(samples)):
-            return
-        samples = [samples[k] for k in both]
-        held = truth.kriging(samples, [lows[k] for k in both], Effort.TUNE)
-        offered = truth.kriging(samples, list(filter(None, answers)), Effort.TUNE)
-        if offered.evidence_over(held, importance) < tuning.CLEAR_EVIDENCE:
-            return
-        if rival.solver is holder.solver:
-            rival.level.succeed(holder.level)
-        self._guides = [each for each in self._guides if each.solver is not rival.solver] + [rival]
-        truth.adopt(offered)
-        self._link()
+        """The rival takes over on clear evidence. A shift that clearly loses is not tried again."""
+        holder, evidence = self._guides[-1], -np.inf
+        if rival.level.evaluate([centre.x])[0]:
+            samples, (held, offered) = self._answered(centre, holder, rival)
+            if len(samples) >= max(
+                2, tuning.LEAST_ANSWERED * len(self._answered(centre, holder)[0])
+            ):
+                former = self._model(holder, samples, held)
+                evidence = self._model(rival, samples, offered).evidence_over(former, importance)
+                if self._is_early and rival.solver is holder.solver:
+                    evidence = shift.evidence_of_changes(samples, offered, held)
+        self._guides = [guide for guide in self._guides if guide is not rival]
+        if evidence > tuning.CLEAR_EVIDENCE:
+            if rival.solver is holder.solver:
+                rival.level.succeed(holder.level)
+            self._guides.append(rival)
+        elif not rival.shift.any() or (evidence > -tuning.LOST_EVIDENCE and self._is_early):
+            self._guides.insert(-1, rival)
+
+    @property
+    def _is_early(self) -> bool:
+        """Whether the truth's runs are still too few to say anything of curvature."""
+        return len(self._truth.samples) <= self._dimension + 2
+
+    def _weigh(self, centre: Sample, importance: Vector) -> None:
+        """A guide that predicts no better than none only adds its own errors, and its cost."""
+        samples, (lows,) = self._answered(centre, guide := self._guides[-1])
+        if len(samples) > self._dimension + 2:
+            self._alone = self._truth.kriging(samples, None, Effort.TUNE, self._alone)
+            evidence = self._model(guide, samples, lows).evidence_over(self._alone, importance)
+            self._is_heeded = evidence > tuning.CLEAR_EVIDENCE * (-1 if self._is_heeded else 1)
+
+    def _answered(self, centre: Sample, *guides: Guide) -> tuple[list[Sample], list[list[Sample]]]:
+        """Return the truth's nearest runs at which all these guides answer, and their answers."""
+        samples = self._truth.nearest(centre)
+        answers = [guide.level.evaluate([sample.x for sample in samples]) for guide in guides]
+        rows = [row for row in zip(samples, *answers, strict=True) if all(row)]
+        samples, *lows = (list(column) for column in zip(*rows, strict=True))
+        return samples, lows
+
+    def _model(self, guide: Guide, samples: list[Sample], lows: list[Sample]) -> Kriging:
+        guide.model = self._truth.kriging(samples, lows, Effort.TUNE, guide.model)
+        return guide.model

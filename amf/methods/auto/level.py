@@ -162,17 +162,25 @@ class Level:
         self.model = kriging
         self.hyperparameters = [process.hyperparameters for process in kriging.processes]
 
-    def kriging(self, samples: list[Sample], lows: list[Sample] | None, effort: Effort) -> Kriging:
+    def kriging(
+        self,
+        samples: list[Sample],
+        lows: list[Sample] | None,
+        effort: Effort,
+        former: Kriging | None = None,
+    ) -> Kriging:
+        """Its hyperparameters start from those of `former`, or else of the latest model."""
+        starts = (
+            [each.hyperparameters for each in former.processes] if former else self.hyperparameters
+        )
         sites = Sites(np.array([sample.x for sample in samples]), self.metric)
         high = np.array([sample.outputs for sample in samples])
         low = np.array([sample.outputs for sample in lows]) if lows else None
         processes = []
-        for (name, place), former in zip(
-            self._problem.output_slices.items(), self.hyperparameters, strict=True
-        ):
+        for (name, place), start in zip(self._problem.output_slices.items(), starts, strict=True):
             rounding = self._roundings[name].variance(np.abs(high[:, place]).mean(axis=1))
             data = Observations(high[:, place], None if low is None else low[:, place], rounding)
-            processes.append(GaussianProcess(sites, data, former, effort))
+            processes.append(GaussianProcess(sites, data, start, effort))
         return Kriging(high[0], None if low is None else low[0], sites, processes)
 
     def learn_metric(self, importance: Vector) -> None:

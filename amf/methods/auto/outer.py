@@ -37,6 +37,7 @@ class OuterSearch(Search):
         self._task, self._final_radius, self._runs = task, settings.final_radius, runs
         self._inherited = len(level.samples)
         self._record, self._record_run = task.origin, 0  # of the last gain that was enough
+        self._latest_ratio = -np.inf  # of the latest step that was run
         self._blocked_steps = 0
         self._restorations = 0
         self._moves: list[neighbours.Move] = []  # to other levels of the grids, from the centre
@@ -54,16 +55,24 @@ class OuterSearch(Search):
             level.learn_metric(self.importance)
             if not self.guidance.has_surveyed:
                 level.prior_metric = blended(level.prior_metric, level.metric, tuning.METRIC_FADE)
-        self.refit(self.shaped(region), Effort.SEEK_NOISE)
+        seeks_noise = not self._is_reliable or level.runs % 4 == 0
+        self.refit(self.shaped(region), Effort.SEEK_NOISE if seeks_noise else Effort.TUNE)
+        rises = [abs(run.values[0] - centre.values[0]) for run in level.nearest(centre)]
+        self._rise = float(np.median(rises))
         samples = level.samples if self._final_radius is None else []
         size = abs(float(centre.values[0]))
         self._negligible = progress.negligible_gain(samples, centre) if samples else 1e-14 * size
         return None
 
     @property
+    def _is_reliable(self) -> bool:
+        """Whether the latest step came true, so that the model's uncertainty is likely too large."""
+        return abs(self._latest_ratio - 1) < tuning.RELIABLE_RATIO
+
+    @property
     def thresholds(self) -> stopping.Thresholds:
         asked = self._task.least_gain or 0.0
-        return stopping.Thresholds(self._negligible, asked, self.merit.noise())
+        return stopping.Thresholds(self._negligible, asked, self.merit.noise(), self._rise)
 
     # The subproblem
 
@@ -96,7 +105,11 @@ class OuterSearch(Search):
     def _aimed_inside(self, region: Region, step: Step) -> Step:
         """Only a feasible run can be the answer, so keep inside by the model's uncertainty."""
         model, gain, length = self.level.model, self._promise(step), region.distance(step.x)
-        if step.multipliers is None or not (gain > 0 and length > 0 and len(step.multipliers)):
+        if (
+            self._is_reliable
+            or step.multipliers is None
+            or not (gain > 0 and length > 0 and len(step.multipliers))
+        ):
             return step
         assert model is not None
         by_outputs = np.nan_to_num(self.problem.partials(step.x, self.surrogate(step.x)[0])[1][1:])
@@ -128,7 +141,17 @@ class OuterSearch(Search):
         if self.level.has_run(step.x):  # it costs nothing, and may be a better centre by now
             (known,) = self.level.evaluate([step.x])
             return bool(known and self.merit(known.values) < self.merit(region.centre.values))
-        return not self._is_slight(region, step, predicted) or self._slopes(region, predicted)
+        if self._is_slight(region, step, predicted):
+            return self._slopes(region, predicted)
+        return not self._is_a_guess(region, step, predicted)
+
+    def _is_a_guess(self, region: Region, step: Step, predicted: float) -> bool:
+        length = region.distance(step.x)
+        if self._is_reliable or length > tuning.SHORT_STEP * region.radius:
+            return False
+        if self.uncertainty(step.x[np.newaxis])[0] < tuning.GUESS * predicted:
+            return False
+        return bool(self.gaps(region, max(length, 0.2 * region.radius), 1)[0])
 
     def _slopes(self, region: Region, predicted: float) -> bool:
         """Whether a supplied gradient shows more than a quasi-Newton model promises."""
@@ -166,6 +189,12 @@ class OuterSearch(Search):
         if trial.ratio >= tuning.POOR_RATIO or (trial.was_run and trial.sample is None):
             return ()
         radius = max(min(trial.length, region.radius), 0.2 * region.radius)
+        if (
+            not trial.was_run
+            and trial.predicted > 0
+            and self._is_a_guess(region, trial.step, trial.predicted)
+        ):
+            return self.gaps(region, radius, self.batch_size)[0]
         points, uncertainty = self.gaps(
             region, radius if trial.was_run else region.radius, self.batch_size
         )
@@ -206,6 +235,10 @@ class OuterSearch(Search):
         radius, noise = super().resize(region, trial), self.merit.noise()
         if self._is_settled(region, trial):  # the model now has runs as far off as its checks
             return max([region.radius, *map(region.distance, trial.geometry_steps)])
+        if trial.was_run and trial.ratio < tuning.POOR_RATIO and not trial.geometry_steps:
+            radius = tuning.SHRINK * np.clip(
+                trial.length, tuning.KEPT_RADIUS * region.radius, region.radius
+            )
         if self.thresholds.is_noisy and trial.predicted < tuning.CLEAR_OF_NOISE * noise:
             return max(radius, min(self._noise_radius(region), 4 * region.radius))
         return radius
@@ -224,6 +257,7 @@ class OuterSearch(Search):
             self._record, self._record_run = centre, self.level.runs
         if self._runs is not None and self.level.runs >= self._runs:
             return Stop("limit", "The runs for this part of the search are spent.")
+        self._latest_ratio = trial.ratio if trial.was_run else self._latest_ratio
         verdict = self._verdict(region, trial)
         if guide and self._is_in_the_way(guide, region, trial, verdict):
             self.guidance.give_up()

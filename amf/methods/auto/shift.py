@@ -44,53 +44,73 @@ class Shifted:
         ]
 
 
-def by_matching(problem: Problem, plain: Level, truth: Sample) -> Vector | None:
-    """Match every output that both solvers give, at one design, by Gauss-Newton steps.
+def by_matching(problem: Problem, plain: Level, truth: Sample) -> list[Vector]:
+    """Return a shift for each output that both solvers give: the least that matches it at `truth`.
 
-    Each output's misfit counts as the distance that would remove it, under Cauchy's loss: an output
-    that no shift can match, such as a drag without friction, then has little say.
+    Outputs are matched apart, since some, such as a drag without friction, should not be matched.
     """
-    (first,) = plain.evaluate([truth.x])
-    names = [
-        name
-        for name, high in truth.named.items()
-        if first and name in first.named and first.named[name].shape == high.shape
-    ]
-    shift, samples = np.zeros(len(truth.x)), [first]
-    if sum(truth.named[name].size for name in names) < 2:  # one number is matched by an offset
-        return None
+    steps = admissible_steps(problem, truth.x, tuning.MATCHING_DIFFERENCE)
+    samples = plain.evaluate([truth.x, *(truth.x + np.diag(steps))])
+    shifts: list[Vector] = []
+    for name in sorted(truth.named, key=lambda name: -truth.named[name].size):
+        lows = [low for sample in samples if (low := _entries(sample, truth, name)) is not None]
+        if len(lows) < len(samples) or len(shifts) == tuning.MOST_MATCHED_OUTPUTS:
+            continue
+        slope = (np.array(lows[1:]) - lows[0]).T / steps
+        shift = _matched(problem, plain, truth, name, lows[0], slope) if slope.any() else 0 * steps
+        apart = np.linalg.norm(shift - np.array([0 * shift, *shifts]), axis=1).min()
+        if apart > tuning.MATCHING_TOLERANCE and np.linalg.norm(shift) < tuning.LONGEST_SHIFT:
+            shifts.append(shift)
+    return shifts
+
+
+def _matched(
+    problem: Problem, plain: Level, truth: Sample, name: str, low: Vector, slope: Matrix
+) -> Vector:
+    """Take Gauss-Newton steps with Broyden's update, for as long as the misfit falls."""
+    high, x = _entries(truth, truth, name), truth.x
+    if high is None:
+        return 0 * x
+    unit = tuning.MATCHING_TOLERANCE * float(np.linalg.norm(slope))
     for _ in range(tuning.MATCHING_STEPS):
-        x = np.clip(truth.x + shift, problem.lower, problem.upper)
-        steps = admissible_steps(problem, x, tuning.MATCHING_DIFFERENCE)
-        samples = plain.evaluate([x, *(x + np.diag(steps))])
-        blocks = [block for name in names if (block := _misfit(truth, samples, steps, name))]
-        if not blocks:
+        move = _damped(
+            problem, x, slope / unit, (high - low) / unit, truth.x - x, tuning.SHIFT_SPREAD
+        )
+        if np.linalg.norm(move) < tuning.MATCHING_TOLERANCE / 2:
             break
-        move = np.zeros_like(shift)
-        for _ in range(8):
-            misfits = np.array([np.linalg.norm(miss - slope @ move) for miss, slope in blocks])
-            weights = 1 / np.hypot(misfits, tuning.MATCHING_TOLERANCE)
-            rows = np.vstack([w * slope for w, (_, slope) in zip(weights, blocks, strict=True)])
-            misses = np.hstack([w * miss for w, (miss, _) in zip(weights, blocks, strict=True)])
-            move = _damped(problem, x, rows, misses, -shift, tuning.SHIFT_SPREAD)
-        shift = x + move - truth.x
-        if np.abs(move).max() < tuning.MATCHING_TOLERANCE:
+        moved = np.clip(x + move, problem.lower, problem.upper)
+        if (found := _entries(plain.evaluate([moved])[0], truth, name)) is None:
             break
-    return shift if np.abs(shift).max() > tuning.MATCHING_DIFFERENCE else None
+        slope = slope + np.outer(found - low - slope @ move, move) / (move @ move)
+        if np.linalg.norm(high - found) < np.linalg.norm(high - low):
+            x, low = moved, found
+    return x - truth.x
 
 
-def _misfit(
-    truth: Sample, samples: Sequence[Sample | None], steps: Vector, name: str
-) -> tuple[Vector, Matrix] | None:
-    """Return an output's misfit and its Jacobian, in units of that Jacobian's size."""
-    high = truth.named[name]
-    lows = [s.named[name] for s in samples if s and np.shape(s.named.get(name)) == high.shape]
-    if len(lows) < len(samples):
+def _entries(sample: Sample | None, truth: Sample, name: str) -> Vector | None:
+    """Return enough of an output's entries, if it has the truth's length."""
+    output = sample.named.get(name) if sample else None
+    if output is None or output.shape != truth.named[name].shape or not np.isfinite(output).all():
         return None
-    some = slice(None, None, 1 + len(high) // tuning.MOST_MATCHED_ENTRIES)
-    slope = (np.array(lows[1:]) - lows[0]).T[some] / steps
-    miss, size = (high - lows[0])[some], float(np.linalg.norm(slope))
-    return (miss / size, slope / size) if 0 < size < np.inf and np.isfinite(miss).all() else None
+    return output[:: 1 + len(output) // tuning.MOST_MATCHED_ENTRIES]
+
+
+def evidence_of_changes(truth: list[Sample], rival: list[Sample], holder: list[Sample]) -> float:
+    """Return the log of the odds that the rival's outputs change more as the truth's do.
+
+    This asks all the shared outputs, and so says something when the runs are still few.
+    """
+    evidence = 0.0
+    for name in truth[0].named:
+        rows = [[_entries(run, truth[0], name) for run in runs] for runs in (truth, rival, holder)]
+        if any(entries is None for row in rows for entries in row):
+            continue
+        high, *lows = np.array(rows) - np.mean(np.array(rows), axis=1, keepdims=True)
+        if floor := tuning.CLOSE_MATCH**2 * np.vdot(high, high):
+            offered, held = (np.vdot(high - low, high - low) + floor for low in lows)
+            weight = min(high.shape[1] ** 0.5, tuning.MOST_OUTPUT_WEIGHT)
+            evidence += weight * (len(truth) - 1) / 2 * np.log(held / offered)
+    return float(evidence)
 
 
 def by_regression(

@@ -28,6 +28,7 @@ class Thresholds:
     negligible: float
     asked: float  # limits.gain
     noise: float  # the standard deviation of the merit function
+    rise: float  # of the objective, from the centre to a typical run of the model
 
     @property
     def enough(self) -> float:
@@ -43,7 +44,8 @@ class Thresholds:
         return 2 * self.noise > max(self.negligible, self.asked)
 
     def success(self) -> Stop:
-        if 2 * self.noise > max(tuning.LOUD_NOISE * self.negligible, self.asked):
+        quiet = tuning.LOUD_NOISE * self.negligible, tuning.FAINT_NOISE * self.rise, self.asked
+        if 2 * self.noise > max(quiet):
             return Stop(
                 "noise",
                 f"No more gain can be told from the solver's noise of about {self.noise:.1e}.",
