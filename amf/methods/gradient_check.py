@@ -94,14 +94,14 @@ def _oblique(problem: Problem, x: Vector, sign: float) -> Vector:
     jacobian, is_equality = problem.known_jacobian(x), problem.is_equality[problem.is_known]
     is_active = is_equality | (problem.known(x) < LONGEST_STEP * np.abs(jacobian @ direction))
     if not (is_active.any() and is_free.any() and np.isfinite(jacobian).all()):
-        return direction
+        return np.asarray(direction)
     slopes = jacobian[is_active] @ direction
     change = np.where(is_equality[is_active], 0.0, np.abs(slopes)) - slopes
     least = np.where(inward > 0, -direction, -np.inf)
     most = np.where(inward < 0, -direction, np.inf)
     bounds = least[is_free], most[is_free]
     direction[is_free] += lsq_linear(jacobian[is_active][:, is_free], change, bounds, "bvls").x
-    return direction
+    return np.asarray(direction)
 
 
 class _Line:

@@ -61,7 +61,7 @@ class Stopping:
             Change(point.x - centre.x, point.gradient - centre.gradient)
             for point in list(self._path)[-WINDOW:]
         ]
-        return [each.curvature / (each.step @ each.step) for each in changes if each.curvature > 0]
+        return [c.curvature / float(c.step @ c.step) for c in changes if c.curvature > 0]
 
     def stalled(self, centre: Point) -> Stop:
         """Say why no step gains. Whether the gradient is to blame is checked for all strategies."""
