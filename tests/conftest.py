@@ -147,7 +147,7 @@ def _away_from_the_checkout(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    """Drawing takes longer than a small campaign."""
+    """For the many small campaigns whose page is never read."""
     monkeypatch.setattr("amf.report.html.write_report", lambda *_: None)
 
 

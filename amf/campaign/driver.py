@@ -1,6 +1,5 @@
 """Take a problem from the runs in its folder to a result, whatever answers for the solvers."""
 
-import heapq
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import copy
@@ -10,19 +9,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from amf.arrays import Vector
 from amf.campaign.chronicle import Chronicle
 from amf.campaign.chronicle import Event as Event
 from amf.campaign.ending import Ending, Limits
 from amf.campaign.result import result_of, verified
 from amf.campaign.starts import Start, recorded_start, run_start
+from amf.campaign.stocktaking import take_stock
 from amf.campaign.strategy import run_strategy
 from amf.errors import StorageError
 from amf.evaluation import interrupts
 from amf.evaluation.context import BudgetSpent, LimitReached
 from amf.evaluation.gateway import Gateway
 from amf.evaluation.outages import SolverBroken
-from amf.evaluation.scaled_solver import Coordinates, ScaledSolver
+from amf.evaluation.scaled_solver import ScaledSolver
 from amf.evaluation.search import Diverged, Search
 from amf.methods import strategies
 from amf.methods.interface import Iteration, Sample, Stop, Task
@@ -41,17 +40,6 @@ def setup_of(settings: MethodSettings, gateways: Sequence[Gateway]) -> str:
     """Name a search's set-up: the problem, the method, and the solvers that it uses."""
     lineages = [str(gateway.series.lineage) for gateway in used_by(settings, gateways)]
     return " ".join([gateways[-1].context.setup, *lineages])
-
-
-def _refusal(problem: ScaledProblem, settings: MethodSettings, design: Vector) -> str | None:
-    """Say why no solver may be given a design, if so."""
-    if np.array_equal(design, problem.space.start_design):
-        return None
-    if not problem.space.admits(design):
-        return "it was not run, since a variable has none of its allowed values"
-    is_held = problem.is_known.any() and strategies.holds_known_constraints(settings)
-    broken = problem.broken_constraint(design) if is_held else None
-    return broken and f'it was not run, since it breaks "{broken}"'
 
 
 class Driver:
@@ -193,25 +181,9 @@ class Driver:
     def _take_stock(
         self, gateways: Sequence[Gateway], starts: dict[Gateway, Start]
     ) -> ScaledProblem:
-        """Bind the problem to the truth's start, and value every run in the folder under it."""
-        outputs = starts[gateways[-1]].attempts[-1].answer.outputs
-        problem = self._formulation.bind({n: np.atleast_1d(v) for n, v in outputs.items()})
-        chronicle, coordinates = self._chronicle, Coordinates(problem.space)
-        chronicle.open(problem)
-        solvers = [
-            ScaledSolver(gateway, problem, coordinates, partial(chronicle.hear, gateway))
-            for gateway in gateways
-        ]
-        for solver in solvers[:-1]:
-            solver.outages.is_dispensable = self._settings.strategy == "auto"
-        for solver in solvers:
-            solver.gateway.guard = partial(_refusal, problem, self._settings)
-            if start := starts.get(solver.gateway):
-                solver.adopt_start(*start)
-        by_name = {gateway.policy.name: gateway for gateway in gateways}
-        for heard in heapq.merge(*(s.inherit() for s in solvers), key=lambda h: h.record.id):
-            chronicle.hear(by_name[heard.record.solver], heard)
-        self._solvers = solvers
+        problem, self._solvers = take_stock(
+            gateways, starts, self._formulation, self._settings, self._chronicle
+        )
         return problem
 
     def _review(self, tolerance: Sequence[float] = ()) -> bool:

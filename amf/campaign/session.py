@@ -154,8 +154,8 @@ def _conclude(
     driver: Driver, stop: Stop, context: Context, emit: Callable[[Event], None]
 ) -> dict[str, Any]:
     result, best = driver.result(stop), driver.best.run if driver.best else None
-    end = {"event": "end", "result": result, "best": best, "clock": round(context.clock(), 3)}
-    end["slopes"] = driver.slopes()
+    end: Event = {"event": "end", "result": result, "best": best, "slopes": driver.slopes()}
+    end["clock"] = round(context.clock(), 3)
     if not (root := context.root):
         emit(end)
         return result

@@ -56,7 +56,7 @@ def sampling(*points):
     return lambda task: [task.truth.evaluate([np.array(x)]) for x in points] and None
 
 
-@pytest.mark.parametrize("gradients", [False, True])
+@pytest.mark.parametrize("gradients", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_the_optimum_over_two_cases_is_found(wing, gradients):
     result = wing.run(solvers__wing__gradients=gradients)
     assert (result.status, result.variables) == ("converged", pytest.approx(OPTIMUM, abs=1e-3))

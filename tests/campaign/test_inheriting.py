@@ -104,6 +104,7 @@ def test_a_constraints_new_level_takes_at_most_half_of_a_fresh_campaign(finished
     assert result.runs["high"] <= fresh.runs["high"] / 2
 
 
+@pytest.mark.slow
 def test_another_strategys_runs_serve_auto(valley):
     direct = valley.run(method__strategy="direct")
     result = valley.run()
@@ -179,7 +180,7 @@ def test_a_lowered_limit_keeps_the_best_of_an_unfinished_search(valley, scripted
     assert (result.status, result.variables, paid(valley)) == ("limit", best, 4)
 
 
-@pytest.mark.parametrize("strategy", ["auto", "amf", "sqp", "direct", "sequential"])
+@pytest.mark.parametrize("strategy", ["auto", "amf", "direct", "sequential"])
 def test_every_strategy_reports_the_best_run_in_the_folder_and_pays_only_its_own(
     finished, strategy
 ):

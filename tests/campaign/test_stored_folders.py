@@ -42,7 +42,7 @@ def test_a_finished_folder_opens_whole_and_makes_no_run(stored, kind):
     assert answer["outputs"] == then["outputs"]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS[:3], pytest.param("rebuilt", marks=pytest.mark.slow)])
 def test_a_killed_folder_goes_on_and_loses_a_few_steps_at_most(stored, kind):
     project = stored(f"{kind}-killed")
     unbroken = project.run(out=project.folder / "unbroken")
@@ -59,6 +59,7 @@ def test_a_killed_folder_goes_on_and_loses_a_few_steps_at_most(stored, kind):
 @pytest.mark.parametrize(
     "change", [{"problem__subject_to": ["x + y <= 0.2"]}, {"method__final_radius": 1e-4}]
 )
+@pytest.mark.slow
 def test_a_finished_folder_with_a_new_problem_or_method_goes_on_from_its_runs(stored, change):
     project = stored("auto-finished")
     then, result = project.result(), project.run(**change)
