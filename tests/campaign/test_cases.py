@@ -68,6 +68,21 @@ def test_the_optimum_over_two_cases_is_found(wing, gradients):
     assert launches(wing) == before
 
 
+@pytest.mark.parametrize(
+    "before",
+    [
+        {"solvers__wing__gradients": False},
+        {"problem__subject_to": [], "method__strategy": "direct"},
+    ],
+    ids=["none", "of other outputs"],
+)
+def test_auto_goes_on_from_runs_that_lack_the_gradients_that_it_needs(wing, before):
+    keys = {"solvers__wing__gradients": True}
+    wing.run(limits__runs=5, **keys | before)
+    result = wing.run(**keys)
+    assert (result.status, result.variables) == ("converged", pytest.approx(OPTIMUM, abs=1e-3))
+
+
 def test_gradients_are_joined_under_the_problems_names(wing, scripted):
     def search(task):
         (start,) = task.truth.evaluate([task.problem.start], gradients=True)

@@ -97,7 +97,7 @@ class AsynchronousTrustRegion(TrustRegion):
         level = self._search.level
         self._thinking = (self._thinking + time.monotonic() - self._woke) / 2
         # Spare designs wait in line for the workers that come free while the search thinks.
-        seconds = np.mean([sample.seconds for sample in level.samples[-20:]])
+        seconds = float(np.mean([sample.seconds for sample in level.samples[-20:]]))
         workers, share = self._solver.batch_size, self._thinking / max(seconds, 1e-9)
         width = workers + max(math.ceil(workers * (min(share, 2.0) - tuning.IDLE_SHARE)), 0)
         while self._wanted and len(level.running) < width:

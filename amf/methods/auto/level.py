@@ -61,7 +61,7 @@ class Level:
         self._tuned_at = 0
 
     def file(self, x: Vector, sample: Sample | None) -> None:
-        if self.has_run(x):
+        if self.has_run(x) or (sample and self.lacks_gradients(sample)):
             return
         self._answers[x.tobytes()] = sample
         if sample is None:
@@ -70,6 +70,11 @@ class Level:
         self.samples.append(sample)
         for name, place in self._problem.output_slices.items():
             self._roundings[name].observe(x, sample.outputs[place])
+
+    def lacks_gradients(self, sample: Sample) -> bool:
+        """As an imported run does, or another problem's. It is run again if it is a centre."""
+        is_expected = self.source.has_gradients and bool(self._roundings)
+        return is_expected and sample.output_jacobian is None
 
     @property
     def points(self) -> Matrix:
@@ -144,7 +149,7 @@ class Level:
     def fit(self, centre: Sample, effort: Effort) -> Discrepancy:
         """Model the outputs about `centre`, where the guide must have an answer."""
         samples, lows = self.paired(self.nearest(centre))
-        if self.source.has_gradients and self._roundings:
+        if self.source.has_gradients and self._roundings and not self.lacks_gradients(centre):
             self.model = self._quadratics(samples, lows)
         elif len(samples) == 1 or not self._roundings:
             self.model = Offset(centre.outputs, lows[0].outputs if lows else None)

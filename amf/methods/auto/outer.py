@@ -27,6 +27,8 @@ class OuterSearch(Search):
     def __init__(self, task: Task, settings: MethodSettings, runs: int | None) -> None:
         problem, level = task.problem, Level(task.problem, task.truth)
         level.file(task.origin.x, task.origin)
+        if level.lacks_gradients(task.origin) and not level.evaluate([task.origin.x])[0]:
+            level.evaluate([problem.start])
         merit = ExactPenalty(task.standings, np.zeros(len(problem.is_equality)))
         super().__init__(problem, level, task.standings, merit, Above())
         self.guidance = Guidance(task, level)
