@@ -16,9 +16,9 @@ UNKNOWN = "the runs cannot tell"
 _MOST_VARIABLES = 200
 _MOST_ACTIVE = 40
 _SHOWN_CONSTRAINTS = 3
-_LOOSEST = 0.35  # the largest standard error of a figure that is shown, as a share of it
-_NEGLIGIBLE = 0.2  # of the largest effect
-_NOTHING = 1e-4
+_LOOSEST = 0.35  # the largest standard error of a figure that is known, as a share of it
+_TIGHT = 0.025  # a smaller one is not written
+_NOTHING = 1e-4  # of the largest effect
 _UNBALANCED = 0.2  # of the objective's gradient
 
 
@@ -41,23 +41,23 @@ class Figure(NamedTuple):
     def text(self, largest: float = 0.0) -> str:
         if self.most < _NOTHING * largest:
             return "0"
-        if self.is_known:
-            margin = f" \N{PLUS-MINUS SIGN} {2 * self.error:.1g}"
-            return (
-                f"{self.value + 0.0:+.3g}{margin if self.error > 0.025 * abs(self.value) else ''}"
-            )
-        return f"under {self.most:.1g}" if self.most < _NEGLIGIBLE * largest else UNKNOWN
+        if not np.isfinite(self.error):
+            return UNKNOWN
+        if self.error <= _TIGHT * abs(self.value):
+            return f"{self.value + 0.0:+.3g}"
+        value, margin = float(f"{self.value:.2g}"), float(f"{2 * self.error:.2g}")
+        return f"{value + 0.0:+g} \N{PLUS-MINUS SIGN} {margin:g}"
 
 
 class Effect(NamedTuple):
     variable: str
     move: str
-    linear: Figure  # the objective's change by its slope alone
-    changes: list[Figure]  # one for each of `Insight.functions`
+    whole: Figure  # the objective's change
+    linear: list[Figure]  # that of each of `Insight.functions`, by its slope alone
 
     @property
     def figures(self) -> list[Figure]:
-        return [self.linear, *self.changes]
+        return [self.linear[0], self.whole, *self.linear[1:]]
 
 
 class Price(NamedTuple):
@@ -166,8 +166,8 @@ def _insight(history: History) -> Insight:
     if can_tell:
         signs = {k: float(history.campaign["sign"] if k in aims else 1) for k in aims + held}
         found.effects = _effects(around, scaling, signs)
-    if not any(figure.is_known for effect in found.effects for figure in effect.figures):
-        found.effects, found.no_effects = [], too_few
+    else:
+        found.no_effects = too_few
     if len(history.campaign.get("objectives", [])) > 1:
         return found  # a front has no one optimum for a constraint to hold back
     if not can_tell:
@@ -182,21 +182,21 @@ def _insight(history: History) -> Insight:
 def _effects(around: _Surroundings, scaling: _Scaling, signs: dict[int, float]) -> list[Effect]:
     """Move each variable alone, upwards where there is room."""
     shares = np.where(scaling.room_above >= MOVE, MOVE, -MOVE)
-    estimates = [around.changes(shares, function) for function in signs]
-    slopes = around.gradient(0)
+    whole = around.changes(shares, 0)
+    slopes = [(sign, around.gradient(function)) for function, sign in signs.items()]
     effects = [
         Effect(
             label,
             scaling.move(k, shares[k]),
-            Figure(signs[0] * shares[k] * slopes.mean[k], MOVE * slopes.error[k]),
+            Figure(signs[0] * whole.mean[k], whole.error[k]),
             [
-                Figure(s * each.mean[k], each.error[k])
-                for s, each in zip(signs.values(), estimates, strict=True)
+                Figure(sign * shares[k] * each.mean[k], MOVE * each.error[k])
+                for sign, each in slopes
             ],
         )
         for k, label in enumerate(scaling.labels)
     ]
-    return sorted(effects, key=lambda effect: -max(effect.linear.least, effect.changes[0].least))
+    return sorted(effects, key=lambda effect: -max(effect.linear[0].least, effect.whole.least))
 
 
 def _prices(

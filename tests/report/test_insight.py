@@ -33,14 +33,20 @@ def test_a_constraint_and_a_bound_cost_their_multipliers(tmp_path, jac):
     exact = {"g <= 1": -np.sqrt(5) / 2, "the upper bound of x[2]": -3}
     assert prices(found) == pytest.approx(exact, rel=0.03)
     assert [effect.variable for effect in found.effects] == ["x[2]", "x[1]", "x[0]"]
-    assert [e.linear.value for e in found.effects] == pytest.approx([1.2, 0.8, 0.4], rel=0.03)
+    assert [e.linear[0].value for e in found.effects] == pytest.approx([1.2, 0.8, 0.4], rel=0.03)
+
+
+def test_an_equality_is_priced_by_its_right_side(tmp_path):
+    """The least of f is r**2 / 2, where g == r."""
+    found = solved(tmp_path, lambda x: {"f": x @ x, "g": x.sum()}, 2, subject_to="g == 2")
+    assert prices(found) == pytest.approx({"g == 2": -2}, rel=0.03)
 
 
 @pytest.mark.slow
 def test_at_a_free_optimum_the_sharpest_variable_matters_most(tmp_path):
     found = solved(tmp_path, lambda x: x[0] ** 2 + 20 * (x[1] + 0.3) ** 2 + 0 * x[2], 3)
     assert found.effects[0].variable == "x[1]"
-    assert found.effects[0].changes[0].value == pytest.approx(20 * 0.4**2, rel=0.1)
+    assert found.effects[0].whole.value == pytest.approx(20 * 0.4**2, rel=0.1)
     assert not found.prices
 
 
