@@ -114,7 +114,7 @@ def _within_bounds(span: Span, variable: Variable, index: int) -> list[float]:
                 f"--over {span.text}: {value:g} is outside the bounds [{lower:g}, {upper:g}] of "
                 f"{span.name}. Widen them in the file, or for this command with --set"
             )
-    return _spaced(span, is_log=variable.is_log)
+    return _spaced(span, is_log=variable.has_log(index))
 
 
 def _on_levels(values: list[float], variable: Variable, index: int) -> list[float]:

@@ -91,7 +91,7 @@ def _check_answers(sweep: Sweep, campaign: Campaign) -> None:
 def _describe(campaign: Campaign, plan: Plan) -> Sweep:
     space = campaign.formulation.space
     labels = space.labels()
-    logs = [variable.is_log for variable in space.variables for _ in variable.start]
+    logs = [each.has_log(k) for each in space.variables for k in range(len(each.start))]
     return Sweep(
         title=campaign.description or campaign.path.name,
         over=[labels[k] for k in plan.entries],

@@ -164,7 +164,7 @@ def sweep(
         Option(
             metavar="NAME=FIRST:LAST:COUNT",
             help="Vary a variable, with the others at their start. NAME=A,B,C lists "
-            "the values. Repeat it for a grid.",
+            "the values. Several make a grid.",
         ),
     ] = None,
     sample: Annotated[
@@ -172,7 +172,11 @@ def sweep(
     ] = None,
     solver: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="The solver. Repeat it to compare.", show_default="the last"),
+        Option(
+            metavar="NAME",
+            help="The solver; several are plotted side by side.",
+            show_default="the last",
+        ),
     ] = None,
     out: Results = None,
     overrides: Overrides = None,

@@ -49,7 +49,8 @@ def column_of(
             f"the table at line {others[-1].first.number} also has this column. "
             "The last was read; after = '...' chooses another"
         )
-    return Column(values, rows[0], rows[-1], table.header and table.header.line, warning)
+    header = table.header.line if table.header else None
+    return Column(values, rows[0], rows[-1], header, warning)
 
 
 def only_row_or_column(texts: Iterable[str], after: re.Pattern[str] | None = None) -> list[float]:

@@ -109,7 +109,7 @@ def _workbook(path: Path) -> dict[str, list[str]]:
         with path.open("rb") as file:
             pages = {}
             for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # type: ignore[union-attr]  # some writers misstate them
+                sheet.reset_dimensions()  # some writers misstate them
                 rows = list(islice(sheet.iter_rows(values_only=True), most))
                 width = max(map(len, rows), default=0)
                 pages[sheet.title] = [line(row) + "\t" * (width - len(row)) for row in rows]
@@ -149,7 +149,9 @@ def _sheet(header: Line, ways: list[list[str]], lines: list[Line], recognise: Re
     fitting, mark, names = _layout(ways, lines[:_SAMPLED_ROWS])
     if not fitting:
         mark = next((each for each in ";\t,|" if each in header.plain), BLANKS)
-    needed, rows, remarks = recognise(names), [], []
+    needed = recognise(names)
+    rows: list[tuple[Line, list[str]]] = []
+    remarks: list[Line] = []
     parted = [(line, cells_of(line.plain, mark)) for line in lines]
     numeric = {k for _, cells in parted for k, cell in enumerate(cells) if is_number(cell)}
     # A person who types a row leaves out its empty notes.
