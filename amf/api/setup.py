@@ -13,13 +13,13 @@ from amf.api import staleness
 from amf.api.constraints import exact_constraints
 from amf.api.digest import digest
 from amf.api.functions import FunctionRunner
-from amf.api.variables import design_space, plain
+from amf.api.variables import design_space, plain, with_scales_and_grids
 from amf.campaign.chronicle import Event
 from amf.campaign.driver import Driver
 from amf.campaign.lineages import Stale
 from amf.campaign.schema import Limits, ProblemTable
 from amf.campaign.session import describe, sit
-from amf.campaign.strategy import check_strategy
+from amf.campaign.strategy import check_size, check_strategy
 from amf.campaign.workspace import open_runners
 from amf.errors import InputError
 from amf.evaluation.answer import Runner
@@ -69,7 +69,9 @@ class Setup:
         texts = subject_to if isinstance(subject_to, str) else list(subject_to or ())
         written = {"minimize": objective, "subject_to": texts, "tolerance": tolerance}
         problem = validate(ProblemTable, plain(written))
-        self.space = space = design_space(x0, bounds, integrality, variables)
+        space = design_space(x0, bounds)
+        check_size(self.policies[-1], space, self.settings, "method")  # before the slower parts
+        self.space = space = with_scales_and_grids(space, integrality, variables)
         tightest = None if problem.tolerance is None else float(np.min(problem.tolerance))
         exact = exact_constraints(constraints, space, tightest)
         self.formulation = Formulation(

@@ -17,7 +17,7 @@ from amf.strict import validate
 _KEYS = ("scale", "step", "values")
 
 
-def design_space(x0: Any, bounds: Any, integrality: Any, variables: Any) -> DesignSpace:
+def design_space(x0: Any, bounds: Any) -> DesignSpace:
     """As in SciPy, a start outside the bounds is moved onto them."""
     try:
         start = np.atleast_1d(np.array(x0, dtype=float))
@@ -26,10 +26,14 @@ def design_space(x0: Any, bounds: Any, integrality: Any, variables: Any) -> Desi
     if start.ndim != 1 or not len(start):
         raise InputError("x0 must be a number or a flat sequence of numbers")
     lower, upper = _bounds(bounds, len(start))
-    whole = Variable(VARIABLE, np.clip(start, lower, upper), lower, upper, False)
+    return DesignSpace([Variable(VARIABLE, np.clip(start, lower, upper), lower, upper, False)])
+
+
+def with_scales_and_grids(space: DesignSpace, integrality: Any, variables: Any) -> DesignSpace:
     if integrality is None and variables is None:
-        return DesignSpace([whole])
-    kinds = zip(_tables(variables, len(start)), _mask(integrality, len(start)), strict=True)
+        return space
+    (whole,), size = space.variables, len(space.start_design)
+    kinds = zip(_tables(variables, size), _mask(integrality, size), strict=True)
     entries = [_entry(whole, index, *kind) for index, kind in enumerate(kinds)]
     joined = replace(
         whole,

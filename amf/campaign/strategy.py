@@ -8,6 +8,7 @@ from amf.methods import strategies
 from amf.methods.interface import Abilities, Stop, Task
 from amf.methods.settings import MethodSettings
 from amf.problem.formulation import Formulation
+from amf.problem.variables import DesignSpace
 
 
 def check_strategy(
@@ -23,17 +24,25 @@ def check_strategy(
             f"so give {label} a lower and an upper one"
         )
     reason = strategies.refusal(solvers, formulation.has_constraints, settings)
-    reason = reason or strategies.size_refusal(solvers[-1], len(formulation.space.free), settings)
     if not reason and strategies.takes_optimizer(settings):
         reason = external_optimizer.refusal(settings.optimizer)
-    if reason:
-        raise InputError(f"{place}: '{settings.strategy}' cannot be used here: {reason}")
+    _refuse(reason, settings, place)
+    check_size(solvers[-1], formulation.space, settings, place)
     if settings.neighbours:
         from amf.methods.descent.graphs import check_neighbours  # slow to import
 
         check_neighbours(
             formulation.space, settings, f"{place.removesuffix('.strategy')}.neighbours"
         )
+
+
+def check_size(truth: Abilities, space: DesignSpace, settings: MethodSettings, place: str) -> None:
+    _refuse(strategies.size_refusal(truth, len(space.free), settings), settings, place)
+
+
+def _refuse(reason: str | None, settings: MethodSettings, place: str) -> None:
+    if reason:
+        raise InputError(f"{place}: '{settings.strategy}' cannot be used here: {reason}")
 
 
 def check_asynchronous(settings: MethodSettings) -> None:

@@ -12,6 +12,7 @@ import pytest
 import amf
 from amf.api.digest import digest
 
+pytestmark = pytest.mark.usefixtures("no_report")
 BOUNDS = [(-5, 5)] * 2
 
 

@@ -38,6 +38,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_libensemble_drives_it_to_the_optimum():
     pytest.importorskip("libensemble")
     Path("client.py").write_text(CLIENT)

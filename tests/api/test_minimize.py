@@ -92,6 +92,26 @@ def test_a_logarithmic_entry_is_the_logarithm_taken_by_hand():
     assert result.nit <= by_hand.nit + 1
 
 
+def test_grids_fronts_and_several_starts_reach_the_result():
+    mixed = amf.minimize(bowl, [3.4, 0], args=1.3, bounds=[(-5, 5)] * 2, integrality=[1, 0])
+    assert mixed.x == pytest.approx([1, 2.5], abs=1e-3)
+    assert all(run["x"][0].is_integer() for run in mixed.history)
+
+    keywords = {"bounds": [(-2, 2)], "objective": ["f[0]", "f[1]"], "options": {"runs": 7}}
+    front = amf.minimize(lambda x: [x[0] ** 2, (x[0] - 1) ** 2], [0.3], **keywords).front
+    assert len(front) > 2
+    assert all(
+        point.fun == pytest.approx([point.x[0] ** 2, (point.x[0] - 1) ** 2]) for point in front
+    )
+
+    def wells(x):
+        return (x[0] ** 2 - 1) ** 2
+
+    keywords = {"low": wells, "bounds": [(-2, 2)], "options": {"starts": 8}}
+    optima = amf.minimize(lambda x: wells(x) + 0.01 * x[0], [0.8], **keywords).optima
+    assert [point.x[0] for point in optima] == pytest.approx([-1, 1], abs=0.02)
+
+
 def test_the_users_code_keeps_its_blas_threads():
     def threads():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
@@ -112,7 +132,7 @@ def test_the_users_code_keeps_its_blas_threads():
 @pytest.mark.parametrize(
     ("keywords", "said"),
     [
-        ({"x0": np.zeros(100_000)}, "at most [0-9,]+ variables"),
+        ({"x0": np.zeros(100_000), "integrality": True}, "at most [0-9,]+ variables"),
         ({"x0": np.zeros(100_000), "method": "direct"}, "at most 5,000 variables"),
         ({"x0": np.zeros(2000), "method": "amf", "options": {"optimizer": "cobyqa"}}, "at most"),
         ({"method": "direct", "integrality": [1, 0], "bounds": [(0, 5)] * 2}, "cannot serve"),

@@ -7,6 +7,7 @@ import pytest
 
 import amf
 
+pytestmark = pytest.mark.usefixtures("no_report")
 PROBLEM = {"x0": [3, 0], "bounds": [(-5, 5)] * 2}
 CENTRE = np.array([1.0, 2.0])
 FUNCTIONS = {
@@ -26,7 +27,7 @@ def designs(result):
     return [run["x"].tolist() for run in result.history]
 
 
-@pytest.mark.parametrize("method", ["auto", "amf"])
+@pytest.mark.parametrize("method", ["auto", pytest.param("amf", marks=pytest.mark.slow)])
 def test_it_is_the_search_of_minimize_in_any_order(method):
     keywords = {**PROBLEM, "method": method, "workers": 3}
     called = amf.minimize(FUNCTIONS["high"], low=FUNCTIONS["low"], **keywords)

@@ -142,12 +142,12 @@ def false_successes(strategy, seeds, runs):
     return faults
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES[1:])
+@pytest.mark.parametrize("strategy", ["auto", "direct", "multilevel"])
 def test_a_success_is_a_local_optimum(strategy):
-    assert not false_successes(strategy, range(4), runs=150)
+    assert not false_successes(strategy, range(3), runs=150)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_a_success_is_a_local_optimum_on_many_problems(strategy):
-    assert not false_successes(strategy, range(4, 100), runs=400)
+    assert not false_successes(strategy, range(100), runs=400)
