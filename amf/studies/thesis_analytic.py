@@ -13,6 +13,7 @@ MOST_RUNS = 1000  # where Marduel's own longest run was cut off
 COUNTS = ("low values", "low gradients", "high values", "high gradients")
 DIFFERENCE_STEP = 0.01  # Marduel's, in the variables' own units
 TIE = 0.1  # counts within this share of each other decide nothing
+COST_TIE = 10  # nor do final costs within this factor
 Pairs = Sequence[tuple[str, str]]  # of methods
 
 _OURS = (
@@ -228,7 +229,8 @@ def noise(job: Job) -> Findings:
         notes=[
             _OURS,
             "The noise has Marduel's formula and our amplitude, 1e-3. Differences are forward, "
-            "at his step of 0.01.",
+            "at his step of 0.01. His cost with no noise, 3.8e-4, is where central differences "
+            "at that step vanish, so his were probably central here, and better than ours.",
             "auto is given values only, in every row.",
         ],
     )
@@ -240,7 +242,8 @@ def _noise_conclusions(ours: Mapping[str, Mapping[str, Outcome]]) -> list[Conclu
 
     def worse(claim: str, labels: tuple[str, str], gaps: tuple[float, float]) -> Conclusion:
         evidence = f"Worst final cost: {labels[0]} {gaps[0]:.1e}, {labels[1]} {gaps[1]:.1e}."
-        return Conclusion(claim, gaps[0] > 10 * gaps[1], evidence)
+        is_tied = max(gaps) <= COST_TIE * min(gaps)
+        return Conclusion(claim, None if is_tied else gaps[0] > gaps[1], evidence)
 
     orders = (worst("high", ("beta 2", "delta 2")), worst("high", ("beta 1", "delta 1")))
     return [
