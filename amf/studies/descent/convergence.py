@@ -118,7 +118,8 @@ def gradient(job: Job) -> Findings:
         [
             "The nozzle's height and its boundary conditions are ours, since Courty's are partly "
             "illegible. The target is the first-order flow on the finest mesh: at second order, "
-            "the target wall's flow separates."
+            "the target wall's flow separates. The scheme has separated solutions for "
+            "this wall too; each mesh starts from the one before, to keep to the attached one."
         ],
     )
 
