@@ -37,8 +37,25 @@ def moves(search: Search, region: Region) -> list[Move]:
         # The guide's own model says little so far off, so the guide itself is asked.
         likely = [move.step for move in found[: tuning.GUIDED_MOVES]]
         steps = [_on_guide(search, region, guide, step) for step in likely]
-        found = _ranked(search, steps)
+        others = [Move(move.step, -np.inf, -np.inf) for move in found[tuning.GUIDED_MOVES :]]
+        found = _ranked(search, steps) + others
     return [move for move in found if not search.level.has_run(move.step.x)]
+
+
+def unsettled(search: Search, found: list[Move], least_hope: float) -> list[Vector]:
+    """Return the neighbours that must be run before the centre may be called an optimum.
+
+    Levels that were never run are among them: runs on one side say too little of the other.
+    """
+    if not (found and search.problem.output_slices):
+        return []
+    discrete = list(search.problem.grids)
+    tried = np.vstack([search.level.points, search.level.failures])[:, discrete]
+    return [
+        move.step.x
+        for move in found
+        if move.hope > least_hope or np.abs(tried - move.step.x[discrete]).max(axis=1).min() > _HELD
+    ]
 
 
 def _neighbours(search: Search, region: Region) -> list[Vector]:

@@ -209,14 +209,14 @@ class OuterSearch(Search):
 
     def _lacking_evidence(self, region: Region) -> Sequence[Vector]:
         count, dimension = self.batch_size, len(region.centre.x)
+        unsettled = neighbours.unsettled(self, self._moves, self.thresholds.hope)
+        if unsettled and self._runs is None and not self._is_idle(region):
+            return unsettled[:count]
         if self.level.source.has_gradients or not self.problem.output_slices:
             return ()
         if self._runs is not None:
             is_unknown = len(self.level.samples) <= dimension
             return self.gaps(region, region.radius, count)[0] if is_unknown else ()
-        hopeful = [move.step.x for move in self._moves if move.hope > self.thresholds.hope]
-        if hopeful and not self._is_idle(region):
-            return hopeful[:count]
         shortest = self._final_radius or tuning.SHORTEST_CHECK
         evidence = stopping.Evidence(self, region, self.thresholds, shortest)
         if self._is_idle(region):

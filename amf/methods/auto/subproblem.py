@@ -44,7 +44,7 @@ def solve(problem: Problem, posed: Subproblem) -> Answer:
 def on_grids(problem: Problem, posed: Subproblem, pieces: Pieces) -> tuple[ScaledProgram, Vector]:
     """Search depth first and nearest first, beginning with the centre's own levels."""
     lower, upper = posed.lower.copy(), posed.upper.copy()
-    discrete, reach = list(problem.grids), posed.radius * posed.metric.extents + 0 * lower
+    discrete, reach = list(problem.grids), posed.radius * posed.metric.extents * np.ones(len(lower))
     for i, grid in problem.grids.items():
         is_within = (lower[i] - 1e-9 <= grid) & (grid <= upper[i] + 1e-9)
         levels = grid[is_within & (np.abs(grid - posed.centre[i]) <= reach[i] + 1e-9)]
