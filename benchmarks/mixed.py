@@ -142,7 +142,7 @@ class Counter:
         return values
 
 
-def ours(problem: Mixed, start: Vector, *, low: bool = True) -> float:
+def ours(problem: Mixed, start: Vector) -> float:
     def named(function: Callable[[Vector], Vector]) -> Callable[[Vector], dict[str, Any]]:
         return lambda x: dict(zip("fg", np.split(function(x), [1]), strict=True))
 
@@ -154,7 +154,7 @@ def ours(problem: Mixed, start: Vector, *, low: bool = True) -> float:
     amf.minimize(
         named(high),
         start,
-        low=named(problem.low) if low else None,
+        low=named(problem.low),
         bounds=problem.limits,
         integrality=problem.is_count,
         objective="f",
@@ -208,7 +208,6 @@ def _run_nomad(problem: Mixed, high: Counter, start: Vector, low: bool, solved_a
 
 METHODS: dict[str, Callable[[Mixed, Vector], float]] = {
     "auto": ours,
-    "auto alone": lambda problem, start: ours(problem, start, low=False),
     "NOMAD": nomad,
     "NOMAD with low": lambda problem, start: nomad(problem, start, low=True),
 }

@@ -23,7 +23,7 @@ import amf
 from amf.arrays import Matrix, Vector
 
 STARTS = 20
-ORIGINS = (0.15, 0.45, 0.85)  # of each variable's range
+ORIGINS = (0.15, 0.85)  # of each variable's range
 PEER_COSTS = [0.1, 1.0]
 PEER_SECONDS = 60  # of processor time, for each problem
 

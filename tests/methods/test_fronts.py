@@ -48,9 +48,10 @@ def test_undominated_rows_are_those_of_the_definition(rows):
     assert [rows[k] for k in undominated(np.array(rows))] == sorted(set(rows) - beaten)
 
 
+@pytest.mark.slow
 def test_a_concave_front_is_found_from_end_to_end():
-    result, front = trace(arc, 30, bounds=(0, 1))
-    assert (result.reason, result.nfev) == ("limit", 30)
+    result, front = trace(arc, 24, bounds=(0, 1))
+    assert (result.reason, result.nfev) == ("limit", 24)
     assert np.median(np.linalg.norm(front, axis=1)) < 1.005
     assert front.min(axis=0) == pytest.approx(0, abs=0.01)
     assert widest_gap(front) < 0.25
@@ -78,6 +79,7 @@ def test_workers_fill_a_gap_each():
     assert widest_gap(front) < 0.15
 
 
+@pytest.mark.slow
 def test_every_point_meets_the_constraints():
     def high(x):
         return {**wells(x), "height": x[1] - 0.2 * x[0] ** 2}
@@ -119,11 +121,13 @@ def test_objectives_that_agree_have_no_trade_off():
     assert front == pytest.approx(np.array([[0, 1]]), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_no_feasible_run_is_no_front():
     result, _ = trace(wells, 40, subject_to="f <= -1")
     assert (result.success, result.front) == (False, [])
 
 
+@pytest.mark.slow
 def test_a_run_without_a_value_for_one_objective_has_failed():
     result, front = trace(wells, 16, start=(0.8, 0.3), objective=["f", "g - sqrt(0.6 - g) / 9"])
     assert np.isfinite(front).all()

@@ -16,6 +16,7 @@ from amf.problem.scaled import ScaledProblem
 SAMPLES_PER_START = 10
 MOST_NEIGHBOURS = 8  # that a sampled design must beat to be a start
 DESCENT_RUNS = 6  # of the cheap solver from one start, for each variable and one more
+CROSSED = 3  # the best optima, which try the others' values
 SAME_BASIN = 0.04  # of the variables' ranges, between two optima
 PENALTY = 3.0  # on violations, with every value in units of its spread over the box
 ROUGH_GAIN = 1e-3  # of the objective's spread: enough to tell which basin is best
@@ -81,14 +82,35 @@ class Survey:
         samples = [each for sample in self.cheap_samples if (each := valued(problem, sample))]
         if not samples:
             return []
-        ranking, runs = self.ranking(problem), runs_for(problem, DESCENT_RUNS)
+        ranking = self.ranking(problem)
+
+        def descend(start: Sample) -> Sample:
+            goal = Goal(problem, [start], ROUGH_GAIN * ranking.spread[0])
+            return self._searches.run_cheapest(goal, runs_for(problem, DESCENT_RUNS)).best
+
         starts = _hollows(np.array([sample.x for sample in samples]), ranking.merits(samples))
-        least_gain = ROUGH_GAIN * ranking.spread[0]
-        ends = [
-            self._searches.run_cheapest(Goal(problem, [samples[k]], least_gain), runs).best
-            for k in starts[: self._starts]
-        ]
-        return [end.x for end in ranking.distinct(ends)]
+        ends = ranking.distinct([descend(samples[k]) for k in starts[: self._starts]])
+        crossed = ranking.distinct([self._crossed(end, ends, ranking) for end in ends[:CROSSED]])
+        bred = [descend(each) for each in crossed if each not in ends]
+        return [end.x for end in ranking.distinct([*ends, *bred])]
+
+    def _crossed(self, best: Sample, ends: list[Sample], ranking: Ranking) -> Sample:
+        """Give an optimum the others' values, one variable at a time, wherever that gains.
+
+        Loosely coupled choices multiply the basins beyond what any sample can cover.
+        """
+        cheapest = self._searches.cheapest
+        assert cheapest is not None
+        for i in range(len(best.x)):
+            values = [best.x[i]]
+            for end in ends:
+                if np.abs(np.subtract(values, end.x[i])).min() > SAME_BASIN:
+                    values.append(end.x[i])
+            designs = np.tile(best.x, (len(values) - 1, 1))
+            designs[:, i] = values[1:]
+            rivals = [best, *filter(None, cheapest.evaluate(designs))]
+            best = rivals[int(np.nanargmin(ranking.merits(rivals)))]
+        return best
 
 
 def _hollows(points: Matrix, merits: Vector) -> list[int]:

@@ -12,7 +12,7 @@ import numpy as np
 from amf.arrays import Matrix, Vector
 from amf.methods.exploring.basins import Survey
 from amf.methods.exploring.pareto import Front, Gap
-from amf.methods.exploring.searches import Goal, Outcome, Searches
+from amf.methods.exploring.searches import Goal, Searches
 from amf.methods.interface import Stop, Task
 from amf.methods.settings import MethodSettings
 
@@ -22,8 +22,9 @@ FINEST_SPACING = 0.002  # the same, with a run limit
 AUGMENTATION = 0.02  # every objective counts a little, so that none is given away for nothing
 LEAST_SIDE = 0.1  # of the box that a gap spans, as a share of its diagonal
 GAP_GAIN = 0.1  # of that box, in which both ends stand at 0.5: a smaller promise is not worth a run
-END_GAIN = 2e-4  # the same at an end, as a share of the extent
-POINT_GAIN = 2e-3  # and for a point that is on the front already
+END_GAIN = 0.02  # the same at an end, as a share of its slack
+LEAST_SLACK = 0.01
+POINT_GAIN = 2e-3  # a point of the front stands if the model promises it less
 RETRY_RUNS = 2  # more for each try at a gap, after the first
 CHECK_RUNS = 6  # to better a point
 MOST_TRIES = 4  # at one gap, which may be a true break in the front
@@ -62,14 +63,13 @@ class _Tracer:
     def run(self) -> Stop:
         # Until the objectives have varied, nothing says how to weigh one against another.
         for objective in np.flatnonzero(self._front().extent == 0).tolist():
-            self._search_end(objective, 1)
-        for objective in range(len(self._slack)):
-            self._search_end(objective, len(self._problem.start) + 2)
+            self._extend(objective, 1)
+        self._slack[:] = 1.0
         while True:
             front = self._front()
             urgency, gap = self._most_urgent(front, front.gaps())
-            if self._slack.max() >= max(urgency, self._spacing):
-                self._extend(int(self._slack.argmax()))
+            if self._slack.any() and (self._slack.max() >= urgency or self._slack.max() == 1):
+                self._extend(int(self._slack.argmax()), len(self._problem.start) + 2)
             elif gap and self._tries(front, gap):
                 runs = RETRY_RUNS * self._tries(front, gap)
                 self._searches.run(self._aim_at(front, gap), runs)
@@ -83,29 +83,26 @@ class _Tracer:
     def _front(self) -> Front:
         return Front(self._problem, self._standings)
 
-    def _search_end(self, objective: int, runs: int) -> tuple[Outcome, float]:
-        """Return how the search ended, and what it gained."""
-        front = self._front()
-        weights = _end_weights(front.extent, objective)
+    def _extend(self, objective: int, runs: int) -> None:
+        """Search an end only as finely as its slack deserves: the gaps teach the model too."""
+        before, slack = self._front(), self._slack[objective]
+        weights, least_gain = _end_weights(before.extent, objective), END_GAIN * slack
         goal = Goal(
             self._problem.scalarised(weights, np.zeros(1)),
             self._standings.samples,
-            END_GAIN if front.extent[objective] else None,
+            least_gain if before.extent[objective] else None,
             note=f"end {objective + 1}",
         )
-        outcome = self._searches.run(goal, runs)
-        if not front.samples:
-            return outcome, 1.0
-        before, after = (
-            np.min(each.objectives @ weights[0], initial=np.inf) for each in (front, self._front())
-        )
-        return outcome, float(before - after)
-
-    def _extend(self, objective: int) -> None:
-        outcome, gain = self._search_end(objective, len(self._problem.start) + 2)
-        # A search that was cut short may be creeping along a valley, so it keeps some claim.
-        slack = max(min(10 * gain, 1.0), self._slack[objective] / 3)
-        self._slack[objective] = slack if outcome.stop.status == "limit" else 0.0
+        stop, after = self._searches.run(goal, runs).stop, self._front()
+        if stop.status != "limit":
+            slack /= 4
+        elif before.samples and after.samples:
+            gain = np.min(before.objectives @ weights[0]) - np.min(after.objectives @ weights[0])
+            # It may be creeping along a valley, so it keeps some of its claim.
+            slack = max(min(5 * gain, 1.0), slack / 2)
+        elif not after.samples:
+            slack /= 2
+        self._slack[objective] = slack if slack >= LEAST_SLACK else 0.0
 
     def _tries(self, front: Front, gap: Gap) -> int:
         apart = ((self._tried - _middle(front, gap)) * _reciprocal(front.extent))[:, gap.among]

@@ -1,7 +1,8 @@
 """Local searches within one task, each of which begins from all the runs made so far."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -120,6 +121,10 @@ class _Posed:
         return sample
 
 
+class _Spent(Exception):
+    pass
+
+
 class _Wanted(Exception):
     def __init__(self, points: list[Vector]) -> None:
         self.points = points
@@ -147,14 +152,30 @@ class Searches:
         self.truth.answers |= {sample.x.tobytes(): sample for sample in task.standings.samples}
         self.cheapest = next((each for each in self._guides if not each.solver.is_rebuilt), None)
 
-    def run(self, goal: Goal, runs: int | None = None) -> Outcome:
-        """Search on the truth, for at most so many batches of runs."""
+    def run(self, goal: Goal, runs: int) -> Outcome:
+        """Search on the truth for at most so many batches of runs, and take the model's word."""
         self.truth.wait()
         task = self._task(goal, self._guides, self.truth, self.task.standings)
-        task = replace(
-            task, report=self._reporter(goal.note), is_asynchronous=self.task.is_asynchronous
-        )
-        outcome = self._search(task, goal, self.truth, runs)
+        task = replace(task, report=partial(self._relay, goal.note))
+        return self._search(task, goal, self.truth, runs)
+
+    def converge(self, goal: Goal, runs: float = np.inf) -> Outcome:
+        """The same, but until the runs are evidence of an optimum."""
+        last_run = len(self.truth.answers) + runs * self.truth.solver.batch_size
+
+        def report(iteration: Iteration) -> None:
+            self._relay(goal.note, iteration)
+            if len(self.truth.answers) > last_run:
+                raise _Spent
+
+        task = self._task(goal, self._guides, self.truth, self.task.standings)
+        task = replace(task, report=report, is_asynchronous=self.task.is_asynchronous)
+        try:
+            outcome = self._search(task, goal, self.truth, None)
+        except _Spent:
+            outcome = _outcome(
+                Stop("limit", "The runs for this basin are spent."), task, self.truth
+            )
         self.truth.wait()
         return outcome
 
@@ -200,15 +221,16 @@ class Searches:
         radius = goal.radius or self._settings.radius
         settings = self._settings.model_copy(update={"radius": radius})
         stop = auto.search(task, settings, runs=runs and runs * task.truth.batch_size)
-        best = last.answers[task.standings.best().x.tobytes()]
-        assert best is not None
-        return Outcome(stop, best)
+        return _outcome(stop, task, last)
 
-    def _reporter(self, note: str) -> Callable[[Iteration], None]:
-        def report(iteration: Iteration) -> None:
-            """Tell of the task's own objective, which a local search may not have."""
-            centre = self.truth.answers.get(iteration.x.tobytes())
-            objective = float(centre.values[0]) if centre else iteration.objective
-            self.task.report(replace(iteration, objective=objective, note=note))
+    def _relay(self, note: str, iteration: Iteration) -> None:
+        """Tell of the task's own objective, which a local search may not have."""
+        centre = self.truth.answers.get(iteration.x.tobytes())
+        objective = float(centre.values[0]) if centre else iteration.objective
+        self.task.report(replace(iteration, objective=objective, note=note))
 
-        return report
+
+def _outcome(stop: Stop, task: Task, archive: Archive) -> Outcome:
+    best = archive.answers[task.standings.best().x.tobytes()]
+    assert best is not None
+    return Outcome(stop, best)

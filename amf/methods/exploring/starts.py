@@ -20,7 +20,7 @@ LEAST_HOPE = 1e-3  # a smaller expected improvement is not worth a run
 # In runs of the truth, for each variable and one more:
 RANKING = 1.5  # at the cheap solver's optima
 PROBES = 1.5  # where the cheap solver may be wrong, before each basin
-DESCENT = 4.0  # in a basin that is not the best
+DESCENT = 5.0  # in one basin
 EXPLORATION = 2.7  # in all, times the root of the number of starts
 
 
@@ -57,8 +57,7 @@ class _Explorer:
                 self._follow(leader)
             elif len(self._truth.answers) == before:
                 break
-        stop = self._descend(self._standings.best(), 0.0, "best basin").stop
-        return Stop(stop.status, stop.message)
+        return self._searches.converge(self._goal(self._standings.best(), 0.0, "best basin")).stop
 
     def optima(self) -> list[Sample]:
         """Return the best run, and then the end of every other basin that was followed to it."""
@@ -137,14 +136,13 @@ class _Explorer:
 
     def _follow(self, leader: Sample) -> None:
         known, note = len(self._standings.samples), f"basin {len(self._found) + 1}"
-        end = self._descend(leader, ROUGH_GAIN, note, self._runs(DESCENT)).best
-        if end.run == self._standings.best().run:
-            self._found.pop()
-            self._descend(end, LEADER_GAIN, note, self._runs(2 * DESCENT))
+        outcome = self._searches.converge(self._goal(leader, ROUGH_GAIN, note), self._runs(DESCENT))
+        if outcome.best.run == self._standings.best().run:
+            goal = self._goal(outcome.best, LEADER_GAIN, note)
+            outcome = replace(outcome, best=self._searches.run(goal, self._runs(DESCENT)).best)
+        self._found.append(outcome)
         self._followed |= {s.x.tobytes() for s in (leader, *self._standings.samples[known:])}
 
-    def _descend(self, origin: Sample, share: float, note: str, runs: int | None = None) -> Outcome:
+    def _goal(self, origin: Sample, share: float, note: str) -> Goal:
         least_gain = max(share * self._ranking.spread[0], self._searches.task.least_gain or 0.0)
-        goal = Goal(self._problem, [origin], least_gain or None, note=note)
-        self._found.append(self._searches.run(goal, runs))
-        return self._found[-1]
+        return Goal(self._problem, [origin], least_gain or None, note=note)
