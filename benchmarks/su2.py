@@ -1,9 +1,10 @@
-"""The Euler solver beside SU2, on the same meshes and to the same fall of the density's residual.
+"""The Euler solver beside SU2, on the same meshes.
 
 python benchmarks/su2.py [airfoil] [wing]
 
 SU2_CFD must be on PATH; conda-forge has it as `su2`. Its settings are those of its own quick start
-and of its tutorial on the inviscid ONERA M6. Times are of the processor, on one core.
+and of its tutorial on the inviscid ONERA M6. Times are of the processor, on one core. SU2 stops
+once its density's residual has fallen by 6 orders; we go on to our usual end, which is deeper.
 """
 
 import os
@@ -71,7 +72,6 @@ class Solved(NamedTuple):
 
 
 def airfoil() -> Solved:
-    field_solver.ORDERS = ORDERS + 0.5
     conditions = Conditions(0.8, np.radians(1.25), has_vortex=True)
     solver = field_solver.FieldSolver(Shape(load("naca0012")), conditions)
     case, march = solver.solve(grids.EULER_SIZES["fine"])
@@ -86,7 +86,7 @@ def airfoil() -> Solved:
 def wing() -> Solved:
     inputs = Inputs("medium", 0.84, 3.06)
     case = Case(analysis.grid_of(inputs), inputs)
-    state, mesh = analysis.converged(case, ORDERS + 0.5).state, case.grid.mesh
+    state, mesh = analysis.converged(case, analysis.ORDERS).state, case.grid.mesh
     markers = {
         name: [patch.nodes[table] for table in patch.faces]
         for name, patch in zip(("wall", "far", "plane"), mesh.patches, strict=True)

@@ -11,6 +11,7 @@ from amf.solvers.airfoil import pictures
 from amf.solvers.airfoil.analysis import analyse
 from amf.solvers.airfoil.inputs import MESHES, RANGES, checked
 from amf.solvers.airfoil.shape import write_selig
+from amf.solvers.given import checked_threads
 from amf.wrappers.by_hand import check_folders, exit_code
 
 
@@ -42,7 +43,7 @@ def by_hand(words: list[str]) -> int:
 
 
 def _analyse(options: argparse.Namespace) -> None:
-    inputs = checked(vars(options))
+    inputs = checked(vars(options))._replace(threads=checked_threads(vars(options)))
     check_folders(options.plot, options.vtk, options.selig)
     began = time.perf_counter()
     analysis = analyse(inputs)

@@ -161,7 +161,6 @@ def test_a_flow_that_has_not_converged_gives_no_numbers(monkeypatch):
         ({"mesh": "custom"}, "needs nodes"),
         ({"mesh": "custom", "nodes": 999}, "outside its range"),
         ({"mesh": "custom", "nodes": 2000, "model": "tsd"}, "only euler and rans"),
-        ({"threads": 0}, "threads = 0"),
         ({"upper": [0, 0]}, "6 to 200"),
         ({"mach": float("nan")}, "finite"),
         ({"airfoil": "rae282"}, "Did you mean 'rae2822'"),
@@ -210,3 +209,7 @@ def test_coarser_levels_save_iterations_and_change_no_answer(monkeypatch):
     assert several[0] == pytest.approx(one[0], abs=1e-9)
     assert several[1] == pytest.approx(one[1], abs=1e-7)
     assert several[2] < 0.8 * one[2]
+
+
+def test_threads_that_are_meant_for_another_solver_are_let_pass():
+    assert [checked(CASE_6 | {"threads": n}).threads for n in (4, 0, "all")] == [4, 1, 1]

@@ -150,6 +150,7 @@ def test_advancing_reaches_the_converged_answer_for_less_work():
     [
         ({"mach": 5}, "mach = 5 is outside"),
         ({"mesh": "fien"}, "Did you mean 'fine'"),
+        ({"threads": 0}, "threads = 0"),
         ({"order": 1.5}, "whole number"),
         ({"skin": [0, 0]}, f"size = {SKIN}"),
         ({"twist": [45]}, "between -10"),

@@ -53,7 +53,7 @@ class Agglomeration:
         total = np.zeros_like(restricted[-1])
         for transfer, weights in zip(self._transfers[::-1], self._weights[::-1], strict=True):
             total = transfer @ (total + weights * restricted.pop())
-        return gradient / self._measures + total
+        return np.asarray(gradient / self._measures + total)
 
 
 def _plain(links: sparse.sparray) -> sparse.csr_array:

@@ -76,7 +76,7 @@ def iterates(
         # Along the Newton step, the model's curvature is minus its slope.
         gain = -(gradient @ step) * (1 - share / 2) - vertical_share * slope
         misfit, ratio = float(np.linalg.norm(residual)), 0.0
-        restored = misfit * vertical_share * restoring.any()
+        restored = misfit * vertical_share * bool(restoring.any())
         if restored > RESTORED:
             penalty = max(penalty, -gain / (0.7 * restored))
         weight = penalty * (restored > RESTORED)

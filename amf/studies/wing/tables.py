@@ -28,7 +28,8 @@ PUBLISHED = {
     "coarse": Published(2203, 780, 315, 15, 15, 3),
     "medium": Published(15463, 3222, 110, 15, 100, 20),
 }
-ITERATIONS = {"coarse": 100, "medium": 30}
+ITERATIONS = {"coarse": 50, "medium": 20}
+DESCENT_ITERATIONS = 30
 QUICK_ITERATIONS = {"coarse": 4}
 GAINS = {"coarse": (0.0, 0.5, 1.0, 1.5, 2.0), "medium": (0.0, 1.0)}
 FACTORS = (2, 4, 8)
@@ -135,8 +136,15 @@ def _iterations_to(costs: list[float], factor: float) -> int | None:
     return next((count for count, cost in enumerate(costs, 1) if cost <= 1 / factor), None)
 
 
+def _speedup(plain: list[float], smoothed: list[float]) -> float:
+    """Compare the iterations to the least cost that both reach, be it an eighth or not."""
+    common = max(min(plain), min(smoothed))
+    slow, fast = (1 + np.argmax(np.array(costs) <= common) for costs in (plain, smoothed))
+    return float(slow / fast)
+
+
 def preconditioner(job: Job) -> Findings:
-    meshes = QUICK_ITERATIONS if job.quick else dict.fromkeys(ITERATIONS, ITERATIONS["medium"])
+    meshes = QUICK_ITERATIONS if job.quick else dict.fromkeys(ITERATIONS, DESCENT_ITERATIONS)
     found, rows = {}, []
     for mesh, count in meshes.items():
         for gain in GAINS[mesh]:
@@ -146,12 +154,7 @@ def preconditioner(job: Job) -> Findings:
             theirs = {0.0: PUBLISHED[mesh].plain, 1.0: PUBLISHED[mesh].bpx}.get(gain)
             label, published = f"{mesh}, a = {gain:g}", [None, None, theirs, None]
             rows.append(Row(label, [*ours, min(costs)], published, ".3f"))
-    # Plain descent's last cost is one that both reach, whether or not it is an eighth.
-    speedups = [
-        len(plain) / (_iterations_to(found[mesh, 1.0], 1 / min(plain)) or np.inf)
-        for mesh in meshes
-        for plain in [found[mesh, 0.0]]
-    ]
+    speedups = [_speedup(found[mesh, 0.0], found[mesh, 1.0]) for mesh in meshes]
     best = min(GAINS["coarse"], key=lambda a: (len(found["coarse", a]), min(found["coarse", a])))
     figure, panels = new_figure(1, len(meshes))
     for (mesh, gain), costs in found.items():
@@ -167,12 +170,12 @@ def preconditioner(job: Job) -> Findings:
             Conclusion(
                 "BPX with a = 1 needs 5 times fewer iterations.",
                 None if job.quick else min(speedups) >= 5,
-                "To plain descent's last cost, it needs "
-                f"{' and '.join(f'{each:.1f}' for each in speedups)} times fewer.",
+                "To the least cost that both reach, plain descent needs "
+                f"{' and '.join(f'{each:.1f}' for each in speedups)} times as many.",
             ),
             Conclusion(
-                "The best gain is near 1.",
-                None if job.quick else abs(best - 1) <= 0.5,
+                "The best gain is 1.",
+                None if job.quick else best == 1,
                 f"On the coarse mesh it is {best:g}.",
             ),
         ],
