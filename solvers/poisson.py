@@ -10,7 +10,7 @@ import numpy as np
 from amf.arrays import Vector
 from amf.wrap import Advance
 
-CONVERGED = 1e-12  # a residual's largest entry, as in his runs
+CONVERGED = 1e-12  # a residual's largest entry, as in Courty's runs
 
 
 class Solution(NamedTuple):
