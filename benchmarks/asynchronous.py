@@ -1,6 +1,6 @@
 """How much sooner 4 workers reach the target than one, when run times vary tenfold.
 
-python benchmarks/asynchronous.py [--shortest SECONDS] [--processes N] [PROBLEM]...
+python benchmarks/asynchronous.py [--shortest SECONDS] [PROBLEM]...
 
 The truth sleeps for a seeded, log-uniform time. `PROBLEM:alone` leaves out the cheap solver.
 """
@@ -8,6 +8,7 @@ The truth sleeps for a seeded, log-uniform time. `PROBLEM:alone` leaves out the 
 import argparse
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +18,12 @@ import amf
 from amf.arrays import Vector
 from amf.studies.analytic import runs_to_solve
 
-PROBLEMS = ("rosenbrock", "hs43", "beam5", "trig6", "hs100", "hs43:alone", "trig6:alone")
+PROBLEMS = ("rosenbrock", "hs43", "beam5", "trig6", "hs43:alone", "trig6:alone")
 MODES: dict[str, dict[str, Any]] = {
     "one": {},
-    "batches": {"workers": 4},
     "asynchronous": {"workers": 4, "asynchronous": True},
 }
+problems = cache(suite)
 
 
 class Measured(NamedTuple):
@@ -32,7 +33,7 @@ class Measured(NamedTuple):
 
 
 def measure(name: str, mode: str, shortest: float) -> Measured:
-    problem = suite()[name.removesuffix(":alone")]
+    problem = problems()[name.removesuffix(":alone")]
     arguments = problem.arguments(low=not name.endswith(":alone"))
     function, random = arguments["fun"], np.random.default_rng(sum(name.encode()))
     runs: list[dict[str, Any]] = []
@@ -56,29 +57,25 @@ def measure(name: str, mode: str, shortest: float) -> Measured:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=PROBLEMS)
-    parser.add_argument("--shortest", type=float, default=1.0)
-    parser.add_argument("--processes", type=int, default=3)
+    parser.add_argument("--shortest", type=float, default=3.0)
     options = parser.parse_args()
-    print(
-        "| Problem | One worker: runs | Batches: sooner | busy | runs "
-        "| Asynchronous: sooner | busy | runs |\n|---" + "|--:" * 7 + "|"
-    )
+    print("| Problem | Variables | Runs, one worker | Runs, four | Target sooner by | Busy |")
+    print("|---" + "|--:" * 5 + "|")
+    sizes = {name: len(problems()[name.removesuffix(":alone")].start) for name in options.problems}
+    amf.minimize(**problems()["hs5"].arguments(), options={"runs": 3})  # imports are not timed
     rows = []
-    with ProcessPoolExecutor(options.processes) as pool:
+    with ProcessPoolExecutor(len(MODES) * len(sizes)) as pool:  # they mostly sleep
         futures = {
             name: [pool.submit(measure, name, mode, options.shortest) for mode in MODES]
-            for name in options.problems
+            for name in sizes
         }
         for name, each in futures.items():
-            one, *others = (future.result() for future in each)
-            rows.append([[one.seconds / m.seconds, m.busy, m.runs] for m in others])
-            print(_row(name, one.runs, rows[-1]), flush=True)
-    print(_row("geometric mean", "", np.exp(np.log(rows).mean(axis=0)).tolist(), has_runs=False))
-
-
-def _row(name: str, runs: object, modes: list[list[float]], *, has_runs: bool = True) -> str:
-    cells = (f"{a:.1f} | {busy:.0%} | {n if has_runs else ''}" for a, busy, n in modes)
-    return f"| {name} | {runs} | {' | '.join(cells)} |"
+            one, four = (future.result() for future in each)
+            rows.append((sooner := one.seconds / four.seconds, four.busy))
+            counts = f"{name} | {sizes[name]} | {one.runs} | {four.runs}"
+            print(f"| {counts} | {sooner:.1f} | {four.busy:.0%} |", flush=True)
+    sooner, busy = np.exp(np.log(rows).mean(axis=0))
+    print(f"| geometric mean | | | | {sooner:.1f} | {busy:.0%} |")
 
 
 if __name__ == "__main__":

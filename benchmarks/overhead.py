@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
 from pathlib import Path
 from unittest import mock
 
@@ -83,9 +82,8 @@ def campaign(folder: Path, runs: int) -> tuple[float, float]:
 
 def main() -> None:
     print(
-        "| Runs | Bare loop | Dakota | AMF | AMF adds | Ledger commit | Memory "
-        + "| Resume, finished | Resume, killed |\n"
-        + "|--:" * 9
+        "| Runs | Bare loop | Dakota | AMF | AMF adds | Ledger commit | Memory |\n"
+        + "|--:" * 7
         + "|"
     )
     for runs in map(int, sys.argv[1:] or ("2000", "20000")):
@@ -97,15 +95,11 @@ def main() -> None:
             whole, commit = (seconds / runs for seconds in campaign(folder, runs))
             loop = (loop + bare(folder, 2000) / 2000) / 2  # before and after: machines drift
             memory = psutil.Process().memory_info().rss / 1e6
-            finished = campaign(folder, runs)[0]
-            with closing(Ledger(folder / "campaign-results" / "runs.sqlite")) as ledger:
-                ledger.set_ending(ledger.searches()[-1].id, None)  # as if killed at the last run
-            killed = campaign(folder, runs)[0]
         times = " | ".join(
             f"{1e3 * t:.2f} ms"
             for t in (loop, theirs, whole - commit, whole - commit - loop, commit)
         )
-        print(f"| {runs:,} | {times} | {memory:.0f} MB | {finished:.1f} s | {killed:.1f} s |")
+        print(f"| {runs:,} | {times} | {memory:.0f} MB |")
 
 
 if __name__ == "__main__":

@@ -227,6 +227,14 @@ class Gateway:
         landed, self._landed = self._landed, []
         return landed
 
+    def withdraw(self) -> list[Question]:
+        """Take back the submitted questions that still wait for a worker, and return them."""
+        with interrupts.shielded():
+            unflown = [
+                f for f, flight in self._flying.items() if not flight.attempts and f.cancel()
+            ]
+            return [asker for future in unflown for asker in self._flying.pop(future).askers]
+
     def wait(self) -> None:
         """Let every run in flight finish; `collect` has the answers."""
         while self._flying:

@@ -108,6 +108,10 @@ class ScaledSolver:
         points = [self._submitted.pop(question) for question, _ in landed]
         return list(zip(points, self._close_batch(landed), strict=True))
 
+    def withdraw(self) -> None:
+        for question in self.gateway.withdraw():
+            del self._submitted[question], self._points[question]
+
     def advance(self, x: Vector, origin: Sample, effort: Advance) -> Sample | None:
         record = self.gateway.context.ledger.record(origin.run)
         if record.is_imported:

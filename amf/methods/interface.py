@@ -150,6 +150,9 @@ class Solver(Abilities, Evaluator, Protocol):
     def collect(self) -> list[tuple[Vector, Sample | None]]:
         """Return the submitted runs that have finished, after waiting for at least one."""
 
+    def withdraw(self) -> None:
+        """Take back the submitted runs that still wait for a worker."""
+
     @property
     def running(self) -> list[Vector]:
         """The designs that were submitted and not yet collected."""

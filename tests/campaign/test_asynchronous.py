@@ -80,6 +80,19 @@ def test_a_failure_is_retried_and_the_limit_counts_runs_in_flight(uneven, script
     assert (result["status"], result["runs"], uneven.ledger()) == ("limit", {"high": 4}, [(4,)])
 
 
+def test_a_run_that_waits_for_a_worker_can_be_withdrawn_at_no_cost(uneven, scripted):
+    def search(task):
+        task.truth.submit(SLOW)
+        task.truth.submit(np.array([0.6, 0.5]))
+        uneven.wait_for((uneven.folder / "waiting").exists)
+        task.truth.withdraw()
+        assert np.array(task.truth.running).tolist() == [SLOW.tolist()]
+        uneven.write("go", "")
+
+    scripted(search)
+    assert (run(uneven, workers=1)["runs"], uneven.ledger()) == ({"high": 2}, [(2,)])
+
+
 def test_an_outage_is_told_from_a_failing_region(project, scripted):
     def search(task):
         for x in np.linspace(0, 0.4, 30):

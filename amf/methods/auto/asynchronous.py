@@ -33,9 +33,9 @@ class AsynchronousTrustRegion(TrustRegion):
         """The runs that are in flight at the end are paid for, and may yet overturn it."""
         while True:
             stop, landed = super().run(region), []
+            self._withdraw()
             while self._solver.running:
                 landed += [sample for _, sample in self._collect()]
-            self._steps.clear()
             self._wanted.clear()
             last, best = self._region.centre, self._best(self._region.centre, landed)
             if self.merit(best.values) >= self.merit(last.values) - self._search.thresholds.hope:
@@ -47,6 +47,7 @@ class AsynchronousTrustRegion(TrustRegion):
         super()._report(region, trial, accepted)
 
     def _try(self, region: Region, step: Step) -> tuple[Trial | None, list[Sample | None]]:
+        self._withdraw()
         trial = self._proposed(region, step)
         if not trial.was_run:
             return trial, []
@@ -74,12 +75,14 @@ class AsynchronousTrustRegion(TrustRegion):
         would_shrink = self._solver.running and self.rules.resize(region, trial) < region.radius
         if not (self._wanted or would_shrink):
             return []
-        landed = self._exchange(region, trial.step)
-        self._steps = {x: step for x, step in self._steps.items() if not self._has_landed(step[1])}
-        return [sample for _, sample in landed]
+        return [sample for _, sample in self._exchange(region, trial.step)]
 
-    def _has_landed(self, trial: Trial) -> bool:
-        return self._search.level.has_run(trial.step.x)
+    def _withdraw(self) -> None:
+        """What no worker took while the search thought is outdated, and would delay its step."""
+        self._solver.withdraw()
+        self._search.level.running[:] = running = self._solver.running
+        flying = {x.tobytes() for x in running}
+        self._steps = {x: step for x, step in self._steps.items() if x in flying}
 
     def _launch(self, region: Region, x: Vector, scale: float) -> bool:
         level = self._search.level
