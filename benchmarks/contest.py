@@ -23,7 +23,7 @@ def table(problems: Mapping[str, Histories], budget: Callable[[str], int]) -> st
     """A method that never solves a problem is charged twice the budget for it."""
     methods = list(dict.fromkeys(method for row in problems.values() for method in row))
     lines = [f"| Problem | {' | '.join(methods)} |", f"|---|{'--:|' * len(methods)}"]
-    savings, solved = [], np.zeros(2, dtype=int)
+    savings, shared, solved = [], [], np.zeros(2, dtype=int)
     for name, row in problems.items():
         first, least = row["auto"][0], min(np.nanmin(history) for history in row.values())
         counts = {method: runs_to_solve(history, first, least) for method, history in row.items()}
@@ -33,10 +33,12 @@ def table(problems: Mapping[str, Histories], budget: Callable[[str], int]) -> st
         theirs = min(filter(None, counts.values()), default=None)
         solved += bool(ours), bool(theirs)
         savings.append((theirs or 2 * budget(name)) / (ours or 2 * budget(name)))
+        shared += savings[-1:] if ours and theirs else []
+    means = [np.exp(np.mean(np.log(ratios))) for ratios in (savings, shared)]
     lines.append(
         f"\nOf {len(problems)} problems auto solves {solved[0]}, and the best of the others "
-        f"{solved[1]}. In the geometric mean auto needs {np.exp(np.mean(np.log(savings))):.2f} "
-        "times fewer runs."
+        f"{solved[1]}. In the geometric mean auto needs {means[0]:.2f} "
+        f"times fewer runs; on the {len(shared)} that both solve, {means[1]:.2f}."
     )
     return "\n".join(lines)
 

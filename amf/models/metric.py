@@ -23,7 +23,7 @@ class Metric:
     @property
     def is_oblique(self) -> bool:
         """Whether a box in z is other than a box in the variables."""
-        return self.root is not None and np.count_nonzero(self.root) > len(self.root)
+        return self.root is not None and bool(np.count_nonzero(self.root) > len(self.root))
 
     def to_z(self, offsets: Matrix) -> Matrix:
         return offsets if self.root is None else offsets @ self.root

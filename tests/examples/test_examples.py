@@ -86,3 +86,11 @@ def test_xfoils_silent_failure_is_an_error(tmp_path, scripts):
         "XFOIL"
         in xfoil(tmp_path, scripts, airfoil="naca0006", alpha=40, reynolds=1e4, panels=60)["error"]
     )
+
+
+def test_the_airfoil_example_improves_on_coarse_meshes(project):
+    project.amf("init", "airfoil", ".")
+    project.amf("run", "campaign.toml", "--set", "limits.runs=16", *COARSE)
+    result = project.result()
+    assert result["objective"] < 0.87 * result["start"]["objective"]
+    assert result["outputs"]["cl"] >= result["start"]["outputs"]["cl"] - 1e-4

@@ -49,7 +49,7 @@ def jacobian(problem: Problem, level: Level, x: Vector, step: float) -> Matrix |
     """Return the outputs' Jacobian: the solver's own, or by forward differences."""
     (sample,) = level.evaluate([x])
     if sample is None or sample.output_jacobian is not None:
-        return sample and sample.output_jacobian
+        return None if sample is None else sample.output_jacobian
     steps = admissible_steps(problem, x, step)
     near = [run.outputs for run in level.evaluate(x + np.diag(steps)) if run]
     return (np.array(near) - sample.outputs).T / steps if len(near) == len(x) else None
