@@ -39,7 +39,7 @@ class OuterSearch(Search):
         self._task, self._final_radius, self._runs = task, settings.final_radius, runs
         self._inherited = len(level.samples)
         self._record, self._record_run = task.origin, 0  # of the last gain that was enough
-        self._latest_ratio = -np.inf  # of the latest step that was run
+        self._ratios = [-np.inf]  # of the steps that were run
         self._blocked_steps = 0
         self._restorations = 0
         self._moves: list[neighbours.Move] = []  # to other levels of the grids, from the centre
@@ -57,7 +57,7 @@ class OuterSearch(Search):
             level.learn_metric(self.importance)
             if not self.guidance.has_surveyed:
                 level.prior_metric = blended(level.prior_metric, level.metric, tuning.METRIC_FADE)
-        seeks_noise = not self._is_reliable or level.runs % 4 == 0
+        seeks_noise = not self._came_true() or level.runs % 4 == 0
         self.refit(self.shaped(region), Effort.SEEK_NOISE if seeks_noise else Effort.TUNE)
         rises = [abs(run.values[0] - centre.values[0]) for run in level.nearest(centre)]
         self._rise = float(np.median(rises))
@@ -66,15 +66,22 @@ class OuterSearch(Search):
         self._negligible = progress.negligible_gain(samples, centre) if samples else 1e-14 * size
         return None
 
-    @property
-    def _is_reliable(self) -> bool:
-        """Whether the latest step came true, so that the model's uncertainty is likely too large."""
-        return abs(self._latest_ratio - 1) < tuning.RELIABLE_RATIO
+    def _came_true(self, steps: int = 1) -> bool:
+        """Whether the latest steps did as they promised."""
+        return all(abs(ratio - 1) < tuning.RELIABLE_RATIO for ratio in self._ratios[-steps:])
 
     @property
     def thresholds(self) -> stopping.Thresholds:
         asked = self._task.least_gain or 0.0
+        # A model that has lately been wrong may promise little only because it is wrong again.
+        is_quiet = self._idle_runs > len(self.problem.start) or self._inherited_still_stands
+        if not (self._came_true(2) or is_quiet or self._runs is not None):
+            asked *= tuning.DOUBTED_GAIN
         return stopping.Thresholds(self._negligible, asked, self.merit.noise(), self._rise)
+
+    @property
+    def _inherited_still_stands(self) -> bool:
+        return self._record is self._task.origin and self._inherited > len(self.problem.start) + 1
 
     # The subproblem
 
@@ -108,7 +115,7 @@ class OuterSearch(Search):
         """Only a feasible run can be the answer, so keep inside by the model's uncertainty."""
         model, gain, length = self.level.model, self._promise(step), region.distance(step.x)
         if (
-            self._is_reliable
+            self._came_true()
             or step.multipliers is None
             or not (gain > 0 and length > 0 and len(step.multipliers))
         ):
@@ -149,7 +156,7 @@ class OuterSearch(Search):
 
     def _is_a_guess(self, region: Region, step: Step, predicted: float) -> bool:
         length = region.distance(step.x)
-        if self._is_reliable or length > tuning.SHORT_STEP * region.radius:
+        if self._came_true() or length > tuning.SHORT_STEP * region.radius:
             return False
         if self.uncertainty(step.x[np.newaxis])[0] < tuning.GUESS * predicted:
             return False
@@ -222,7 +229,7 @@ class OuterSearch(Search):
         if self._is_idle(region):
             return evidence.close_pairs() if self.thresholds.is_noisy else evidence.spanning(count)
         # Another problem, release or machine fits another model to the same runs.
-        stands = self._record is self._task.origin and self._inherited > dimension + 1
+        stands = self._inherited_still_stands
         lenience = tuning.LENIENCE if stands else 1.0
         if stands and self.level.runs >= tuning.INHERITED_CHECKS:
             return evidence.spanning(count, lenience) or evidence.hopeful(count, tuning.GREAT_HOPE)
@@ -255,11 +262,12 @@ class OuterSearch(Search):
 
     def stop(self, region: Region, trial: Trial) -> Stop | Region | None:
         centre, thresholds, guide = region.centre, self.thresholds, self.level.guide
-        if self.merit(centre.values) < self.merit(self._record.values) - thresholds.hope:
+        enough = max(thresholds.hope, self._task.least_gain or 0.0)
+        if self.merit(centre.values) < self.merit(self._record.values) - enough:
             self._record, self._record_run = centre, self.level.runs
         if self._runs is not None and self.level.runs >= self._runs:
             return Stop("limit", "The runs for this part of the search are spent.")
-        self._latest_ratio = trial.ratio if trial.was_run else self._latest_ratio
+        self._ratios += [trial.ratio] if trial.was_run else []
         verdict = self._verdict(region, trial)
         if guide and self._is_in_the_way(guide, region, trial, verdict):
             self.guidance.give_up()

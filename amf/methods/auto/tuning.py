@@ -95,6 +95,7 @@ LEAST_RHO = 0.5
 MOST_WIDE_POINTS = 120  # of the model that gives the cheap solver's gradients for it
 
 # Stopping. A gain is enough if it is neither negligible nor lost in noise.
+DOUBTED_GAIN = 0.03  # of limits.gain, until the model has proved right or n + 1 runs gained little
 OPTIMISM = 1.0  # standard deviations that count in favour of a further gain
 HOPE_ALLOWANCE = 10.0  # so many negligible gains may be hoped for, and the search still stop
 GREAT_HOPE = 100.0  # times that allowance: such a hope is followed before any check
