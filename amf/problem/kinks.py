@@ -19,7 +19,7 @@ from amf.problem.parsing import Call
 # A field may have a million entries, so only a working set is lifted. The others keep their `max`,
 # which is exact, and smooth as long as they stay behind.
 PIECES_PER_POINT = 8
-MOST_AUXILIARIES = 128
+MOST_AUXILIARIES = 32
 
 _ABS = FUNCTIONS["abs"][1]
 _REDUCTIONS = {1: FUNCTIONS["max"][1], -1: FUNCTIONS["min"][1]}

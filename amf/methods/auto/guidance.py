@@ -10,7 +10,7 @@ from amf.methods.auto.level import Level
 from amf.methods.interface import Sample, Solver, Task
 from amf.models.discrepancy import Kriging
 from amf.models.gaussian_process import Effort
-from amf.models.metric import from_form
+from amf.models.metric import Metric, from_form
 
 
 @dataclass(eq=False)
@@ -43,6 +43,7 @@ class Guidance:
         self._matched: set[str] = set()  # the solvers whose outputs have been matched
         self._built_at: dict[str, bytes] = {}
         self._covariance: Matrix | None = None
+        self._is_misleading = False  # whether the truth's runs have contradicted a survey
         self._surveyed_shift = np.zeros(dimension)
         self._surveys: list[tuple[int, Vector]] = []  # when and where
         self._next_contest, self._pause = tuning.TIMED_RUNS, tuning.SHORTEST_PAUSE
@@ -87,6 +88,7 @@ class Guidance:
             self._survey(centre, importance)
         if runs >= self._next_weighing and not self._guides[-1].solver.is_rebuilt:
             self._weigh(centre, importance)
+            self._test_survey(centre, importance)
             self._next_weighing = runs + 2
         self._link()
         if model := self._guides[-1].model if self._is_heeded else self._alone:
@@ -130,8 +132,8 @@ class Guidance:
         guide = self._guides[-1]
         if self._problem.grids or not 1 < self._dimension <= tuning.MOST_VARIABLES_FOR_METRIC:
             return False
-        if not self._surveys:
-            return True
+        if not self._surveys or self._is_misleading:
+            return not self._is_misleading
         then, there = self._surveys[-1]
         if (
             np.linalg.norm(guide.shift - self._surveyed_shift) > tuning.SURVEY_MOVE
@@ -162,6 +164,22 @@ class Guidance:
                 metric if self._is_early or not seed else each.metric,
                 metric,
             )
+
+    def _test_survey(self, centre: Sample, importance: Vector) -> None:
+        """A survey whose metric does no better than none is dropped, and not made again."""
+        truth, guide = self._truth, self._guides[-1]
+        samples, (lows,) = self._answered(centre, guide)
+        model = guide.model if self._is_heeded else self._alone
+        if self._covariance is None or model is None or len(samples) != len(model.sites.z) + 1:
+            return
+        if len(samples) < 2 * self._dimension + 4:  # too few to say
+            return
+        metric, truth.metric = truth.metric, Metric()
+        plain = truth.kriging(samples, lows if self._is_heeded else None, Effort.TUNE, model)
+        if plain.evidence_over(model, importance) > -tuning.CLEAR_EVIDENCE:
+            self._covariance, truth.prior_metric, self._is_misleading = None, Metric(), True
+        else:
+            truth.metric = metric
 
     # The choice of guide and shift
 

@@ -14,7 +14,7 @@ from amf.methods.auto.level import Level
 from amf.methods.auto.merit import ExactPenalty
 from amf.methods.auto.search import Above, Search
 from amf.methods.hidden_constraint import AGAINST_FAILURES
-from amf.methods.interface import Stop, Task
+from amf.methods.interface import Sample, Stop, Task
 from amf.methods.settings import MethodSettings
 from amf.methods.trust_region import Region, Step, Trial
 from amf.models.gaussian_process import Effort
@@ -77,7 +77,9 @@ class OuterSearch(Search):
         is_quiet = self._idle_runs > len(self.problem.start) or self._inherited_still_stands
         if not (self._came_true(2) or is_quiet or self._runs is not None):
             asked *= tuning.DOUBTED_GAIN
-        return stopping.Thresholds(self._negligible, asked, self.merit.noise(), self._rise)
+        bar = tuning.NOISE_BAR if self.level.is_noisy else tuning.ROUNDING_BAR
+        noise = self.merit.noise()
+        return stopping.Thresholds(self._negligible, asked, noise, bar * noise, self._rise)
 
     @property
     def _inherited_still_stands(self) -> bool:
@@ -136,9 +138,18 @@ class OuterSearch(Search):
 
     # The rules
 
+    def _is_as_good_as_feasible(self, centre: Sample) -> bool:
+        """A centre may miss a constraint by its noise, with a feasible run just behind it."""
+        standings = self.standings
+        if standings.is_feasible(centre.values):
+            return True
+        best = standings.best().values
+        lag = self.merit(best) - self.merit(centre.values)
+        return standings.is_feasible(best) and lag <= 2 * self.thresholds.enough
+
     def _is_slight(self, region: Region, step: Step, predicted: float) -> bool:
         """Whether a step from a feasible centre promises too little, or is too short."""
-        if not self.standings.is_feasible(region.centre.values):
+        if not self._is_as_good_as_feasible(region.centre):
             return False
         if np.abs(step.x - region.centre.x).max() < 0.1 * (self._final_radius or 0.0):
             return True

@@ -28,30 +28,31 @@ class Thresholds:
     negligible: float
     asked: float  # limits.gain
     noise: float  # the standard deviation of the merit function
+    drowned: float  # the largest gain that this noise hides
     rise: float  # of the objective, from the centre to a typical run of the model
 
     @property
     def enough(self) -> float:
-        return max(self.negligible, self.asked, 2 * self.noise)
+        return max(self.negligible, self.asked, self.drowned)
 
     @property
     def hope(self) -> float:
         """The most that a model may still hope for when the search stops."""
-        return max(tuning.HOPE_ALLOWANCE * self.negligible, 2 * self.asked, 2 * self.noise)
+        return max(tuning.HOPE_ALLOWANCE * self.negligible, 2 * self.asked, self.drowned)
 
     @property
     def is_noisy(self) -> bool:
-        return 2 * self.noise > max(self.negligible, self.asked)
+        return self.drowned > max(self.negligible, self.asked)
 
     def success(self) -> Stop:
         quiet = tuning.LOUD_NOISE * self.negligible, tuning.FAINT_NOISE * self.rise, self.asked
-        if 2 * self.noise > max(quiet):
+        if self.drowned > max(quiet):
             return Stop(
                 "noise",
                 f"No more gain can be told from the solver's noise of about {self.noise:.1e}.",
             )
         if self.asked > self.negligible:
-            return Stop("converged", f"The model promises less than limits.gain, {self.asked:g}.")
+            return Stop("converged", "The model promises less than limits.gain.")
         return CONVERGED
 
 

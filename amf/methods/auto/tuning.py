@@ -26,7 +26,7 @@ ACTIVE = 1e-6  # a constraint or a bound this near holds the answer
 PRECISION = 1e-10
 ITERATIONS = 120
 PATIENCE = 25  # evaluations without a better point: the model's own rounding has been reached
-MOST_WORKING_SETS = 4  # attempts to find the pieces of a long vector that matter
+MOST_WORKING_SETS = 3  # attempts to find the pieces of a long vector that matter
 MOST_NODES = 12  # of branch and bound, and two more for each discrete variable
 MARGIN_DEVIATIONS = 1.0  # standard deviations by which a step aims inside a constraint
 MARGIN_SHARE = 0.3  # of the promised gain that those margins may cost
@@ -96,6 +96,8 @@ MOST_WIDE_POINTS = 120  # of the model that gives the cheap solver's gradients f
 
 # Stopping. A gain is enough if it is neither negligible nor lost in noise.
 DOUBTED_GAIN = 0.03  # of limits.gain, until the model has proved right or n + 1 runs gained little
+NOISE_BAR = 2.0  # standard deviations of noise that a gain must pass
+ROUNDING_BAR = 3.5  # and of rounding: one unit of the last digit
 OPTIMISM = 1.0  # standard deviations that count in favour of a further gain
 HOPE_ALLOWANCE = 10.0  # so many negligible gains may be hoped for, and the search still stop
 GREAT_HOPE = 100.0  # times that allowance: such a hope is followed before any check
