@@ -94,7 +94,8 @@ class OuterSearch(Search):
         step = super().solve(region)
         self.standings.estimate_tolerance(self.taylor.slope[1:], 2 * self.merit.value_noise[1:])
         self.merit.prepare(region, step)
-        step = self._aimed_inside(region, step)
+        is_restoring = self._misses_by_noise(region)
+        step = self._restored(region) if is_restoring else self._aimed_inside(region, step)
         return self._or_another_level(region, step) if self.problem.grids else step
 
     def _promise(self, step: Step) -> float:
@@ -112,6 +113,18 @@ class OuterSearch(Search):
         best = max(self._moves, key=lambda move: move.promise, default=None)
         least = max(self._promise(step), self.thresholds.enough)
         return best.step if best and best.promise > least else step
+
+    def _misses_by_noise(self, region: Region) -> bool:
+        """The model smooths noise away, and so may not see that the centre is infeasible."""
+        centre, noise = region.centre, self.merit.value_noise[1:]
+        allowed = self.standings.tolerance + 2 * tuning.ROUNDING_BAR * noise
+        is_slight = np.all(self.standings.violations(centre.values) <= allowed)
+        return bool(is_slight) and not self._is_as_good_as_feasible(centre)
+
+    def _restored(self, region: Region) -> Step:
+        margins = ~self.problem.is_equality * tuning.NOISE_BAR * self.merit.value_noise[1:]
+        answer = subproblem.solve(self.problem, replace(self.posed(region, ()), margins=margins))
+        return Step(answer.x, region.centre.values, self.modelled(answer.x), answer.multipliers)
 
     def _aimed_inside(self, region: Region, step: Step) -> Step:
         """Only a feasible run can be the answer, so keep inside by the model's uncertainty."""
@@ -156,6 +169,8 @@ class OuterSearch(Search):
         return predicted <= self.thresholds.enough
 
     def is_worth_running(self, region: Region, step: Step, predicted: float) -> bool:
+        if self._misses_by_noise(region) and not self.level.has_run(step.x):
+            return not self._is_idle(region) and is_admissible(self.problem, step.x)
         if self.is_blind(region) or not predicted > 0:
             return False
         if self.level.has_run(step.x):  # it costs nothing, and may be a better centre by now
@@ -259,7 +274,8 @@ class OuterSearch(Search):
             radius = tuning.SHRINK * np.clip(
                 trial.length, tuning.KEPT_RADIUS * region.radius, region.radius
             )
-        if self.thresholds.is_noisy and trial.predicted < tuning.CLEAR_OF_NOISE * noise:
+        is_faint = self.thresholds.is_noisy and trial.predicted < tuning.CLEAR_OF_NOISE * noise
+        if is_faint and trial.was_run:
             return max(radius, min(self._noise_radius(region), 4 * region.radius))
         return radius
 
