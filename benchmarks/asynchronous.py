@@ -57,7 +57,7 @@ def measure(name: str, mode: str, shortest: float) -> Measured:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=PROBLEMS)
-    parser.add_argument("--shortest", type=float, default=3.0)
+    parser.add_argument("--shortest", type=float, default=4.0)
     options = parser.parse_args()
     print("| Problem | Variables | Runs, one worker | Runs, four | Target sooner by | Busy |")
     print("|---" + "|--:" * 5 + "|")

@@ -14,6 +14,7 @@ TINY = {
     "airfoil-adjoint": COARSE,
     "airfoil-front": [],
     "airfoil-lift-to-drag": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
+    "airfoil-multipoint": COARSE,
     "airfoil-target-cp": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "calculix": [],
     "cylinder": [],

@@ -1,0 +1,90 @@
+"""Drag against Mach number of the example airfoil-multipoint, and of the single-point optimum.
+
+python benchmarks/multipoint.py [--out DIR] [--workers N]
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import amf
+from amf.campaign.examples import copy_example
+from amf.solvers.airfoil.analysis import STATE_FILE, analyse
+from amf.solvers.airfoil.inputs import checked
+from amf.studies.drawing import new_figure
+
+FLOW = {"airfoil": "rae2822", "reynolds": 6.5e6, "model": "rans", "mesh": "medium"}
+LIFT, LIFT_TOLERANCE, MOST_TRIMS = 0.7, 2e-4, 8
+MACHS = np.round(np.arange(0.68, 0.7601, 0.01), 2).tolist()
+DESIGN_MACHS = (0.70, 0.73, 0.75)
+SINGLE_POINT = {
+    "cases": {
+        "cruise": {
+            "parameters": {"mach": 0.73},
+            "variables": {"alpha": {"start": 2.25, "bounds": [0.5, 3.5]}},
+        }
+    },
+    "problem": {
+        "minimize": "cruise.cd",
+        "subject_to": ["cruise.cl >= lift", "cruise.thickness >= start.cruise.thickness"],
+        "tolerance": [1e-4, 1e-5],
+    },
+    "plots": [],
+}
+
+
+def drag_rise(shape: dict[str, Any]) -> list[float]:
+    """Return the drag at each Mach number, with the angle of attack trimmed to the lift."""
+    drags, alpha, lift_slope = [], 2.4, 0.18  # per degree
+    with tempfile.TemporaryDirectory() as name:
+        warm_start = None
+        for mach in MACHS:
+            step, before = 0.0, 0.0
+            for _ in range(MOST_TRIMS):
+                analysis = analyse(
+                    checked(FLOW | shape | {"mach": mach, "alpha": alpha}), warm_start
+                )
+                np.save((warm_start := Path(name)) / STATE_FILE, analysis.state)
+                lift = analysis.outputs["cl"]
+                if abs(lift - LIFT) <= LIFT_TOLERANCE:
+                    break
+                lift_slope = max((lift - before) / step, 0.02) if step else lift_slope
+                step, before = (LIFT - lift) / lift_slope, lift
+                alpha += step
+            drags.append(analysis.outputs["cd"] if abs(lift - LIFT) <= LIFT_TOLERANCE else np.nan)
+    return drags
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("multipoint"))
+    parser.add_argument("--workers", type=int, default=1)
+    options = parser.parse_args()
+    campaign = copy_example("airfoil-multipoint", options.out, overwrite=True)
+    shapes: dict[str, dict[str, Any]] = {"RAE 2822": {}}
+    for label, overrides in (("single-point", SINGLE_POINT), ("multipoint", {})):
+        result = amf.run(
+            campaign, options.out / label, overrides=overrides, workers=options.workers
+        )
+        print(f"{label}: {result.status} after {result.runs['rans']} designs", flush=True)
+        shapes[label] = {side: result.variables[side] for side in ("upper", "lower")}
+
+    figure, (axes,) = new_figure(width=7, height=4.5)
+    print(f"| Drag counts at Mach | {' | '.join(f'{mach:.2f}' for mach in MACHS)} |")
+    print("|---" + "|--:" * len(MACHS) + "|")
+    for label, shape in shapes.items():
+        counts = 1e4 * np.array(drag_rise(shape))
+        print(f"| {label} | {' | '.join(f'{count:.1f}' for count in counts)} |", flush=True)
+        axes.plot(MACHS, counts, "o-", markersize=3, label=label)
+    for mach in DESIGN_MACHS:
+        axes.axvline(mach, color="0.6", linestyle=":", linewidth=1)
+    axes.set(xlabel="Mach number", ylabel=f"Drag counts at Cl = {LIFT}")
+    axes.legend(frameon=False)
+    figure.savefig(options.out / "multipoint.png", dpi=100)
+
+
+if __name__ == "__main__":
+    main()
