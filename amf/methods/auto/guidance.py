@@ -191,8 +191,8 @@ class Guidance:
             return
         if guide.solver.name not in self._matched and sum(map(len, centre.named.values())) > 1:
             self._matched.add(guide.solver.name)
-            for found in shift.by_matching(problem, guide.plain, centre):
-                self._challenge(self._shifted(guide, found, centre), centre, importance)
+            for match in shift.by_matching(problem, guide.plain, centre):
+                self._challenge(self._shifted(guide, match, centre), centre, importance)
         guide = self._guides[-1]
         samples, (lows,) = self._answered(centre, guide)
         if len(lows) > self._dimension + 2:

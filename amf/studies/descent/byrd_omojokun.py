@@ -78,7 +78,7 @@ def iterates(
         misfit, ratio = float(np.linalg.norm(residual)), 0.0
         restored = misfit * vertical_share * bool(restoring.any())
         if restored > RESTORED:
-            penalty = max(penalty, -gain / (0.7 * restored))
+            penalty = max(penalty, float(-gain / (0.7 * restored)))
         weight = penalty * (restored > RESTORED)
         if (change := model.response(state, control, step)) is not None:
             ahead = state + vertical + change

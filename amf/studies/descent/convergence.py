@@ -83,8 +83,9 @@ def digits_that_agree(level: Level, mesh: tuple[int, int]) -> float:
         return nozzle.solve(level.target, found.state, with_gradient=False).mismatch
 
     def central(step: float) -> Vector:
-        return np.array([mismatch(h) - mismatch(-h) for h in step * np.eye(len(wall))]) / (2 * step)
+        return np.array([(mismatch(h) - mismatch(-h)) / 2 / step for h in step * np.eye(len(wall))])
 
+    assert found.gradient is not None
     slopes = (4 * central(STEP) - central(2 * STEP)) / 3
     return float(-np.log10(np.linalg.norm(slopes - found.gradient) / np.linalg.norm(slopes)))
 
