@@ -151,3 +151,12 @@ def test_a_success_is_a_local_optimum(strategy):
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_a_success_is_a_local_optimum_on_many_problems(strategy):
     assert not false_successes(strategy, range(100), runs=400)
+
+
+@pytest.mark.parametrize("seed", [6, 16, pytest.param(32, marks=pytest.mark.slow)])
+def test_auto_slides_to_the_best_design_on_the_edge_of_a_failing_region(seed):
+    problem = Drawn(seed)
+    result = problem.solve("auto", 400)
+    assert "against a region where the runs fail" in result.message
+    assert result.success
+    assert not problem.fault(result)

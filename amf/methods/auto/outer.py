@@ -7,7 +7,7 @@ import numpy as np
 
 from amf.arrays import Vector
 from amf.methods import progress
-from amf.methods.auto import inner, neighbours, stopping, subproblem, tuning
+from amf.methods.auto import edge, inner, neighbours, stopping, subproblem, tuning
 from amf.methods.auto.admissible import is_admissible
 from amf.methods.auto.guidance import Guidance
 from amf.methods.auto.level import Level
@@ -41,7 +41,10 @@ class OuterSearch(Search):
         self._record, self._record_run = task.origin, 0  # of the last gain that was enough
         self._ratios = [-np.inf]  # of the steps that were run
         self._blocked_steps = 0
-        self._restorations = 0
+        self._restorations = self._slides = 0
+        self._failed_steps = 0  # in a row
+        self._noises: list[float] = []  # the model's, at each iteration
+        self._most_noise = np.inf
         self._moves: list[neighbours.Move] = []  # to other levels of the grids, from the centre
 
     # The model
@@ -59,7 +62,10 @@ class OuterSearch(Search):
                 level.prior_metric = blended(level.prior_metric, level.metric, tuning.METRIC_FADE)
         seeks_noise = not self._came_true() or level.runs % 4 == 0
         self.refit(self.shaped(region), Effort.SEEK_NOISE if seeks_noise else Effort.TUNE)
-        rises = [abs(run.values[0] - centre.values[0]) for run in level.nearest(centre)]
+        near = level.nearest(centre)
+        self._noises.append(self.merit.noise())
+        self._most_noise = stopping.most_noise(self._noises, [self.merit(s.values) for s in near])
+        rises = [abs(run.values[0] - centre.values[0]) for run in near]
         self._rise = float(np.median(rises))
         samples = level.samples if self._final_radius is None else []
         size = abs(float(centre.values[0]))
@@ -78,7 +84,7 @@ class OuterSearch(Search):
         if not (self._came_true(2) or is_quiet or self._runs is not None):
             asked *= tuning.DOUBTED_GAIN
         bar = tuning.NOISE_BAR if self.level.is_noisy else tuning.ROUNDING_BAR
-        noise = self.merit.noise()
+        noise = min(self.merit.noise(), self._most_noise)
         return stopping.Thresholds(self._negligible, asked, noise, bar * noise, self._rise)
 
     @property
@@ -204,7 +210,11 @@ class OuterSearch(Search):
     def _is_settled(self, region: Region, trial: Trial) -> bool:
         """Whether the model sees nothing more to do, so that only evidence is lacking."""
         is_slight = self._is_slight(region, trial.step, trial.predicted)
-        return is_slight and not (trial.was_run or trial.step.is_blocked)
+        return is_slight and not (trial.was_run or self._is_at_an_edge(trial))
+
+    def _is_at_an_edge(self, trial: Trial) -> bool:
+        """Of a region where runs fail. A small trust region may have lost sight of its plane."""
+        return trial.step.is_blocked or self._failed_steps >= tuning.FAILED_STEPS
 
     @property
     def _idle_runs(self) -> int:
@@ -270,6 +280,8 @@ class OuterSearch(Search):
         radius, noise = super().resize(region, trial), self.merit.noise()
         if self._is_settled(region, trial):  # the model now has runs as far off as its checks
             return max([region.radius, *map(region.distance, trial.geometry_steps)])
+        if trial.was_run and trial.sample is None and self._failed_steps >= tuning.FAILED_STEPS:
+            return tuning.EDGE_SHRINK * min(trial.length, region.radius)
         if trial.was_run and trial.ratio < tuning.POOR_RATIO and not trial.geometry_steps:
             radius = tuning.SHRINK * np.clip(
                 trial.length, tuning.KEPT_RADIUS * region.radius, region.radius
@@ -295,13 +307,27 @@ class OuterSearch(Search):
         if self._runs is not None and self.level.runs >= self._runs:
             return Stop("limit", "The runs for this part of the search are spent.")
         self._ratios += [trial.ratio] if trial.was_run else []
+        if trial.was_run:
+            self._failed_steps = 0 if trial.sample else self._failed_steps + 1
         verdict = self._verdict(region, trial)
         if guide and self._is_in_the_way(guide, region, trial, verdict):
             self.guidance.give_up()
             return self._restart(region)
         if verdict and not self.standings.is_feasible(centre.values):
             return self._from_infeasible(region, verdict)
+        if verdict is AGAINST_FAILURES and self._runs is None:
+            return self._along_the_edge(region)
         return verdict
+
+    def _along_the_edge(self, region: Region) -> Stop | Region:
+        runs = filter(None, self.evaluate(edge.probes(self, region)))
+        best = min([region.centre, *runs], key=lambda run: self.merit(run.values))
+        if self.merit(region.centre.values) - self.merit(best.values) <= self.thresholds.enough:
+            return AGAINST_FAILURES
+        self._slides += 1
+        if self._slides > tuning.MOST_SLIDES:
+            return edge.UNSETTLED
+        return self._restart(replace(region, centre=best))
 
     def _verdict(self, region: Region, trial: Trial) -> Stop | None:
         thresholds = self.thresholds
@@ -316,7 +342,7 @@ class OuterSearch(Search):
         if self._is_idle(region) and (thresholds.is_noisy or thresholds.asked):
             return thresholds.success()
         if region.radius < tuning.SMALLEST_RADIUS or (is_small and not trial.was_run):
-            return AGAINST_FAILURES if trial.step.is_blocked else stopping.KINKED
+            return AGAINST_FAILURES if self._is_at_an_edge(trial) else stopping.KINKED
         return None
 
     def _is_in_the_way(
@@ -337,7 +363,7 @@ class OuterSearch(Search):
         return fails_here or (verdict.status == "noise" and guide.is_noisy)
 
     def _restart(self, region: Region) -> Region:
-        self._blocked_steps, self._record_run = 0, self.level.runs
+        self._blocked_steps, self._failed_steps, self._record_run = 0, 0, self.level.runs
         return replace(region, radius=max(region.radius, tuning.RESTART_RADIUS))
 
     def _from_infeasible(self, region: Region, verdict: Stop) -> Stop | Region:

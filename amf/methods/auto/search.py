@@ -195,6 +195,8 @@ class Search(Model, Rules):
         )
         axes = distance * metric.axes(len(x))
         probes = self.usable(region, x + np.vstack([axes, -axes]))
+        for failure in self.level.failures:  # the metric drifts, so a probe is never quite the same
+            probes = probes[metric.length(probes - failure) > tuning.SAME_PROBE * distance]
         if not len(probes):
             return probes, np.zeros(0), probes
         downhill = 1 - 0.2 * np.sign((probes - x) @ self.taylor.slope[0])

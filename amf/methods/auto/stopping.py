@@ -1,5 +1,6 @@
 """When the truth's runs are evidence enough to stop, and which runs are lacking if they are not."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,6 +55,18 @@ class Thresholds:
         if self.asked > self.negligible:
             return Stop("converged", "The model promises less than limits.gain.")
         return CONVERGED
+
+
+def most_noise(estimates: Sequence[float], nearest: Sequence[float]) -> float:
+    """Bound the noise by the merits of the centre and its nearest runs, while its estimate falls.
+
+    After a steep start, a model takes its misfit of the far runs for noise.
+    """
+    changes = np.abs(np.array(nearest[1:3]) - nearest[0])
+    is_falling = tuning.FALLING_NOISE * estimates[-1] < max(estimates[-tuning.IDLE_RUNS :])
+    if not (is_falling and len(changes) == 2 and changes.all()):
+        return np.inf
+    return tuning.NOISE_OVER_SCATTER * float(changes.max())
 
 
 class Evidence:
