@@ -79,11 +79,13 @@ class Guidance:
         else:
             self._alone = self._truth.model
         wait = tuning.DEAR_WAIT * (self._dimension + 1) if self._is_dear(guide) else 0
-        if runs >= max(self._next_contest, wait):
+        cost = min(runs, 4 * self._dimension + 10)
+        if runs >= max(self._next_contest, wait) and (not self._surveys or self._affords(cost)):
             self._contest(centre, importance)
             self._pause = 2 * self._pause if self._guides[-1] is guide else tuning.SHORTEST_PAUSE
-            cost = min(runs, 4 * self._dimension + 10) / self._guides[-1].level.allowance
-            self._next_contest = runs + max(min(self._pause, tuning.LONGEST_PAUSE), int(2 * cost))
+            self._next_contest = runs + max(
+                min(self._pause, tuning.LONGEST_PAUSE), 2 * cost // guide.level.allowance
+            )
         if runs >= max(tuning.TIMED_RUNS, wait) and self._is_time_to_survey(centre.x):
             self._survey(centre, importance)
         if runs >= self._next_weighing and not self._guides[-1].solver.is_rebuilt:
@@ -93,6 +95,11 @@ class Guidance:
         self._link()
         if model := self._guides[-1].model if self._is_heeded else self._alone:
             self._truth.adopt(model)
+
+    def _affords(self, cost: int) -> bool:
+        """Whether all the guide's runs would stay within its budget. Early ones are lent."""
+        guide, runs = self._guides[-1], max(len(self._truth.samples), 2 * self._dimension + 4)
+        return guide.plain.runs + cost <= guide.level.allowance * runs
 
     def _is_dear(self, guide: Guide) -> bool:
         return costs.is_dear(
@@ -143,7 +150,7 @@ class Guidance:
         cost = survey.survey_size(self._dimension, guide.solver.has_gradients)[1]
         wait = max(tuning.SURVEY_WAIT * cost / guide.level.allowance, self._dimension + 1)
         has_moved = np.linalg.norm(x - there) > tuning.SURVEY_MOVE
-        return bool(has_moved and len(self._truth.samples) >= then + wait)
+        return bool(has_moved and len(self._truth.samples) >= then + wait and self._affords(cost))
 
     def _survey(self, centre: Sample, importance: Vector) -> None:
         level, spread = self._guides[-1].level, tuning.SURVEY_SPREAD

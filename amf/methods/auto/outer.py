@@ -54,7 +54,7 @@ class OuterSearch(Search):
         self.guidance.attend(centre)
         if not level.source.has_gradients:
             level.fit(centre, Effort.KEEP)
-            if self._runs is None:
+            if self._runs is None and not self._came_true(2):
                 self.guidance.revise(centre, self.importance)
                 level.fit(centre, Effort.KEEP)
             level.learn_metric(self.importance)
