@@ -11,6 +11,7 @@ from enum import IntEnum
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
+from scipy.spatial.distance import pdist
 
 from amf.arrays import Matrix, Vector
 from amf.models.covariance import (
@@ -28,6 +29,8 @@ from amf.models.hyperprior import Hyperprior
 RHO_SPREAD = 0.5  # the prior's, about 1
 NOISE_EVIDENCE = 3.0  # the logarithm of the odds that it takes to change the verdict
 MOST_RELATIVE_NOISE = 0.03  # more would pass off the whole of a steep valley as noise
+# Two pairs of runs that agree to this share of the noise would be a chance of one in a thousand.
+REFUTING_AGREEMENT = 0.05
 JITTER = 1e-13
 
 
@@ -117,6 +120,9 @@ class GaussianProcess:
         self._rho_variance = RHO_SPREAD**2 * max(1.0, ratio**2 / 10)
 
         self.hyperparameters, logarithms = self._choose(former, effort, self._units(sites))
+        if self.hyperparameters.is_noisy and self._refutes_noise(sites, changes, logarithms):
+            smooth = replace(self.hyperparameters, is_noisy=False)
+            self.hyperparameters, logarithms = self._choose(smooth, Effort.TUNE, self._units(sites))
         self.variances, self.weights = np.exp(logarithms[:PARTS]), np.exp(logarithms[PARTS:])
         self.matrix = self._matrix(self.variances, self.weights)
         self.regression = self.regress(self.matrix)
@@ -130,6 +136,16 @@ class GaussianProcess:
         self.coefficients = self.unit * self.regression.solved_residuals
         # The centre's own noise shifts every difference alike.
         self.offset = centre_noise * self.coefficients.sum(axis=0)
+
+    def _refutes_noise(self, sites: Sites, changes: Matrix, logarithms: Vector) -> bool:
+        """A sharp valley may fit best as noise, but the closest runs then agree too well."""
+        closest = np.argsort(pdist(np.pad(sites.z, [(1, 0), (0, 0)])))[:2]
+        first, second = (ends[closest] for ends in np.triu_indices(len(self._sizes), 1))
+        values = np.pad(changes, [(1, 0), (0, 0)]) / self.unit
+        gaps = np.mean((values[first] - values[second]) ** 2, axis=1)
+        constant, relative = np.exp(logarithms[[NOISE, RELATIVE_NOISE]])
+        variances = constant + relative * self._sizes[first] ** 2
+        return bool(np.all(gaps < REFUTING_AGREEMENT**2 * variances))
 
     def _units(self, sites: Sites) -> Vector:
         """Return what turns this fit's logarithms into those of `Hyperparameters`."""

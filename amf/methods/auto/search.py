@@ -108,6 +108,9 @@ class Search(Model, Rules):
     def modelled(self, x: Vector) -> Vector:
         return self.problem.values(x, self.surrogate(x)[0])
 
+    def promise(self, step: Step) -> float:
+        return self.merit(step.before) - self.merit(step.after)
+
     def uncertainty(self, points: Matrix) -> Vector:
         """Return the standard deviation of the Lagrangian that this level's model leaves."""
         assert self.level.model is not None

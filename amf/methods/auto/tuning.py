@@ -98,7 +98,8 @@ LEAST_RHO = 0.5
 MOST_WIDE_POINTS = 120  # of the model that gives the cheap solver's gradients for it
 
 # Stopping. A gain is enough if it is neither negligible nor lost in noise.
-DOUBTED_GAIN = 0.03  # of limits.gain, until the model has proved right or n + 1 runs gained little
+DOUBTED_GAIN = 0.01  # of limits.gain, until the model has proved right or the search is quiet:
+QUIET_RUNS = 1.5  # so many times n + 1 runs have gained less than that limit
 NOISE_BAR = 2.0  # standard deviations of noise that a gain must pass
 ROUNDING_BAR = 3.5  # and of rounding: one unit of the last digit
 OPTIMISM = 1.0  # standard deviations that count in favour of a further gain
@@ -112,9 +113,7 @@ HELD_CHECK = 0.01  # the least distance of a check across an active constraint
 LENIENCE = 4.0  # by which the checks are eased while an inherited best design still stands
 INHERITED_CHECKS = 2  # and the most runs that mere hope then gets
 CLEAR_OF_NOISE = 10.0  # standard deviations that the region must span
-CLOSE_PAIR = 0.02  # of a check's distance: runs so near tell noise from a narrow valley
-FALLING_NOISE = 4.0  # an estimate that has lately fallen by this factor is held against the runs,
-NOISE_OVER_SCATTER = 3.0  # and is at most so many times the changes to the two nearest
+CLOSE_PAIR = 1e-4  # runs so near each other tell noise from a narrow valley
 EDGE_REACH = 0.01  # the farthest that the edge of a region of failed runs is probed
 EDGE_TILT = 0.01  # radians by which it may be askew to the gradient at an optimum
 MOST_SLIDES = 8  # restarts along it
