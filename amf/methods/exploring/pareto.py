@@ -10,6 +10,8 @@ from amf.methods.sample import Sample
 from amf.methods.standings import Standings
 from amf.problem.scaled import ScaledProblem
 
+EMPTY_CORE = 0.7  # of a ball's radius
+
 
 @dataclass(frozen=True, eq=False)
 class Gap:
@@ -67,11 +69,15 @@ def undominated(objectives: Matrix) -> list[int]:
 
 
 def _neighbours(points: Matrix) -> list[tuple[int, int]]:
-    """Return the pairs with no third point in the ball between them (Gabriel and Sokal 1969)."""
+    """Return the pairs with no third point in the ball between them (Gabriel and Sokal 1969).
+
+    On a surface only the ball's core must be empty, or no pair would span a round hole.
+    """
+    core = 1.0 if points.shape[1] == 2 else EMPTY_CORE
     squares = cdist(points, points, "sqeuclidean")
     pairs = []
     for a, from_a in enumerate(squares):
-        is_empty = (from_a + squares[:a]).min(axis=1) >= from_a[:a]
+        is_empty = (from_a + squares[:a]).min(axis=1) >= from_a[:a] * ((1 + core**2) / 2)
         pairs += [(b, a) for b in np.flatnonzero(is_empty).tolist()]
     return pairs
 
