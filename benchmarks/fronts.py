@@ -3,8 +3,8 @@
 python benchmarks/fronts.py [--only METHOD]... [PROBLEM]...
 
 The problems, their true fronts and the hypervolume are pymoo's. The reference point lies a tenth
-of the true front's extent beyond its worst values. AMF has a figure for each of two starts.
-NSGA-II's is the median of three seeds, at the best of three population sizes.
+of the true front's extent beyond its worst values. NSGA-II's figure is the median of three
+seeds, at the best of three population sizes.
 """
 
 import argparse
@@ -25,7 +25,7 @@ from amf.arrays import Matrix, Vector
 
 RUNS, PEER_RUNS = 60, 6000
 TARGET = 0.95
-ORIGINS = (0.3, 0.7)  # of each variable's range
+ORIGIN = 0.7  # of each variable's range
 POPULATIONS = (10, 20, 40)
 
 
@@ -84,19 +84,17 @@ def pairs() -> dict[str, Pair]:
 
 
 def ours(pair: Pair) -> str:
-    n, shares = pair.problem.n_var, []
-    for origin in ORIGINS:
-        result = amf.minimize(
-            pair.high,
-            origin + 0.05 * np.sin(np.arange(n)),
-            low=pair.low,
-            bounds=[(0, 1)] * n,
-            objective=[f"f{k}" for k in range(pair.problem.n_obj)],
-            subject_to=["g <= 0"] if pair.problem.n_ieq_constr else [],
-            options={"runs": RUNS},
-        )
-        shares.append(pair.share([point["fun"] for point in result.front]))
-    return ", ".join(f"{share:.1%}" for share in shares)
+    n = pair.problem.n_var
+    result = amf.minimize(
+        pair.high,
+        ORIGIN + 0.05 * np.sin(np.arange(n)),
+        low=pair.low,
+        bounds=[(0, 1)] * n,
+        objective=[f"f{k}" for k in range(pair.problem.n_obj)],
+        subject_to=["g <= 0"] if pair.problem.n_ieq_constr else [],
+        options={"runs": RUNS},
+    )
+    return f"{pair.share([point['fun'] for point in result.front]):.1%}"
 
 
 def _nsga2_runs(pair: Pair, population: int, seed: int) -> list[Vector]:

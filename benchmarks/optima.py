@@ -23,7 +23,7 @@ import amf
 from amf.arrays import Matrix, Vector
 
 STARTS = 20
-ORIGINS = (0.15, 0.85)  # of each variable's range
+ORIGIN = 0.15  # of each variable's range
 PEER_COSTS = [0.1, 1.0]
 PEER_SECONDS = 60  # of processor time, for each problem
 
@@ -97,28 +97,25 @@ class Counter:
         return value
 
 
-def ours(pair: Pair, starts: int) -> list[str]:
-    cells = []
-    for share in ORIGINS:
-        high = Counter(pair)
+def ours(pair: Pair, starts: int) -> str:
+    high = Counter(pair)
 
-        def stop_when_done(_x: Vector, high: Counter = high) -> None:
-            if high.is_done:
-                raise StopIteration
+    def stop_when_done(_x: Vector) -> None:
+        if high.is_done:
+            raise StopIteration
 
-        amf.minimize(
-            high,
-            pair.bounds @ [1 - share, share],
-            low=partial(_number, pair.low),
-            bounds=pair.bounds,
-            options={"starts": starts, "runs": pair.budget},
-            callback=stop_when_done,
-        )
-        cells.append(str(high.solved_at or "-"))
-    return cells
+    amf.minimize(
+        high,
+        pair.bounds @ [1 - ORIGIN, ORIGIN],
+        low=partial(_number, pair.low),
+        bounds=pair.bounds,
+        options={"starts": starts, "runs": pair.budget},
+        callback=stop_when_done,
+    )
+    return str(high.solved_at or "-")
 
 
-def smt_optim(pair: Pair) -> list[str]:
+def smt_optim(pair: Pair) -> str:
     """Its multifidelity EGO, which takes no start. A star marks a search that ran out of time."""
     from smt_optim import minimize
 
@@ -133,10 +130,10 @@ def smt_optim(pair: Pair) -> list[str]:
     with contextlib.suppress(Finished), warnings.catch_warnings(action="ignore"):
         options = {"max_iter": 10_000, "verbose": False, "driver_kwargs": {"seed": 0}}
         minimize(functions, pair.bounds, "mfsego", PEER_COSTS, **options)
-    return [str(high.solved_at or "-") if high.is_done else f"{high.runs}*"]
+    return str(high.solved_at or "-") if high.is_done else f"{high.runs}*"
 
 
-METHODS: dict[str, Callable[[Pair], list[str]]] = {
+METHODS: dict[str, Callable[[Pair], str]] = {
     "starts": partial(ours, starts=STARTS),
     "local": partial(ours, starts=1),
     "smt-optim": smt_optim,
@@ -153,8 +150,8 @@ def main() -> None:
     for name in arguments.problems or problems:
         row = [name, str(len(problems[name].bounds))]
         for method, column in cells.items():
-            column += (found := METHODS[method](problems[name]))
-            row.append(", ".join(found))
+            column.append(METHODS[method](problems[name]))
+            row.append(column[-1])
         print(f"| {' | '.join(row)} |", flush=True)
     solved = [f"{sum(map(str.isdigit, column))} of {len(column)}" for column in cells.values()]
     print(f"| Solved | | {' | '.join(solved)} |")
