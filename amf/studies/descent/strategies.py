@@ -12,6 +12,7 @@ from amf.studies.descent.byrd_omojokun import byrd_omojokun
 from amf.studies.drawing import new_figure
 from amf.studies.findings import Conclusion, Findings, Job, Picture, Row, Table
 
+SLOPE_REDUCTION = 1e-4
 FLOWS = {"subsonic": 0.2, "transonic": 0.74}
 DESCENTS: dict[str, dict[str, Any]] = {
     "plain": {"levels": 1},
@@ -26,7 +27,6 @@ ONE_SHOTS: dict[str, dict[str, Any]] = {
 DESCENT_RUNS, ONE_SHOT_RUNS, QUICK_RUNS = 60, 150, 12
 # Outer and inner iterations of Byrd-Omojokun, and then of one-shot, by the number of unknowns.
 PUBLISHED = {50: (50, 2000, 55, 660), 500: (80, 16000, 85, 1020)}
-SLOPE_REDUCTION = 1e-4
 SQP_RADIUS = 10.0
 CUT = 1e-3
 
@@ -60,7 +60,8 @@ def multilevel(job: Job) -> Findings:
 
 def one_shot(job: Job) -> Findings:
     poisson, claims = _poisson(job, [50] if job.quick else list(PUBLISHED))
-    histories = _nozzles(job, "one-shot", ONE_SHOTS, QUICK_RUNS if job.quick else ONE_SHOT_RUNS)
+    variants = {n: keys | {"slope_reduction": SLOPE_REDUCTION} for n, keys in ONE_SHOTS.items()}
+    histories = _nozzles(job, "one-shot", variants, QUICK_RUNS if job.quick else ONE_SHOT_RUNS)
     curves = {case: _by_work(history) for case, history in histories.items()}
     rows, works = [], {}
     for case, (work, cost) in curves.items():
