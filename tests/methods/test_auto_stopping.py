@@ -87,3 +87,25 @@ def test_it_leaves_a_saddle():
 def test_a_bad_start_does_not_make_later_gains_look_small():
     result = amf.minimize(lambda x: (x[0] - 1) ** 2 + 100 * (x[1] - x[0] ** 3) ** 2, [-12, 10])
     assert result.fun < 1e-6 or not result.success
+
+
+def test_the_jumps_of_a_remeshed_solver_end_the_search():
+    def plate(x, jumps):
+        mesh = np.random.default_rng(np.floor(37 * x).astype(int) + 1)
+        return {
+            "mass": 1 + x.sum(),
+            "stress": (1 + jumps * mesh.normal()) * ([1, 0.5, 0.2] @ x**-2),
+        }
+
+    result = amf.minimize(
+        lambda x: plate(x, 0.01),
+        np.ones(3),
+        low=lambda x: plate(1.1 * x, 0),
+        objective="mass",
+        subject_to="stress <= 3",
+        bounds=[(0.2, 2)] * 3,
+        options={"runs": 60},
+    )
+    assert result.success
+    smooth = 1 + np.sum(np.cbrt([1, 0.5, 0.2])) ** 1.5 / 3**0.5
+    assert result.fun == pytest.approx(smooth, rel=0.02)

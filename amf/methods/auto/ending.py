@@ -15,7 +15,9 @@ from amf.methods.trust_region import Region, Trial
 
 CONVERGED = Stop("converged", "The model, checked in every direction, promises no more gain.")
 BELOW_THE_LIMIT = Stop("converged", "The model promises less than limits.gain.")
-KINKED = Stop("noise", "Even the shortest steps fail: the solver is noisy or kinked here.")
+KINKED = Stop(
+    "noise", "Even the shortest steps fail: the solver is noisy, jumps or has a kink here."
+)
 SPENT = Stop("limit", "The runs for this part of the search are spent.")
 STUCK = Stop(
     "failed",
@@ -36,6 +38,8 @@ class Ending:
         if track.runs is not None and search.level.runs >= track.runs:
             return SPENT
         stop = None if trial.geometry_steps else self._stop(region, trial, is_settled)
+        if stop is None and track.stumbles and not trial.step.is_blocked:
+            return KINKED
         if (guide := search.level.guide) and self._is_in_the_way(guide, region, trial, stop):
             self._guidance.give_up()
             return self._restart(region)

@@ -213,7 +213,9 @@ class Guidance:
         (low,) = guide.level.evaluate([centre.x])
         assert low is not None
         source = shift.Shifted(self._problem, guide.plain, by, guide.level.jacobian(low))
-        return Guide(guide.solver, guide.plain, Level(self._problem, source), by, guide.model)
+        return Guide(
+            guide.solver, guide.plain, Level(self._problem, source, guide.plain), by, guide.model
+        )
 
     def _challenge(self, rival: Guide, centre: Sample, importance: Vector) -> None:
         """The rival takes over on clear evidence. A shift that clearly loses is not tried again."""

@@ -1,6 +1,7 @@
 """How the search on the truth has fared, and which gains are therefore worth a run."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,15 @@ class Thresholds:
         return self.drowned > max(self.negligible, self.asked)
 
 
+class _Judged(NamedTuple):
+    """A step that was run."""
+
+    runs: int  # by then
+    best: float  # the best feasible objective by then
+    length: float
+    miss: float  # by how much it fell short of its promise, if it was poor
+
+
 class Track:
     """With `runs`, a search explores: it stops after so many, and asks for no evidence."""
 
@@ -52,6 +62,7 @@ class Track:
         self._record, self._record_run = task.origin, 0  # of the last gain that was enough
         self._ratios = [-np.inf]  # of the steps that were run
         self._failed_steps = 0  # in a row
+        self._judged: list[_Judged] = []
         self._negligible = self._rise = 0.0
 
     @property
@@ -71,8 +82,13 @@ class Track:
         if trial.was_run:
             self._ratios.append(trial.ratio)
             self._failed_steps = 0 if trial.sample else self._failed_steps + 1
+        standings = self._task.standings
+        if trial.sample and standings.is_feasible(best := standings.best().values):
+            miss = trial.predicted - trial.actual if trial.ratio < tuning.POOR_RATIO else 0.0
+            self._judged.append(_Judged(self._level.runs, best[0], trial.length, miss))
 
     def restart(self, centre: Sample) -> None:
+        self._judged.clear()
         self._record, self._record_run, self._failed_steps = centre, self._level.runs, 0
 
     def came_true(self, steps: int = 1) -> bool:
@@ -92,6 +108,20 @@ class Track:
         """Whether so many runs have gained nothing that more would be futile."""
         allowed = tuning.IDLE_RUNS + (1 if self.thresholds.is_noisy else 2) * self._dimension
         return self._level.runs - self._record_run >= allowed
+
+    @property
+    def stumbles(self) -> bool:
+        """Whether even short steps keep missing by far more than is being gained.
+
+        A solver that remeshes jumps so, though it is smooth in between and so not seen as noisy.
+        """
+        since = self._level.runs - tuning.IDLE_RUNS - 2 * self._dimension
+        former = [step for step in self._judged if step.runs <= since]
+        poor = [step for step in self._judged[len(former) :] if step.miss > 0]
+        if not former or sum(step.length < tuning.STUMBLE_LENGTH for step in poor) < 3:
+            return False
+        gain = former[-1].best - self._judged[-1].best
+        return bool(gain < tuning.STUMBLE_GAIN * np.median([step.miss for step in poor]))
 
     @property
     def thresholds(self) -> Thresholds:

@@ -120,3 +120,5 @@ MOST_SLIDES = 8  # restarts along it
 LOUD_NOISE = 100.0  # negligible gains: a search that ends on more says `noise`
 FAINT_NOISE = 1e-7  # of the runs' typical rise: less is the model's own rounding
 IDLE_RUNS = 12  # and 2n more, without a gain that is enough, end a search
+STUMBLE_GAIN = 0.1  # so do as many that gain less than this share of a poor step's typical miss,
+STUMBLE_LENGTH = 3e-3  # if three of those steps were shorter than this
