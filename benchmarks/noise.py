@@ -1,4 +1,4 @@
-"""`auto` on Rosenbrock with Marduel's noise: how many of 20 seeds reach f <= 1e-4."""
+"""`auto` on Rosenbrock with Marduel's noise: how many of 10 seeds reach f <= 1e-4."""
 
 import statistics
 from typing import Literal
@@ -6,7 +6,7 @@ from typing import Literal
 import amf
 from amf.studies.analytic import PROBLEMS
 
-SEEDS = 20
+SEEDS = 10
 SIDES: tuple[Literal["high", "low", "both"], ...] = ("high", "low", "both")
 
 

@@ -27,6 +27,7 @@ OURS: dict[str, tuple[str, dict[str, int]]] = {
     "lagrangian": ("lagrangian", {}),
     "sequential": ("sequential", {}),
 }
+FINAL_ERROR = 1e-5  # of the least value, or of 1 if that is more
 DIRECT = ("SLSQP", "COBYQA", "NOMAD")
 METHODS = (*OURS, *DIRECT, "Dakota")
 problems = cache(suite)
@@ -35,6 +36,8 @@ Counts = dict[str, dict[str, int | None]]
 
 
 def _ours(problem: AnalyticProblem, method: str) -> list[Vector]:
+    """`auto` runs to its own end, and its runs count only if its final answer is right too."""
+
     def stop_when_solved(x: Vector) -> None:
         if runs_to_solve(problem, [{"x": x}]):
             raise StopIteration
@@ -45,8 +48,13 @@ def _ours(problem: AnalyticProblem, method: str) -> list[Vector]:
         tolerance=1e-4,
         method=strategy,
         options={**options, "runs": 400},
-        callback=stop_when_solved if method != "sequential" else None,
+        callback=None if method in ("auto", "sequential") else stop_when_solved,
     )
+    if method == "auto":
+        error = (result.fun - problem.minimum) / max(abs(problem.minimum), 1.0)
+        print(f"{problem.name} ends as {result.reason} at run {result.nfev}, {error:.0e} above")
+        if not result.success or error > FINAL_ERROR:
+            return []
     return [run["x"] for run in result.history]
 
 

@@ -1,4 +1,4 @@
-"""The benchmark's problems: the thesis's, Hock and Schittkowski's with bent low models, and more.
+"""The benchmark's problems: Marduel's, Hock and Schittkowski's with bent low models, and more.
 
 Where no optimum is published for the pair, SLSQP finds it with exact derivatives.
 """

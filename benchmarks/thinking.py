@@ -37,9 +37,9 @@ def main() -> None:
     )
     for variables, outputs, gradients, runs in CASES:
         arguments = bowl_in_balls(variables, outputs).arguments(gradients=gradients)
-        began = time.perf_counter()
+        began = time.process_time()
         result = amf.minimize(**arguments, options={"runs": runs})
-        each = (time.perf_counter() - began) / result.nfev
+        each = (time.process_time() - began) / result.nfev
         print(
             f"| {variables} | {outputs} | {'yes' if gradients else 'no'} | "
             f"{result.nfev} | {each:.2f} |",
