@@ -10,10 +10,10 @@ import numpy as np
 
 from amf.errors import InputError
 from amf.solvers.wing import pictures
-from amf.solvers.wing.analysis import Analysis, analyse, grid_of
+from amf.solvers.wing.analysis import Analysis, analyse, grid_of, trimmed
 from amf.solvers.wing.case import LOADS, Case
-from amf.solvers.wing.grids import SIZES, Grid
-from amf.solvers.wing.inputs import Inputs, checked
+from amf.solvers.wing.grids import SIZES
+from amf.solvers.wing.inputs import checked
 from amf.wrap import INPUT_FILE
 from amf.wrappers.by_hand import check_folders, exit_code
 
@@ -50,10 +50,11 @@ def by_hand(words: list[str]) -> int:
     return exit_code(_parser(), words, _analyse)
 
 
-def _asked_in(folder: Path) -> dict[str, Any]:
+def _asked_in(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return a run's parameters and its variables."""
     try:
         asked = json.loads((folder / INPUT_FILE).read_bytes())
-        return {**asked.get("parameters", {}), **asked.get("variables", {})}
+        return dict(asked.get("parameters", {})), dict(asked.get("variables", {}))
     except (OSError, ValueError, TypeError, AttributeError):
         raise InputError(
             f"{folder} has no readable {INPUT_FILE}; give one such as campaign-results/best"
@@ -62,11 +63,13 @@ def _asked_in(folder: Path) -> dict[str, Any]:
 
 def _analyse(options: argparse.Namespace) -> None:
     typed = {name: value for name, value in vars(options).items() if value is not None}
-    inputs = checked((_asked_in(options.run) if options.run else {}) | typed)
+    parameters, variables = _asked_in(options.run) if options.run else ({}, {})
+    inputs = checked(parameters | variables | typed)
     check_folders(options.plot, options.field, options.graph)
     began, grid = time.perf_counter(), grid_of(inputs)
-    analyses = _compared(grid, inputs) if options.run else {"wing": analyse(Case(grid, inputs))}
-    seconds, main = time.perf_counter() - began, analyses.get(SHAPED) or analyses["wing"]
+    main = analyse(Case(grid, inputs))
+    analyses = _compared(main, "alpha" in variables) if options.run else {"wing": main}
+    seconds = time.perf_counter() - began
     name = "ONERA M6" if inputs.mesh in SIZES else Path(inputs.mesh).name
     title = f"{name}, Mach {inputs.mach:g}, alpha {inputs.alpha:g}"
     if options.json:
@@ -85,12 +88,16 @@ def _analyse(options: argparse.Namespace) -> None:
         pictures.plot(analyses, title, options.plot)
 
 
-def _compared(grid: Grid, inputs: Inputs) -> dict[str, Analysis]:
+def _compared(shaped: Analysis, is_alpha_free: bool) -> dict[str, Analysis]:
     """A shape that transpiration stood for is also solved on a mesh that is really moved."""
-    wings = {BUILT: inputs.plain(), SHAPED: inputs}
+    grid, inputs = shaped.case.grid, shaped.case.inputs
+    built = analyse(Case(grid, inputs.plain()))
+    if is_alpha_free:  # then the design's incidence means nothing to another wing
+        built = trimmed(built, shaped.loads["cl"])
+    wings = {BUILT: built, SHAPED: shaped}
     if inputs.skin.any() and not inputs.is_moved:
-        wings[MOVED] = inputs._replace(is_moved=True)
-    return {label: analyse(Case(grid, wing)) for label, wing in wings.items()}
+        wings[MOVED] = analyse(Case(grid, inputs._replace(is_moved=True)))
+    return wings
 
 
 def _table(analyses: dict[str, Analysis]) -> str:

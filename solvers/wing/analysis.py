@@ -18,6 +18,7 @@ from amf.wrap import Advance
 
 ORDERS, ROUGH_ORDERS, ADJOINT_ORDERS = 10.0, 2.5, 7.0
 WARM_STEPS, COLD_STEPS = 40, 200
+LIFT_PER_DEGREE, TRIM_TOLERANCE, TRIM_STEPS = 0.09, 1e-5, 10
 
 
 class Analysis(NamedTuple):
@@ -71,6 +72,19 @@ def analyse(
         "work": flow.work,
     }
     return Analysis(case, state, multipliers, loads, gradients, progress)
+
+
+def trimmed(found: Analysis, lift: float) -> Analysis:
+    """Return the same wing at the incidence that gives this lift, by the secant method."""
+    slope = LIFT_PER_DEGREE
+    for _ in range(TRIM_STEPS):
+        if abs(miss := lift - found.loads["cl"]) <= TRIM_TOLERANCE:
+            return found
+        former, inputs, turn = found, found.case.inputs, miss / slope
+        case = Case(found.case.grid, inputs._replace(alpha=inputs.alpha + turn))
+        found = analyse(case, former.arrays())
+        slope = (found.loads["cl"] - former.loads["cl"]) / turn
+    raise RunError(f"no incidence was found at which the wing has a lift of {lift:.4f}")
 
 
 def _adjoints(

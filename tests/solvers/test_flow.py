@@ -191,10 +191,10 @@ def test_the_smallest_custom_mesh_solves_and_named_meshes_ignore_nodes(model):
 @pytest.mark.slow
 def test_eulers_extrapolated_lift_is_vassberg_and_jamesons():
     given = {"airfoil": "naca0012", "mach": 0.8, "alpha": 1.25, "mesh": "custom"}
-    coarse, fine = (solve(**given, nodes=nodes).outputs for nodes in (40_000, 160_000))
+    coarse, fine = (solve(**given, nodes=nodes).outputs for nodes in (16_104, 161_040))
     # A captured shock makes the order at least 1 and at most 2: both limits must lie in the range.
     for order in (1, 2):
-        assert 0.348 <= fine["cl"] + (fine["cl"] - coarse["cl"]) / (2**order - 1) <= 0.356
+        assert 0.348 <= fine["cl"] + (fine["cl"] - coarse["cl"]) / (10 ** (order / 2) - 1) <= 0.356
 
 
 def test_coarser_levels_save_iterations_and_change_no_answer(monkeypatch):

@@ -17,6 +17,7 @@ from amf.solvers.wing.case import LOADS, Case
 from amf.solvers.wing.grids import SIZES, Size, m6_grid
 from amf.solvers.wing.inputs import checked
 from amf.wrap import Advance
+from amf.wrappers.wing_by_hand import by_hand
 
 TINY = m6_grid(Size(10, 2, 2, 5))
 SKIN = len(TINY.skin.nodes)
@@ -231,3 +232,14 @@ def test_the_command_line_and_the_standard_files_agree(tmp_path, scripts):
     for name in LOADS:
         assert answer["outputs"][name] == pytest.approx(json.loads(printed)["outputs"][name])
         assert len(answer["gradients"][name]["skin"]) == count
+
+
+def test_a_runs_design_is_compared_at_its_lift_and_on_a_moved_mesh(tmp_path, capsys):
+    design = {"alpha": 3, "twist": [-2], "skin": [-0.2] * len(m6_grid(SIZES["coarse"]).skin.nodes)}
+    flight = {"mesh": "coarse", "mach": 1.8, "order": 1, "relative": True}
+    Path("amf_in.json").write_text(json.dumps({"parameters": flight, "variables": design}))
+    assert by_hand(["--run", ".", "--json"]) == 0
+    built, shaped, moved = json.loads(capsys.readouterr().out)["compared"].values()
+    assert built["cl"] == pytest.approx(shaped["cl"], abs=1e-5)
+    assert built["boom"] - moved["boom"] == pytest.approx(built["boom"] - shaped["boom"], rel=0.3)
+    assert by_hand(["--run", "elsewhere"]) == 2
