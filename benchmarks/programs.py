@@ -14,6 +14,7 @@ import amf
 from amf.campaign.examples import copy_example
 from amf.report.history import History
 
+MOST_RUNS = {"auto": 20, "direct": 110}
 SHARE = 0.99  # of the larger of the two gains
 # A run counts if it misses no constraint by more than a thousandth of that constraint's level.
 SLACK = {"calculix": (5e-3, 7e-2), "su2": (4e-4, 8e-5)}
@@ -27,8 +28,9 @@ def gains(history: History, slack: tuple[float, ...]) -> np.ndarray:
 
 def compare(example: str, folder: Path) -> None:
     campaign, histories = copy_example(example, folder, overwrite=True), {}
-    for strategy in ("auto", "direct"):
-        amf.run(campaign, out=folder / strategy, overrides={"method.strategy": strategy})
+    for strategy, runs in MOST_RUNS.items():
+        keys = {"method.strategy": strategy, "limits.runs": runs}
+        amf.run(campaign, out=folder / strategy, overrides=keys)
         histories[strategy] = History(folder / strategy)
     target = SHARE * max(
         1 - h.objectives[h.best_index] / h.objectives[0] for h in histories.values()

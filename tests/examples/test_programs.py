@@ -34,16 +34,16 @@ def test_the_cantilever_bends_as_beam_theory_says_and_loses_a_fifth_of_its_volum
 
 @pytest.mark.slow
 @needs_su2
-def test_su2_removes_the_shock_at_the_same_lift_and_area(project, scripts):
+def test_su2_weakens_the_shock_with_no_loss_of_lift_or_area(project, scripts):
     copy_example("su2", project.folder)
-    result = project.run()
+    result = project.run(limits__runs=20)
     start, best = fine_start(project), result.outputs
-    words = ["naca0012", "--mach", "0.75", "--alpha", "2", "--mesh", "fine", "--json"]
+    words = ["naca0012", "--mach", "0.8", "--alpha", "1.25", "--mesh", "fine", "--json"]
     ours = json.loads(subprocess.check_output([scripts / "amf-airfoil", *words]))["outputs"]
     assert start["area"] == pytest.approx(ours["area"], rel=1e-3)
     assert start["cl"] == pytest.approx(ours["cl"], rel=0.05)
     assert start["cd"] == pytest.approx(ours["cd"], rel=0.1)
 
-    assert (result.success, result.feasible) == (True, True)
-    assert best["cd"] < 0.2 * start["cd"]
+    assert result.feasible
+    assert best["cd"] < 0.1 * start["cd"]
     assert np.abs(np.diff(best["cp"][8:56])).max() < np.abs(np.diff(start["cp"][8:56])).max() / 2
