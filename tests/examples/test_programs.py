@@ -27,7 +27,7 @@ def test_the_cantilever_bends_as_beam_theory_says_and_loses_a_fifth_of_its_volum
     assert start["deflection"] == pytest.approx(2000 * 1000**3 / (3 * 210e3 * inertia), rel=0.005)
     assert start["peak_stress"] == pytest.approx(2000 * 1000 * 30 / inertia, rel=0.02)
 
-    assert (result.success, result.feasible) == (True, True)
+    assert (result.status, result.feasible) == ("converged", True)
     assert result.objective < 0.81 * start["volume"]
     assert result.runs["fine"] <= 20
 
