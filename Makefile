@@ -17,7 +17,7 @@ run: .venv/installed
 	"$(BIN)/amf" run results/airfoil/campaign.toml
 
 test: .venv/dev
-	"$(BIN)/pytest" -n 2 -m "not slow"
+	"$(BIN)/pytest" -n 2 --dist worksteal -m "not slow"
 
 # SU2's folder has a Python of its own, and so comes last on PATH.
 validate: .venv/dev

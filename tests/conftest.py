@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import sqlite3
 import subprocess
 import sysconfig
@@ -16,6 +17,7 @@ from amf.errors import MissingExtra
 from amf.methods.interface import Stop
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
 settings.register_profile(
     "seeded",
     derandomize=True,

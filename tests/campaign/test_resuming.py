@@ -62,7 +62,7 @@ def survivors(project):
     return [p for p in pids if psutil.pid_exists(p) and psutil.Process(p).status() != "zombie"]
 
 
-@pytest.mark.parametrize("strategy", ["auto", "amf"])
+@pytest.mark.parametrize("strategy", ["auto", pytest.param("amf", marks=pytest.mark.slow)])
 def test_random_kills_end_on_the_unbroken_result(project, strategy):
     project.solver("solver", REMEMBERS)
     project.write("campaign.toml", PAIR)

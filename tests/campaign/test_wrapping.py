@@ -52,11 +52,18 @@ def test_many_failures_in_a_row_stop(project):
     assert str(project.out / "runs" / "high") in result.message
 
 
-def test_no_feasible_design_exits_with_1(project):
-    printed = project.bowl().amf(
-        "run", "campaign.toml", "--set", "problem.subject_to=x + y >= 9", code=1
-    )
-    assert 'misses "x + y >= 9" by 5' in printed
+@pytest.mark.parametrize(
+    ("strategy", "constraint", "miss"),
+    [
+        ("auto", "f <= -3", 3),
+        ("direct", "x + y >= 9", 5),
+        ("auto", "x + y >= 9", 9),  # it breaks a known constraint in no run but the start
+    ],
+)
+def test_no_feasible_design_exits_with_1(project, strategy, constraint, miss):
+    keys = ["--set", f"problem.subject_to={constraint}", "--set", f"method.strategy={strategy}"]
+    printed = project.bowl().amf("run", "campaign.toml", *keys, code=1)
+    assert f'misses "{constraint}" by {miss}.' in printed
     assert (project.result()["status"], project.result()["feasible"]) == ("infeasible", False)
 
 

@@ -33,6 +33,7 @@ TINY = {
     ],
     "xfoil": [],
 }
+LONG = {"airfoil-multipoint", "airfoil-target-cp", "cylinder"}  # even for two runs
 PROGRAMS = {"calculix": "ccx", "su2": "SU2_CFD", "xfoil": "xfoil"}
 
 
@@ -41,7 +42,9 @@ def test_every_example_is_listed_and_tried(project):
     assert all(name in project.amf("init") for name in ("airfoil", "rosenbrock"))
 
 
-@pytest.mark.parametrize("name", TINY)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in TINY]
+)
 def test_an_example_runs_without_the_environment_on_path(project, name):
     if name in PROGRAMS and not shutil.which(PROGRAMS[name], path="/usr/bin:/bin"):
         pytest.skip(f"{PROGRAMS[name]} is not installed")
