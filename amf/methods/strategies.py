@@ -26,7 +26,7 @@ _MODULES = {
 }
 
 # The most variables. Each of these keeps dense matrices of their number squared, or worse.
-MOST_FOR_AUTO, MOST_FOR_AUTO_WITH_GRADIENTS = 200, 2_000
+MOST_FOR_AUTO, MOST_FOR_AUTO_WITH_GRADIENTS = 1_000, 10_000
 MOST_WITHOUT_DERIVATIVES, MOST_FOR_SQP, MOST_FOR_LEVELS = 1_000, 5_000, 10_000
 
 
