@@ -27,7 +27,7 @@ def test_it_keeps_to_its_budget_and_stops_by_itself(name):
 
 
 @pytest.mark.parametrize("on", ["high", "low", "both"])
-def test_the_thesiss_noise_does_not_stop_it_early(on):
+def test_marduels_noise_does_not_stop_it_early(on):
     result = amf.minimize(**ROSENBROCK.with_noise(on).arguments())
     assert result.success
     assert ROSENBROCK.high(result.x)[0] <= 1e-4
@@ -57,6 +57,7 @@ def test_one_two_or_three_solvers():
     assert counts[1] < counts[0]
 
 
+@pytest.mark.slow
 def test_workers_cut_the_rounds():
     alone, together = (amf.minimize(**PROBLEMS["chain10"].arguments(), workers=n) for n in (1, 4))
     assert together.fun < 1e-5
@@ -85,6 +86,7 @@ def test_it_goes_on_without_a_cheap_solver_that_fails_round_the_optimum():
     assert result.fun < 1e-5
 
 
+@pytest.mark.slow
 def test_a_narrow_kinked_valley_is_followed_and_not_taken_for_noise():
     def valley(x):
         across = x[1:] - np.sin(2 * x[:-1])
@@ -94,6 +96,6 @@ def test_a_narrow_kinked_valley_is_followed_and_not_taken_for_noise():
     assert result.fun == pytest.approx(0.01, abs=1e-3)
 
 
-def test_ripples_that_trap_the_finish_do_not_end_the_search():
+def test_ripples_do_not_end_the_search():
     result = amf.minimize(**ROSENBROCK.with_noise("both", 1e-2, 4).arguments())
     assert ROSENBROCK.high(result.x)[0] <= 1e-4

@@ -32,7 +32,10 @@ class InnerSearch(Search):
         self._outer, self._outer_region = outer, region
         self.importance = outer.importance
         dimension = len(region.centre.x)
-        earned = level.allowance * len(outer.level.samples) - level.spent
+        above = len(outer.level.samples)
+        # Surveys and shifts are paid for by the later searches.
+        in_all = level.allowance * max(above, tuning.LENT_RUNS * (dimension + 2)) - level.plain.runs
+        earned = min(level.allowance * above - level.spent, in_all)
         # The first search must learn a gradient, whatever that costs; later ones repay it.
         least = 0 if level.source.has_gradients else dimension + 4 - len(level.samples)
         self._last_run = level.runs + max(min(earned, 2 * dimension + 20), least, 2)

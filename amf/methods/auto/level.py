@@ -36,7 +36,7 @@ class Level:
 
     def __init__(self, problem: Problem, source: Source, plain: "Level | None" = None) -> None:
         """A shifted solver's answers hide its digits, which its `plain` level sees."""
-        self._plain = plain or self
+        self.plain = plain or self
         self.source, self._problem = source, problem
         self.guide: Level | None = None
         self.runs = 0  # made for this search
@@ -185,7 +185,7 @@ class Level:
         low = np.array([sample.outputs for sample in lows]) if lows else None
         processes = []
         for (name, place), start in zip(self._problem.output_slices.items(), starts, strict=True):
-            rounding = self._plain._roundings[name].variance(np.abs(high[:, place]).mean(axis=1))
+            rounding = self.plain._roundings[name].variance(np.abs(high[:, place]).mean(axis=1))
             data = Observations(high[:, place], None if low is None else low[:, place], rounding)
             processes.append(GaussianProcess(sites, data, start, effort))
         return Kriging(high[0], None if low is None else low[0], sites, processes)

@@ -53,6 +53,7 @@ IDLE_SHARE = 0.03  # of a run's time: if thinking takes longer, spare designs wa
 
 # What the cheap solvers may cost
 CHEAP_RUNS, DEAR_RUNS = 11, 2  # the most in inner searches, per run of the level above
+LENT_RUNS = 3  # times n + 2 runs of the level above earn their share before they are made
 DEAR_RATIO = 8.0  # a solver is dear unless it is this many times cheaper than the truth
 TIMED_RUNS = 3
 CLEAR_RATIO, CLEAR_SECONDS = 1.8, 3e-3  # by which the truth must be slower for times to count
