@@ -20,7 +20,7 @@ class Thresholds:
     negligible: float
     asked: float  # by limits.gain
     drowned: float  # in noise
-    rise: float  # of the objective, from the centre to a typical run of the model
+    rise: float  # of the objective, from the centre to a typical far run
 
     @property
     def enough(self) -> float:
@@ -70,8 +70,11 @@ class Track:
         return self.runs is not None
 
     def recentre(self, centre: Sample) -> None:
-        rises = [abs(run.values[0] - centre.values[0]) for run in self._level.nearest(centre)]
-        self._rise, self._negligible = float(np.median(rises)), 1e-14 * abs(centre.values[0])
+        rises = [abs(run.values[0] - centre.values[0]) for run in self._level.samples]
+        self._rise, self._negligible = (
+            float(np.quantile(rises, 0.75)),
+            1e-14 * abs(centre.values[0]),
+        )
         if self.final_radius is None:
             self._negligible = progress.negligible_gain(self._level.samples, centre)
 
