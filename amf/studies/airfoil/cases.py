@@ -12,6 +12,7 @@ from amf.solvers.airfoil.inputs import checked
 from amf.studies.campaigns import Plan
 
 MESH = "coarse"
+COSTS = {"tsd": 1, "euler": 1, "rans": 20}  # as the examples declare them, for a finer RANS mesh
 # As in the examples. A design is the incidence, then the upper surface's six offsets.
 FLOW = {"mach": 0.736, "reynolds": 6.5e6}
 START, RANGES = np.array([2.05, *[0.0] * 6]), np.array([3.0, *[0.02] * 6])
@@ -50,6 +51,7 @@ def solver(model: str, step: float, **parameters: Any) -> dict[str, Any]:
         "name": model,
         "command": "amf-airfoil",
         "persistent": True,
+        "cost": COSTS[model],
         "parameters": {"model": model, "mesh": MESH, **parameters},
         "difference_step": step,
     }

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from statistics import geometric_mean, median
 
 from amf.studies.airfoil import pictures
-from amf.studies.airfoil.cases import CASES, MESH, Case
+from amf.studies.airfoil.cases import CASES, COSTS, MESH, Case
 from amf.studies.airfoil.contenders import CONTENDERS, QUICK_RUNS, Race, races
 from amf.studies.findings import Conclusion, Findings, Job, Row, Table, Value
 
@@ -116,4 +116,6 @@ def _notes(job: Job) -> list[str]:
         "median of three starts, within 0.5% of each range of the one that the others have.",
         f"All solvers are persistent and start warm, on their {MESH} meshes. Seconds are the "
         "processor time of all solvers and of the manager.",
+        f"As in the examples, auto is told that RANS costs {COSTS['rans']} times a cheap run. On "
+        "this mesh it costs less, which counts against auto's seconds.",
     ]
