@@ -10,6 +10,7 @@ once its density's residual has fallen by 6 orders; we go on to our usual end, w
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+os.environ.update(OMPI_MCA_btl="self")  # one process: Open MPI need not listen on the network
 
 import resource
 import subprocess

@@ -92,6 +92,7 @@ def test_xfoils_silent_failure_is_an_error(tmp_path, scripts):
     )
 
 
+@pytest.mark.slow
 def test_the_airfoil_example_improves_on_coarse_meshes(project):
     project.amf("init", "airfoil", ".")
     project.amf("run", "campaign.toml", "--set", "limits.runs=16", *COARSE)

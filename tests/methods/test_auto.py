@@ -58,6 +58,7 @@ def test_one_two_or_three_solvers():
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_workers_cut_the_rounds():
     alone, together = (amf.minimize(**PROBLEMS["chain10"].arguments(), workers=n) for n in (1, 4))
     assert together.fun < 1e-5
