@@ -44,7 +44,8 @@ def measure(name: str, mode: str, shortest: float) -> Measured:
         runs.append({"x": x, "began": began, "ended": time.monotonic()})
         return function(x)
 
-    amf.minimize(**arguments | {"fun": slow}, tolerance=1e-4, options={"runs": 400}, **MODES[mode])
+    arguments["fun"] = slow
+    amf.minimize(**arguments, tolerance=1e-4, options={"runs": 400}, **MODES[mode])
     first, count = runs[0]["began"], runs_to_solve(problem, runs)
     available = MODES[mode].get("workers", 1) * (runs[-1]["ended"] - first)
     return Measured(

@@ -103,7 +103,7 @@ def _cantilever(x: Vector) -> Vector:
     stresses = 6 * load * np.arange(500, 0, -100) / (widths * heights**2)
     tip = load * 100**3 / (3 * 2e7) * np.sum([61, 37, 19, 7, 1] / (widths * heights**3 / 12))
     slender = heights / (20 * widths)
-    return np.r_[100 * widths @ heights, 1 - stresses / 14_000, 1 - tip / 2.7, 1 - slender]
+    return np.hstack([100 * widths @ heights, 1 - stresses / 14_000, 1 - tip / 2.7, 1 - slender])
 
 
 def _bowl(n: int) -> Mixed:
