@@ -10,8 +10,10 @@ from amf.methods.auto.level import Level
 from amf.methods.auto.search import Search
 from amf.methods.auto.track import Track
 from amf.methods.hidden_constraint import AGAINST_FAILURES
-from amf.methods.interface import Stop
+from amf.methods.interface import Sample, Stop
 from amf.methods.trust_region import Region, Trial
+from amf.models.gaussian_process import Hyperparameters
+from amf.models.metric import Metric, blended
 
 CONVERGED = Stop("converged", "The model, checked in every direction, promises no more gain.")
 BELOW_THE_LIMIT = Stop("converged", "The model promises less than limits.gain.")
@@ -31,6 +33,7 @@ class Ending:
         self._search, self._track, self._guidance = search, track, guidance
         self._blocked_steps = 0  # in a row, by the guide's failures or noise
         self._restorations = self._slides = 0
+        self._doubted: Sample | None = None  # the centre at which noise was last not believed
 
     def verdict(self, region: Region, trial: Trial, is_settled: bool) -> Stop | Region | None:
         """`is_settled` says that the model sees nothing more to do."""
@@ -39,7 +42,11 @@ class Ending:
             return SPENT
         stop = None if trial.geometry_steps else self._stop(region, trial, is_settled)
         if stop is None and track.stumbles and not trial.step.is_blocked:
-            return KINKED
+            stop = KINKED
+        if stop and stop.status == "noise" and self._has_crept(region):
+            return self._afresh(region)
+        if stop is KINKED and track.stumbles:
+            return stop
         if (guide := search.level.guide) and self._is_in_the_way(guide, region, trial, stop):
             self._guidance.give_up()
             return self._restart(region)
@@ -71,6 +78,22 @@ class Ending:
                 "noise", f"No more gain can be told from the solver's noise of about {noise:.1e}."
             )
         return BELOW_THE_LIMIT if gains.asked > gains.negligible else CONVERGED
+
+    def _has_crept(self, region: Region) -> bool:
+        """A long search that is still gaining has more likely lost its valley than met noise."""
+        search, centre = self._search, region.centre
+        if search.level.runs < tuning.LONG_SEARCH * (len(centre.x) + 1):
+            return False
+        if self._doubted is None:
+            return True
+        gain = search.merit(self._doubted.values) - search.merit(centre.values)
+        return gain > self._track.thresholds.hope
+
+    def _afresh(self, region: Region) -> Region:
+        level, self._doubted = self._search.level, region.centre
+        level.metric = level.prior_metric = blended(level.metric, Metric(), 0.5)
+        level.hyperparameters = [Hyperparameters() for _ in level.hyperparameters]
+        return self._restart(replace(region, radius=tuning.RESTART_RADIUS))
 
     def _is_in_the_way(self, guide: Level, region: Region, trial: Trial, stop: Stop | None) -> bool:
         """Where a cheap solver fails or is noisy, it may be all that holds the search up."""

@@ -42,7 +42,7 @@ class _Judged(NamedTuple):
     runs: int  # by then
     best: float  # the best feasible objective by then
     length: float
-    miss: float  # by how much it fell short of its promise, if it was poor
+    loss: float  # by how much it was worse than its centre
 
 
 class Track:
@@ -87,8 +87,8 @@ class Track:
             self._failed_steps = 0 if trial.sample else self._failed_steps + 1
         standings = self._task.standings
         if trial.sample and standings.is_feasible(best := standings.best().values):
-            miss = trial.predicted - trial.actual if trial.ratio < tuning.POOR_RATIO else 0.0
-            self._judged.append(_Judged(self._level.runs, best[0], trial.length, miss))
+            length = float(np.abs(trial.step.x - centre.x).max())
+            self._judged.append(_Judged(self._level.runs, best[0], length, -trial.actual))
 
     def restart(self, centre: Sample) -> None:
         self._judged.clear()
@@ -114,17 +114,18 @@ class Track:
 
     @property
     def stumbles(self) -> bool:
-        """Whether even short steps keep missing by far more than is being gained.
+        """Whether even short steps keep losing far more than is being gained.
 
         A solver that remeshes jumps so, though it is smooth in between and so not seen as noisy.
         """
         since = self._level.runs - tuning.IDLE_RUNS - 2 * self._dimension
         former = [step for step in self._judged if step.runs <= since]
-        poor = [step for step in self._judged[len(former) :] if step.miss > 0]
-        if not former or sum(step.length < tuning.STUMBLE_LENGTH for step in poor) < 3:
+        recent = self._judged[len(former) :]
+        losses = [s.loss for s in recent if s.loss > 0 and s.length < tuning.STUMBLE_LENGTH]
+        if not former or len(losses) < 3:
             return False
         gain = former[-1].best - self._judged[-1].best
-        return bool(gain < tuning.STUMBLE_GAIN * np.median([step.miss for step in poor]))
+        return bool(gain < tuning.STUMBLE_GAIN * np.median(losses))
 
     @property
     def thresholds(self) -> Thresholds:
