@@ -16,7 +16,7 @@ from amf.evaluation.job import Job, Step
 from amf.evaluation.specification import Cluster
 
 distributed = pytest.importorskip("distributed")
-pytest.importorskip("dask_jobqueue")
+pytest.importorskip("amf.evaluation.cluster.head")
 
 from amf.evaluation.cluster.queues import PBS, Slurm, Status  # noqa: E402
 
@@ -199,6 +199,19 @@ def test_a_limit_on_the_number_of_jobs_only_narrows_the_batch(project, queue):
         futures = [executor.submit(queue.job()) for _ in range(2)]
         project.wait_for(lambda: re.search("PENDING.*QOSMaxSubmit", "".join(queue.notices[-1:])))
         assert not any(future.done() for future in futures)
+
+
+def test_ctrl_c_stops_a_campaign_that_waits_in_the_queue(project, queue):
+    queue.commands(sbatch=HOLDS, squeue=PENDING)
+    options = "options = { cores = 1, memory = '1GB', interface = 'lo' }"
+    project.bowl(keys=f"cluster = {{ queue = 'slurm', {options} }}")
+    manager = project.start("run", "campaign.toml")
+    project.wait_for(lambda: queue.lines("scripts"))
+    manager.send_signal(signal.SIGINT)
+    printed = manager.communicate(timeout=120)[0]
+    assert manager.returncode == 130, printed
+    assert project.result()["status"] == "interrupted"
+    assert queue.lines("cancelled") == ["1"]
 
 
 def test_a_misspelt_option_is_named(queue):

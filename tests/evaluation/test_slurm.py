@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-pytest.importorskip("dask_jobqueue")
+pytest.importorskip("amf.evaluation.cluster.head")
 
 pytestmark = [
     pytest.mark.slow,

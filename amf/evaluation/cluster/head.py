@@ -3,21 +3,32 @@
 import os
 import shlex
 import shutil
+import signal
 import sys
 import tempfile
 from collections.abc import Mapping
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import dask
-import dask_jobqueue
 import distributed
 
 from amf.evaluation.cluster import remote
 from amf.evaluation.cluster.queues import PBS, Queue, Slurm
 
-_CLUSTERS = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}
+
+def _cluster_classes() -> dict[str, Any]:
+    """Importing dask-jobqueue makes Ctrl-C exit with 0 and no result, so that is undone."""
+    handler = signal.getsignal(signal.SIGINT)
+    jobqueue = import_module("dask_jobqueue")
+    if signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
+    return {"slurm": jobqueue.SLURMCluster, "pbs": jobqueue.PBSCluster}
+
+
+_CLUSTERS = _cluster_classes()
 _KEYS = "keys-"
 LAST_WORDS = "The script ended with exit code"
 
