@@ -10,8 +10,7 @@ from amf.models.covariance import DEGREES, METRIC, MIXED, NOISE, PARTS, PURE, RO
 WEIGHT_SPREAD = 0.7  # of the logarithm of each variable's weight
 REACH = 0.2  # each degree is as large as the one before at this distance along every axis
 SILENT = -60.0  # the logarithm of a noise variance that is switched off
-METRIC_BIAS = 0.0
-ROUGH_MEAN = -3.0
+ROUGH_MEAN = -3.0  # the logarithm of the rough part's variance, at that distance
 
 
 class Hyperprior:
@@ -23,7 +22,6 @@ class Hyperprior:
         self.mean = np.zeros(PARTS + dimension)
         self.mean[:NOISE] = -1.7 + decay * (degrees - 1) - np.maximum(degrees - 2, 0)
         self.mean[PURE] += 0.7 + 0.5 * (degrees[PURE] - 1) * np.log(dimension)
-        self.mean[METRIC] += METRIC_BIAS
         self.mean[ROUGH] = 2 * decay + ROUGH_MEAN
         self.mean[NOISE:PARTS] = SILENT
 
