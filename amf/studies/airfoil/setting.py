@@ -31,8 +31,8 @@ def methods(case: Case, budget: Budget) -> list[str]:
 def plan(case: Case, method: str, budget: Budget) -> Plan:
     solvers = [solver(model, DIFFERENCE_STEP) for model in case.cheap if method != "direct"]
     solvers.append(solver("rans", DIFFERENCE_STEP, irregularity=IRREGULARITY))
-    settings = as_published(
-        method, final_radius=FINAL_RADIUS, relative_constant=True, **budget.settings
-    )
+    # A least step would stop the plain optimiser while it still gains, and flatter the others.
+    least_step = {"final_radius": FINAL_RADIUS} if method in CORRECTIONS else {}
+    settings = as_published(method, relative_constant=True, **least_step, **budget.settings)
     keys = {"problem.tolerance": LIFT_TOLERANCE} if case.problem == DRAG else {}
     return campaign(case.problem, solvers, settings, budget.runs, ("noisy", method), keys)
