@@ -46,6 +46,8 @@ static bool build_pattern(Ilu *ilu, const Graph *graph) {
     for (int row = 0; row < ilu->rows; row++) {
         row_pattern(graph, row, ilu->columns + ilu->starts[row]);
         ilu->diagonals[row] = (int)((ilu_block(ilu, row, row) - ilu->blocks) / BLOCK);
+        ilu->lower_starts[row + 1] =
+            ilu->lower_starts[row] + ilu->diagonals[row] - ilu->starts[row];
     }
     return true;
 }
@@ -56,8 +58,9 @@ bool ilu_create(Ilu *ilu, const Graph *graph, int threads) {
         .rows = graph->nodes,
         .starts = calloc(graph->nodes + 1, sizeof(int)),
         .diagonals = malloc(sizeof(int) * graph->nodes),
+        .lower_starts = calloc(graph->nodes + 1, sizeof(int)),
     };
-    return ilu->starts && ilu->diagonals && build_pattern(ilu, graph);
+    return ilu->starts && ilu->diagonals && ilu->lower_starts && build_pattern(ilu, graph);
 }
 
 void ilu_free(Ilu *ilu) {
@@ -66,6 +69,7 @@ void ilu_free(Ilu *ilu) {
     free(ilu->diagonals);
     free(ilu->blocks);
     free(ilu->factors);
+    free(ilu->lower_starts);
 }
 
 void ilu_clear(const Ilu *ilu, Part part) {
@@ -106,13 +110,28 @@ INLINE void eliminate(const Ilu *ilu, int row, int slot) {
     }
 }
 
+INLINE float *lower_factor(const Ilu *ilu, int row, int slot) {
+    return ilu->factors + ((long)ilu->lower_starts[row] + slot - ilu->starts[row]) * BLOCK;
+}
+
+INLINE float *upper_factor(const Ilu *ilu, int row, int slot) {
+    const int *lowers = ilu->lower_starts;
+    return ilu->factors + ((long)lowers[ilu->rows] + slot - lowers[row + 1]) * BLOCK;
+}
+
+INLINE void shorten(const Ilu *ilu, int first, int end, float *factors) {
+    const double *blocks = ilu->blocks + (long)first * BLOCK;
+    for (int k = 0; k < (end - first) * BLOCK; k++) factors[k] = (float)blocks[k];
+}
+
 INLINE bool factorise_rows(const Ilu *ilu, Part part) {
     for (int row = part.first; row < part.end; row++) {
-        for (int slot = ilu->starts[row]; slot < ilu->diagonals[row]; slot++)
+        int first = ilu->starts[row], diagonal = ilu->diagonals[row];
+        for (int slot = first; slot < diagonal; slot++)
             if (ilu->columns[slot] >= part.first) eliminate(ilu, row, slot);
-        if (!invert(ilu->blocks + (long)ilu->diagonals[row] * BLOCK)) return false;
-        for (long k = (long)ilu->starts[row] * BLOCK; k < (long)ilu->starts[row + 1] * BLOCK; k++)
-            ilu->factors[k] = (float)ilu->blocks[k];
+        if (!invert(ilu->blocks + (long)diagonal * BLOCK)) return false;
+        shorten(ilu, first, diagonal, lower_factor(ilu, row, first));
+        shorten(ilu, diagonal, ilu->starts[row + 1], upper_factor(ilu, row, diagonal));
     }
     return true;
 }
@@ -125,25 +144,28 @@ bool ilu_factorise(const Ilu *ilu) {
     return for_each_part(ilu->partition, count_failure, ilu) == 0;
 }
 
-INLINE Column reduced(const Ilu *ilu, Column sum, int slot, const double *vector) {
-    const float *block = ilu->factors + (long)slot * BLOCK;
-    return difference(sum, short_product(block, vector + ilu->columns[slot] * UNKNOWNS));
+INLINE Column reduced(Column sum, const float *factor, const double *vector, int node) {
+    return difference(sum, short_product(factor, vector + node * UNKNOWNS));
 }
 
 INLINE void substitute(const Ilu *ilu, Part part, double *vector) {
+    const int *columns = ilu->columns;
     for (int row = part.first; row < part.end; row++) {
         Column sum = load_column(vector + row * UNKNOWNS);
-        for (int slot = ilu->starts[row]; slot < ilu->diagonals[row]; slot++)
-            if (ilu->columns[slot] >= part.first) sum = reduced(ilu, sum, slot, vector);
+        const float *factor = lower_factor(ilu, row, ilu->starts[row]);
+        for (int slot = ilu->starts[row]; slot < ilu->diagonals[row]; slot++, factor += BLOCK)
+            if (columns[slot] >= part.first) sum = reduced(sum, factor, vector, columns[slot]);
         store_column(vector + row * UNKNOWNS, sum);
     }
     for (int row = part.end - 1; row >= part.first; row--) {
         double *own = vector + row * UNKNOWNS;
         Column sum = load_column(own);
-        for (int slot = ilu->starts[row + 1] - 1; slot > ilu->diagonals[row]; slot--)
-            if (ilu->columns[slot] < part.end) sum = reduced(ilu, sum, slot, vector);
+        int slot = ilu->starts[row + 1] - 1;
+        const float *factor = upper_factor(ilu, row, slot);
+        for (; slot > ilu->diagonals[row]; slot--, factor -= BLOCK)
+            if (columns[slot] < part.end) sum = reduced(sum, factor, vector, columns[slot]);
         store_column(own, sum);
-        store_column(own, short_product(ilu->factors + (long)ilu->diagonals[row] * BLOCK, own));
+        store_column(own, short_product(factor, own));
     }
 }
 

@@ -12,7 +12,10 @@ typedef struct {
     int rows;
     int *starts, *columns, *diagonals; /* compressed rows, each in rising order */
     double *blocks;                    /* column-major; factorisation overwrites them */
-    float *factors;                    /* solving is bound by memory, so they are kept short */
+    /* Solving is bound by memory. So the factors are kept short, and each sweep's stand together:
+     * first all that are left of the diagonal, then the rest. */
+    float *factors;
+    int *lower_starts;
 } Ilu;
 
 /* Returns false if memory runs out; the matrix must be freed either way. */

@@ -6,6 +6,9 @@
 #include "vectorize.h"
 
 enum { COARSEST_LEVEL = 200 }; /* nodes */
+/* A correction that is constant on each group overshoots, and the more so the more levels add up.
+ */
+#define DAMPING 0.8
 
 static bool create_lumped(Sparse *lumped, const Graph *graph, const int *groups) {
     size_t most = (size_t)graph->starts[graph->nodes] + graph->nodes;
@@ -117,7 +120,8 @@ VECTORIZED static double sum_groups(const void *context, Part groups) {
     for (int row = 0; row < level->matrix.rows; row++)
         if (owns(groups, level->groups[row]))
             for (int k = 0; k < UNKNOWNS; k++)
-                sums[level->groups[row] * UNKNOWNS + k] += visit->vector[row * UNKNOWNS + k];
+                sums[level->groups[row] * UNKNOWNS + k] +=
+                    DAMPING * visit->vector[row * UNKNOWNS + k];
     return 0;
 }
 

@@ -1,7 +1,8 @@
 /* The preconditioner: one cycle of agglomeration multigrid on the first-order Jacobian.
  *
  * A coarser level's matrix sums the blocks of each group of nodes. A cycle corrects on the coarser
- * level first, and then smooths once by the incomplete factors: more visits save no iterations.
+ * level first, and then smooths once by the incomplete factors. More visits or more smoothing save
+ * up to a third of the iterations on large meshes, but no time.
  */
 #ifndef AMF_MULTIGRID_H
 #define AMF_MULTIGRID_H

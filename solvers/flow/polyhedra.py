@@ -24,6 +24,7 @@ _MIRRORED = {
     6: [3, 4, 5, 0, 1, 2],
     8: [*range(4, 8), *range(4)],
 }
+_BATCH = 2048  # cells whose pieces stay in the cache
 
 
 @cache
@@ -48,7 +49,7 @@ def _cell_edges(corners: int) -> tuple[Indices, Matrix]:
 def _dual_pieces(cells: Indices, points: Matrix) -> tuple[Matrix, Matrix]:
     """Return the normal of each cell's piece at each edge, by axis, and the volume under it."""
     edges, weights = _cell_edges(cells.shape[1])
-    corners = np.take(points.T, cells.T, axis=1)
+    corners = points[cells.T].transpose(2, 0, 1).copy()
     (a, b, c), (d, e, f) = weights[0] @ corners, weights[1] @ corners
     normals = np.array([b * f - c * e, c * d - a * f, a * e - b * d])
     spans = corners[:, edges[:, 1]] - corners[:, edges[:, 0]]
@@ -109,7 +110,7 @@ class VolumeMesh:
 
     def geometry(self, points: Matrix) -> Geometry:
         """The boundary's faces come patch by patch, one for each of a patch's nodes."""
-        pieces = np.hstack([_sound_pieces(table, points) for table in self.cells]) * self._signs
+        pieces = np.hstack([_all_pieces(table, points) for table in self.cells]) * self._signs
         normals = scatter(self._edge_of_piece, pieces.T, len(self.ends))
         spans = points[self.ends[:, 1]] - points[self.ends[:, 0]]
         face_nodes = np.concatenate([patch.nodes for patch in self.patches])
@@ -136,9 +137,17 @@ class VolumeMesh:
 
         Least squares, as in the plane, would trust a very short edge's slope along a long one.
         """
-        moments = self.to_both_ends((normals[:, :, None] * spans[:, None, :]).reshape(-1, 9))
-        inverse = np.linalg.inv(moments.reshape(-1, 3, 3))
+        products = normals.T[:, None] * spans.T[None, :]
+        rows = self.to_both_ends(products.reshape(9, -1).T).reshape(-1, 3, 3).transpose(1, 0, 2)
+        # Cramer's rule: LAPACK takes several times longer on so many small matrices.
+        adjugate = np.stack([np.cross(rows[k - 2], rows[k - 1]) for k in range(3)], axis=2)
+        inverse = adjugate / np.einsum("na,na->n", rows[0], adjugate[:, :, 0])[:, None, None]
         return np.hstack([np.einsum("eab,eb->ea", inverse[end], normals) for end in self.ends.T])
+
+
+def _all_pieces(cells: Indices, points: Matrix) -> Matrix:
+    batches = [_sound_pieces(cells[k : k + _BATCH], points) for k in range(0, len(cells), _BATCH)]
+    return np.concatenate(batches, axis=2).reshape(3, -1)
 
 
 def _sound_pieces(cells: Indices, points: Matrix) -> Matrix:
@@ -146,7 +155,7 @@ def _sound_pieces(cells: Indices, points: Matrix) -> Matrix:
     if not np.all(volumes > 0):
         x, y, z = points[cells[np.nan_to_num(volumes, nan=-1).min(axis=0).argmin()]].mean(axis=0)
         raise RunError(f"the mesh folds over near x = {x:.3f}, y = {y:.3f}, z = {z:.3f}")
-    return normals.reshape(3, -1)
+    return normals
 
 
 def gradient_of(geometry: Geometry, values: Vector) -> Matrix:

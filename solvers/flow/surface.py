@@ -16,7 +16,7 @@ class Surface:
     """
 
     def __init__(self, faces: Sequence[Indices]) -> None:
-        self.nodes = np.unique(np.concatenate([table.ravel() for table in faces]))
+        self.nodes = np.flatnonzero(np.bincount(np.concatenate([f.ravel() for f in faces])))
         self.faces = [np.searchsorted(self.nodes, table) for table in faces if len(table)]
 
     @cached_property
