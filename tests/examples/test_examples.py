@@ -23,7 +23,7 @@ TINY = {
     "rosenbrock": [],
     "snapshots": [],
     "su2": [],
-    "wing": ["--set", "solvers.medium.parameters.mesh=coarse"],
+    "wing": ["--set", "solvers.fine.parameters.mesh=coarse"],
     "wing-boom": [
         "--set",
         "solvers.euler.parameters.mesh=coarse",

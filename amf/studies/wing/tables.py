@@ -28,10 +28,9 @@ PUBLISHED = {
     "coarse": Published(2203, 780, 315, 15, 15, 3),
     "medium": Published(15463, 3222, 110, 15, 100, 20),
 }
-ITERATIONS = {"coarse": 50, "medium": 20}
-DESCENT_ITERATIONS = 30
+ITERATIONS = {"coarse": 100, "medium": 100}
 QUICK_ITERATIONS = {"coarse": 4}
-GAINS = {"coarse": (0.0, 0.5, 1.0, 1.5, 2.0), "medium": (0.0, 1.0)}
+GAINS = (0.0, 0.5, 1.0, 1.5, 2.0)
 FACTORS = (2, 4, 8)
 SQP_FIRST_STEP = 0.02  # of the range, as for one-shot
 _NOTE = (
@@ -143,11 +142,18 @@ def _speedup(plain: list[float], smoothed: list[float]) -> float:
     return float(slow / fast)
 
 
+def _best_gain(paths: dict[float, list[float]]) -> float:
+    """Return the gain that first divides the cost by 8; if none does, the one that ends lowest."""
+    return min(
+        paths, key=lambda a: (_iterations_to(paths[a], FACTORS[-1]) or np.inf, min(paths[a]))
+    )
+
+
 def preconditioner(job: Job) -> Findings:
-    meshes = QUICK_ITERATIONS if job.quick else dict.fromkeys(ITERATIONS, DESCENT_ITERATIONS)
+    meshes = QUICK_ITERATIONS if job.quick else ITERATIONS
     found, rows = {}, []
     for mesh, count in meshes.items():
-        for gain in GAINS[mesh]:
+        for gain in GAINS:
             job.progress(f"the {mesh} mesh, a = {gain:g}")
             costs = found[mesh, gain] = _descent(mesh, gain, count)
             ours: list[Value] = [_iterations_to(costs, f) or f"{len(costs)}+" for f in FACTORS]
@@ -155,7 +161,7 @@ def preconditioner(job: Job) -> Findings:
             label, published = f"{mesh}, a = {gain:g}", [None, None, theirs, None]
             rows.append(Row(label, [*ours, min(costs)], published, ".3f"))
     speedups = [_speedup(found[mesh, 0.0], found[mesh, 1.0]) for mesh in meshes]
-    best = min(GAINS["coarse"], key=lambda a: (len(found["coarse", a]), min(found["coarse", a])))
+    best = {mesh: _best_gain({gain: found[mesh, gain] for gain in GAINS}) for mesh in meshes}
     figure, panels = new_figure(1, len(meshes))
     for (mesh, gain), costs in found.items():
         axes = panels[list(meshes).index(mesh)]
@@ -175,8 +181,8 @@ def preconditioner(job: Job) -> Findings:
             ),
             Conclusion(
                 "The best gain is 1.",
-                None if job.quick else best == 1,
-                f"On the coarse mesh it is {best:g}.",
+                None if job.quick else set(best.values()) == {1},
+                f"It is {' and '.join(f'{a:g} on the {mesh} mesh' for mesh, a in best.items())}.",
             ),
         ],
         [Picture("convergence", "The wing's cost", figure)],
