@@ -21,6 +21,7 @@ from amf.evaluation.job import STDERR, STDOUT, Job, Outcome
 from amf.evaluation.leftovers import Leftovers
 from amf.evaluation.rendering import Parameters
 from amf.evaluation.specification import SolverTable
+from amf.evaluation.warm_starts import DISCARDED
 from amf.wrap import INPUT_FILE, OUTPUT_FILE, Request
 
 
@@ -180,7 +181,7 @@ class Recipe:
 
     def discard(self, folder: Path) -> None:
         """Remove the files that the solver's table calls needless. Links are not followed."""
-        kept = {folder / name for name in (STDOUT, STDERR, INPUT_FILE, OUTPUT_FILE)} | {folder}
+        kept = {folder / name for name in (".", STDOUT, STDERR, INPUT_FILE, OUTPUT_FILE, DISCARDED)}
         for pattern in self.table.discard:
             for path in sorted(set(folder.glob(pattern)) - kept):
                 with suppress(OSError):

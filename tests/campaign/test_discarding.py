@@ -75,3 +75,12 @@ def test_another_problems_best_stays_whole(bulky, scripted):
     scripted(lambda task: run_at(task, -0.5, -1) and None)
     assert bulky.run(problem__minimize="-f").failed_runs == {"s": 0}
     assert whole(bulky) == [-1, 0, 0.9]
+
+
+def test_a_folder_that_has_lost_everything_is_no_warm_start(bulky, scripted):
+    def search(task):
+        assert all(run_at(task, x)[0] for x in (0.9, -1.0, 0.8, -0.9))
+
+    scripted(search)
+    bulky.run(solvers__s__discard=["*"])
+    assert whole(bulky) == [0, 0.9]
