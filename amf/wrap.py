@@ -27,11 +27,15 @@ _PERSISTENT, _READY = "AMF_PERSISTENT", b"AMF_READY\n"
 
 
 class Rebuild(NamedTuple):
-    """The higher solver's runs that a reduced model is built from."""
+    """The higher solver's runs that a reduced model is built from.
+
+    `centre` is the folder of its run at the centre, and `earlier` those of earlier runs. `model` is
+    the folder of the run that built the model; None asks this run to build it.
+    """
 
     centre: Path
     earlier: list[Path]
-    model: Path | None  # the run that built the model; None asks this run to build it
+    model: Path | None
 
 
 class Advance(NamedTuple):

@@ -28,12 +28,15 @@ class Basis(NamedTuple):
         return _inner(first, second, self.weights)
 
     def project(self, fields: ArrayLike) -> Matrix:
+        """Return the modes' amplitudes for each row of `fields`."""
         return self.inner(np.asarray(fields) - self.mean, self.modes)
 
     def expand(self, amplitudes: ArrayLike) -> Matrix:
+        """Return the fields that have these amplitudes."""
         return np.asarray(self.mean + np.asarray(amplitudes) @ self.modes)
 
     def orthogonality_error(self) -> float:
+        """Return how far the modes' Gram matrix is from the identity."""
         gram = self.inner(self.modes, self.modes)
         return float(np.abs(gram - np.eye(len(gram))).max(initial=0.0))
 

@@ -53,7 +53,8 @@ def minimize(
     ----------
     fun : callable
         The expensive function, ``fun(x, *args)``. It returns a number, or a dict of named numbers
-        and vectors. NaN, None or an exception is a failed run, but an exception at `x0` is raised.
+        and vectors. NaN, None or an exception is a failed run, but at `x0` an exception other than
+        `RunError` is raised.
     x0 : array_like
         The start. It is moved onto the bounds if it lies outside them.
     args : tuple, optional
@@ -86,7 +87,7 @@ def minimize(
     method : str, optional
         The strategy; ``"auto"`` by default.
     tol : float, optional
-        The final radius of the trust region, as a share of each entry's range.
+        The key ``final_radius``: the shortest step worth a run, as a share of each entry's range.
     options : dict, optional
         The keys of a campaign's ``[method]`` and ``[limits]``, such as ``runs``, ``gain`` and
         ``starts``; SciPy's ``maxfev`` and ``maxiter``; ``difference_step``; and ``cost``, a list
@@ -102,14 +103,16 @@ def minimize(
         A folder that keeps every run. A later call goes on from them, whatever the problem is then.
     stale : {"keep", "redo"}, optional
         What to do with the runs in `out` of a function whose code or `args` have changed. By
-        default its latest run is repeated, and the runs are kept if the answer is the same.
+        default its latest run is repeated, and the runs are kept if the answer is the same. If it
+        is not, a cheap function's runs are set aside, and for `fun` it is an `InputError`.
     retry_failed : bool, optional
         Whether the designs that failed in `out` may be tried again.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        ``x``, ``fun`` and ``outputs`` are those of the best feasible run of `fun`. ``reason`` is
+        ``x``, ``fun`` and ``outputs`` are those of the best feasible run of `fun`, or else of the
+        least infeasible; of a trade-off, they are those of its knee. ``reason`` is
         "converged", "noise", "limit", "infeasible", "failed" or "interrupted", and ``status``
         numbers these from 0; ``success`` holds for the first two. ``message`` says why it stopped,
         ``feasible`` whether ``x`` meets the constraints, and ``nit`` counts the iterations.

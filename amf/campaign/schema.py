@@ -37,7 +37,10 @@ class ProblemTable(Table):
     subject_to: list[str] = Field(default=[])
     """Comparisons with >=, <= or == that the design must meet."""
     tolerance: Tolerance | list[Tolerance] | None = None
-    """How far a constraint may be missed: one number, or one for each constraint."""
+    """How far a constraint may be missed: one number, or one for each constraint.
+
+    By default it is 1e-6 of the constraint's variation over the bounds, or else its noise.
+    """
 
     @field_validator("subject_to", mode="before", json_schema_input_type=str | list[str])
     @classmethod
@@ -87,7 +90,10 @@ class Limits(Table):
     hours: float | None = Field(default=None, gt=0)
     """No batch of runs begins later than this after the command does."""
     gain: float | None = Field(default=None, gt=0)
-    """Stop once the model promises less than this, in the objective's own units."""
+    """Stop once the model promises less than this, in the objective's own units.
+
+    multilevel and one-shot stop once 10 steps together have gained less.
+    """
 
 
 class Plot(Table):

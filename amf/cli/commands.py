@@ -67,8 +67,10 @@ def _list(entries: dict[str, str]) -> None:
 
 @app.command()
 def init(
-    example: Annotated[str | None, Argument(show_default=False)] = None,
-    folder: Annotated[Path | None, Argument(show_default="the example's name")] = None,
+    example: Annotated[str | None, Argument(help="The example's name.", show_default=False)] = None,
+    folder: Annotated[
+        Path | None, Argument(help="Where to copy it.", show_default="the example's name")
+    ] = None,
 ) -> None:
     """Copy a bundled example into a folder; with no arguments, list them."""
     from amf.campaign.examples import catalogue, copy_example
@@ -88,7 +90,11 @@ def check(
     overrides: Overrides = None,
     out: Annotated[Path | None, Option(help="Where to run.", show_default="CAMPAIGN-check")] = None,
     diagnose: Annotated[
-        bool, Option("--diagnose", help="Spend a few more runs on noise, gradients and tracking.")
+        bool,
+        Option(
+            "--diagnose",
+            help="Spend a few more runs on noise, gradients and how well the cheap solvers do.",
+        ),
     ] = False,
     workers: Workers = 1,
 ) -> None:
@@ -116,8 +122,8 @@ def run(
         bool,
         Option(
             "--asynchronous",
-            help="Give a worker a new design as soon as it is free. The path then varies with the "
-            "order in which runs finish.",
+            help="With auto, give a worker a new design as soon as it is free. "
+            "The path then varies with the order in which runs finish.",
         ),
     ] = False,
 ) -> None:
@@ -300,10 +306,16 @@ def schema() -> None:
 
 @app.command()
 def reproduce(
-    tables: Annotated[list[str] | None, Argument(show_default=False)] = None,
+    tables: Annotated[
+        list[str] | None,
+        Argument(help="Their names; 3 stands for 3.1, 3.2 and so on.", show_default=False),
+    ] = None,
     out: Annotated[Path, Option(help="The folder for tables and runs.")] = Path("reproduced"),
     quick: Annotated[bool, Option("--quick", help="Use coarse meshes and small budgets.")] = False,
-    workers: Annotated[int | None, Option(min=1, show_default="one per core")] = None,
+    workers: Annotated[
+        int | None,
+        Option(min=1, help="How many campaigns run side by side.", show_default="one per core"),
+    ] = None,
 ) -> None:
     """Recompute published tables beside their figures; with no arguments, list them."""
     import os

@@ -144,7 +144,10 @@ class SolverTable(Table):
     advances: bool = False
     """The solver can stop short of convergence, and go on from there."""
     difference_step: float | None = Field(None, gt=0, le=0.5)
-    """The step of finite differences, as a share of each range. The default follows the noise."""
+    """The step of finite differences, as a share of each range. The default follows the noise.
+
+    The strategy auto does not use it.
+    """
     rebuilt_from: str | None = None
     """Names the later solver from whose runs this one is built."""
     prune: bool = True

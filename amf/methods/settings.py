@@ -20,7 +20,13 @@ class Neighbours(Table):
 
 
 class MethodSettings(Table):
-    """A strategy ignores the keys of the others, so `--set method.strategy=...` is enough."""
+    """A strategy ignores the keys of the others, so `--set method.strategy=...` is enough.
+
+    The keys from `radius` to `finish` serve auto. Those from `correction` to `grow` serve amf, sqp
+    and lagrangian, and of them `optimizer`, `subproblem_iterations` and `central_differences` also
+    serve direct and sequential. Those from `levels` on serve multilevel and one-shot. Every
+    strategy heeds `radius` and `iterations`.
+    """
 
     strategy: Literal[
         "auto", "amf", "sqp", "lagrangian", "direct", "sequential", "multilevel", "one-shot"
@@ -34,10 +40,14 @@ class MethodSettings(Table):
     final_radius: float | None = Field(default=None, gt=0)
     """The shortest step worth a run, as a share of each range; not for multilevel and one-shot.
 
-    Except in direct and sequential, giving it turns off the stop on a negligible gain.
+    Except in direct and sequential, giving it turns off the stop on a negligible gain. auto runs
+    steps down to a tenth of it.
     """
     iterations: int | None = Field(default=None, ge=1)
-    """The most iterations: no limit for auto, and 1,000 for the other strategies."""
+    """The most iterations: no limit for auto, and 1,000 for the other strategies.
+
+    In direct and sequential it holds for each restart of the optimiser.
+    """
     starts: int = Field(default=1, ge=1, le=1000)
     """Screen this many starts on the cheap solver and follow the best basins; 1 stays local."""
     finish: bool = True
@@ -75,9 +85,12 @@ class MethodSettings(Table):
     good_ratio: float = Field(default=0.75, gt=0, lt=1)
     """The ratio above which the region grows."""
     shrink: float = Field(default=0.25, gt=0, lt=1)
-    """The factor by which the region shrinks."""
+    """After a poor step, the radius is this share of the step's length."""
     grow: float = Field(default=2.0, ge=1)
-    """The factor by which the region grows."""
+    """After a good step, the radius is at least this many times the step's length.
+
+    With the rule "marduel", it is this many times the former radius.
+    """
 
     levels: int | None = Field(default=None, ge=1)
     """The number of nested levels: all that fit for multilevel, and 1 for one-shot."""
@@ -92,7 +105,7 @@ class MethodSettings(Table):
     neighbours: dict[str, list[list[int]] | Neighbours | str] = Field(default_factory=dict)
     """For BPX, where a variable is not a chain: its pairs of neighbours, a table, or a file."""
     slope_reduction: float | None = Field(default=None, gt=0, lt=1)
-    """Stop once the gradient has fallen to this share of the first."""
+    """Stop once the gradient has fallen to this share of the first: 1e-6, or 1e-4 for one-shot."""
     inner_steps: int = Field(default=3, ge=1)
     """For one-shot, the least steps of the state and the adjoint with each move."""
 

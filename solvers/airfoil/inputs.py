@@ -75,7 +75,9 @@ def checked(given: Mapping[str, Any]) -> Inputs:
         )
     shape = checked_shape(given)
     if model == "tsd" and np.ptp(shape.outline.heights) > _TSD_THICKEST:
-        raise InputError(f"the airfoil is too thick for tsd, whose limit is {_TSD_THICKEST} chord")
+        raise InputError(
+            f"the airfoil is too thick for tsd: with its camber, it may span {_TSD_THICKEST} chord"
+        )
     inputs = Inputs(shape, model, mesh, mach, alpha, _reynolds(given, model))
     with suppress(InputError):  # it changes no answer, and may be meant for another solver
         inputs = inputs._replace(threads=checked_threads(given))

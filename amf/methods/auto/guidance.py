@@ -243,7 +243,7 @@ class Guidance:
         return len(self._truth.samples) <= self._dimension + 2
 
     def _weigh(self, centre: Sample, importance: Vector) -> None:
-        """A guide that predicts no better than none only adds its own errors, and its cost."""
+        """Set aside a guide that predicts clearly worse than none, until it is clearly better."""
         samples, (lows,) = self._answered(centre, guide := self._guides[-1])
         if len(samples) > self._dimension + 2:
             self._alone = self._truth.kriging(samples, None, Effort.TUNE, self._alone)

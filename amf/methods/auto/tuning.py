@@ -52,7 +52,7 @@ SAME_DESIGN = 0.25  # of a step's length: a design this near to one in flight is
 IDLE_SHARE = 0.03  # of a run's time: if thinking takes longer, spare designs wait for the workers
 
 # What the cheap solvers may cost
-CHEAP_RUNS, DEAR_RUNS = 11, 2  # the most in inner searches, per run of the level above
+CHEAP_RUNS, DEAR_RUNS = 11, 2  # its budget, on average per run of the level above
 LENT_RUNS = 3  # times n + 2 runs of the level above earn their share before they are made
 DEAR_RATIO = 8.0  # a solver is dear unless it is this many times cheaper than the truth
 TIMED_RUNS = 3
