@@ -2,7 +2,6 @@
 
 import json
 import re
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,9 @@ from amf.arrays import Vector
 from amf.campaign.schema import DataTable
 from amf.errors import InputError, RunError, blame
 from amf.evaluation.formats.extraction import Extraction, compile_pattern
-from amf.evaluation.formats.table import only_row_or_column
+from amf.evaluation.formats.table import column_of, find_table, only_row_or_column
+from amf.evaluation.formats.table.cells import cells_of, is_comment, is_number
+from amf.evaluation.formats.table.dialects import plain_lines
 from amf.evaluation.rendering import Text
 from amf.methods.settings import Neighbours
 from amf.strict import validate
@@ -44,16 +45,33 @@ def read_neighbours(file: str, here: Path, place: str) -> Neighbours:
     """Read JSON with `pairs` and perhaps `normals`, or a table whose two columns are the pairs."""
     path = here / Text(file, place).render({"here": str(here)})
     with blame(place):
-        text = read_text(path).lstrip()
-    if not text.startswith(("{", "[")):
-        columns = [read_data(file, DataTable(file=file, column=k), here, place) for k in (1, 2)]
-        with suppress(InputError):  # a table of triangles would otherwise lose a third of its links
-            columns.append(read_data(file, DataTable(file=file, column=3), here, place))
-        if len(columns) > 2 or np.any(np.array(columns) % 1):
-            raise InputError(f"{place}: {path} must have two columns of whole numbers")
-        return Neighbours(pairs=np.transpose(columns).astype(int).tolist())
+        text = read_text(path)
     try:
-        graph = json.loads(text)
+        if path.suffix.lower() != ".json" and not text.lstrip().startswith(("{", "[")):
+            return Neighbours(pairs=_pairs_in(text.split("\n")))
+        graph = json.loads(text, parse_float=_whole_if_it_can)
         return validate(Neighbours, graph if isinstance(graph, dict) else {"pairs": graph})
     except (ValueError, RecursionError) as error:
         raise InputError(f"{place}: {path}: {error}") from None
+
+
+def _whole_if_it_can(word: str) -> float:
+    """NumPy and MATLAB may write an index as 3.0."""
+    return int(value) if (value := float(word)).is_integer() else value
+
+
+def _pairs_in(lines: list[str]) -> list[list[int]]:
+    first, second = (column_of(lines, k, last_only=False) for k in (1, 2))
+    table, _ = find_table(plain_lines(lines, 1), 1)
+    pairs = list(zip(first.values, second.values, strict=True))
+    # A table of triangles would otherwise lose a third of its links.
+    is_wider = len(table.names) > 2 and any(is_number(table.whole_row(r)[2]) for r in table.rows)
+    if is_wider or not all(end.is_integer() for pair in pairs for end in pair):
+        raise ValueError("it must have two columns of whole numbers")
+    # The table's reader takes a mistyped row at either end for a remark.
+    for number in (first.first.number - 1, first.last.number + 1):
+        line = lines[number - 1].strip() if 0 < number <= len(lines) else ""
+        cells = cells_of(line, table.mark)
+        if len(cells) == 2 and any(map(is_number, cells)) and not is_comment(line):
+            raise ValueError(f"line {number} ({line}) is not a pair; a remark begins with #")
+    return [[int(a), int(b)] for a, b in pairs]

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from amf import InputError
+from amf.campaign.data import read_neighbours
 
 PAIRS = [[0, 2], [2, 1], [1, 3], [3, -1]]
 SOLVER = f"""
@@ -61,3 +62,32 @@ def test_a_bad_graph_is_refused_with_its_key(project, graph, text, said):
     project.write("g.txt", text)
     with pytest.raises(InputError, match=f"method.neighbours.u.*{said}"):
         run(project, graph)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"pairs": [[0.0, 1.0], [1, 2e0]]}',
+        "# wall 1\n0 1\n1.0e+00 2.0e+00\n# end 2\n",
+        "from,to,note\n0,1,nose\n1,2,tail\n",
+    ],
+)
+def test_a_graph_is_read_as_other_programs_write_it(tmp_path, text):
+    (tmp_path / "g.txt").write_text(text)
+    assert read_neighbours("g.txt", tmp_path, "key").pairs == [[0, 1], [1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "said"),
+    [
+        ("g.txt", "O 1\n1 2\n2 3\n", r"line 1 \(O 1\) is not a pair"),
+        ("g.txt", "0 1\n1 2\nx 3\n", r"line 3 \(x 3\) is not a pair"),
+        ("g.txt", "0 1 2\n1 2 x\n", "two columns"),
+        ("g.json", "// wall\n[[0, 1],\n[1, 2]]", "line 1 column 1"),
+        ("g.json", "[[0, 1.5]]", "whole number"),
+    ],
+)
+def test_no_link_of_a_damaged_graph_is_lost_in_silence(tmp_path, name, text, said):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=f"key.*{name}.*{said}"):
+        read_neighbours(name, tmp_path, "key")
