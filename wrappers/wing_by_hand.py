@@ -65,13 +65,23 @@ def _analyse(options: argparse.Namespace) -> None:
     typed = {name: value for name, value in vars(options).items() if value is not None}
     parameters, variables = _asked_in(options.run) if options.run else ({}, {})
     inputs = checked(parameters | variables | typed)
+    if inputs.mesh in SIZES and (idle := typed.keys() & {"up", "area"}):
+        raise InputError(f"--{min(idle)} is for a mesh file, and the mesh is {inputs.mesh}")
     check_folders(options.plot, options.field, options.graph)
+    pictures.check_formats(options.plot, options.field)
     began, grid = time.perf_counter(), grid_of(inputs)
     main = analyse(Case(grid, inputs))
     analyses = _compared(main, "alpha" in variables) if options.run else {"wing": main}
     seconds = time.perf_counter() - began
     name = "ONERA M6" if inputs.mesh in SIZES else Path(inputs.mesh).name
     title = f"{name}, Mach {inputs.mach:g}, alpha {inputs.alpha:g}"
+    # Files come first, or an error of theirs would be a second JSON document.
+    if options.graph:
+        options.graph.write_text(json.dumps(grid.skin_graph(), default=np.ndarray.tolist))
+    if options.field:
+        pictures.write_field(main, options.field)
+    if options.plot:
+        pictures.plot(analyses, title, options.plot)
     if options.json:
         answer: dict[str, Any] = {"outputs": main.outputs(), "progress": main.progress}
         if options.run:
@@ -80,12 +90,6 @@ def _analyse(options: argparse.Namespace) -> None:
     else:
         counts = f"{grid.mesh.nodes} nodes, {len(grid.skin.nodes)} on the skin"
         print(f"{title}\n{counts}, solved in {seconds:.2f} s\n{_table(analyses)}")
-    if options.graph:
-        options.graph.write_text(json.dumps(grid.skin_graph(), default=np.ndarray.tolist))
-    if options.field:
-        pictures.write_field(main, options.field)
-    if options.plot:
-        pictures.plot(analyses, title, options.plot)
 
 
 def _compared(shaped: Analysis, is_alpha_free: bool) -> dict[str, Analysis]:

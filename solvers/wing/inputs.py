@@ -52,7 +52,7 @@ def checked(given: Mapping[str, Any]) -> Inputs:
         _lofting(given, "twist"),
         _lofting(given, "root_camber"),
         _lofting(given, "tip_camber"),
-        np.array(checks.checked_vector(given, "skin", (1, 10**7))) if "skin" in given else _NONE,
+        _skin(given),
         checks.checked_flag(given, "relative"),
         checks.checked_flag(given, "moved"),
         _box(given),
@@ -61,7 +61,7 @@ def checked(given: Mapping[str, Any]) -> Inputs:
     if inputs.mesh in SIZES:
         return inputs
     for name in (*LOFTING_LIMITS, "relative"):
-        if np.any(given.get(name)):
+        if given.get(name, False) is not False:  # even zeros, whose gradient would be zero
             raise InputError(f"{name} is for the ONERA M6's own meshes; a file's is shaped by skin")
     area = checks.checked_number(given, "area") if "area" in given else None
     if area is not None and area <= 0:
@@ -83,6 +83,15 @@ def _lofting(given: Mapping[str, Any], name: str) -> Vector:
     entries = {name: [given[name]] if checks.is_number(given[name]) else given[name]}
     limit = LOFTING_LIMITS[name]
     return np.array(checks.checked_vector(entries, name, (1, MOST_STATIONS), (-limit, limit)))
+
+
+def _skin(given: Mapping[str, Any]) -> Vector:
+    if "skin" not in given:
+        return _NONE
+    skin = given["skin"]
+    if not (isinstance(skin, list) and skin and all(map(checks.is_number, skin))):
+        raise InputError("skin must be a list of finite numbers, one for each node on the wing")
+    return np.array(skin, dtype=float)
 
 
 def _box(given: Mapping[str, Any]) -> tuple[float, ...]:

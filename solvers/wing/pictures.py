@@ -1,14 +1,35 @@
 """Analyses of the wing for the eye, and the field for ParaView."""
 
+import io
 from collections.abc import Mapping
+from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from amf.errors import InputError
 from amf.solvers.flow.core import named_fields
 from amf.solvers.wing.analysis import Analysis
 from amf.solvers.wing.case import SECTION, SIGNATURE
+
+# Most of meshio's other formats would drop the flow without a word.
+FIELD_FORMATS = {".vtu": "vtu", ".vtk": "vtk", ".msh": "gmsh22", ".dat": "tecplot"}
+
+
+def check_formats(picture: Path | None, field: Path | None) -> None:
+    """Before the work, so that none is lost."""
+    if picture and picture.suffix:
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        if picture.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+            raise InputError(f"{picture} is not named as a picture; use .png, .pdf or .svg")
+    if field:
+        from amf.solvers.wing.mesh_file import meshio_module
+
+        meshio_module()
+        if field.suffix.lower() not in FIELD_FORMATS:
+            raise InputError(f"{field} cannot hold the flow; use {', '.join(FIELD_FORMATS)}")
 
 
 def draw_skin(axes: Any, analysis: Analysis, side: int, levels: np.ndarray) -> Any:
@@ -61,7 +82,6 @@ def write_field(analysis: Analysis, path: Path) -> None:
     entries = np.full(len(case.points), -1.0)
     entries[case.grid.skin.nodes] = np.arange(len(case.skin))
     values = named_fields(analysis.state, case.flow.conditions) | {"skin_entry": entries}
-    try:
-        meshio.write(path, meshio.Mesh(case.points, cells, point_data=values))
-    except (meshio.ReadError, meshio.WriteError) as error:
-        raise ValueError(f"{path} cannot be written: {error}") from None
+    mesh = meshio.Mesh(case.points, cells, point_data=values)
+    with redirect_stderr(io.StringIO()):  # it warns of tags that this mesh has no need of
+        meshio.write(path, mesh, FIELD_FORMATS[path.suffix.lower()])

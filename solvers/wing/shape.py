@@ -10,6 +10,8 @@ from amf.solvers.wing import onera_m6
 from amf.solvers.wing.grids import Grid, M6Grid
 from amf.solvers.wing.inputs import Inputs
 
+LONGEST_MOVE = 1.0  # root chords; transpiration would give numbers for millimetres too
+
 
 def lofting_moves(grid: Grid, inputs: Inputs) -> Matrix:
     """Twist shears each section about its quarter chord, and camber bends it: both only lift."""
@@ -43,7 +45,12 @@ def normal_moves(grid: Grid, inputs: Inputs) -> Matrix:
             f"skin has {len(inputs.skin)} entries, and this mesh has {count} nodes on the wing: "
             f"give the variable size = {count}"
         )
-    return unit_moves(grid, inputs) * (inputs.skin[:, None] if len(inputs.skin) else 0.0)
+    moves = unit_moves(grid, inputs) * (inputs.skin[:, None] if len(inputs.skin) else 0.0)
+    if (longest := np.abs(moves).max()) > LONGEST_MOVE:
+        raise RunError(
+            f"skin moves a node by {longest:.3g} root chords, and may by {LONGEST_MOVE:g}"
+        )
+    return moves
 
 
 def check_skin(grid: Grid, skin: Matrix) -> None:

@@ -158,6 +158,9 @@ def test_advancing_reaches_the_converged_answer_for_less_work():
         ({"box": [1, 0, 0, 1, 0, 1]}, "the least and then the most"),
         ({"box": [0, 1, -900, -800, 0, 1]}, "outside the mesh"),
         ({"mesh": "mine.msh", "twist": [1]}, "shaped by skin"),
+        ({"mesh": "mine.msh", "twist": [0]}, "shaped by skin"),
+        ({"skin": 0}, "one for each node"),
+        ({"skin": [5] * SKIN}, "by 5 root chords"),
         ({"skin": [-0.02] * SKIN}, "crossed"),
     ],
 )
