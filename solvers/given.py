@@ -24,7 +24,7 @@ def checked_flag(given: Mapping[str, Any], name: str) -> bool:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308
 
 
 def checked_number(given: Mapping[str, Any], name: str, default: float | None = None) -> float:
@@ -41,7 +41,7 @@ def checked_range(
 ) -> float:
     value = checked_number(given, name, default)
     if not limits[0] <= value <= limits[1]:
-        raise InputError(f"{name} = {value:g} is outside its range, {limits[0]} to {limits[1]}")
+        raise InputError(f"{name} = {value:.10g} is outside its range, {limits[0]} to {limits[1]}")
     return value
 
 

@@ -17,7 +17,10 @@ def exit_code(
         [f" {w}" if w[:1] == "-" and w[1:2] in set("0123456789.") else w for w in words]
     )
     try:
-        act(options)
+        try:
+            act(options)
+        except MemoryError:
+            raise RunError("there is not enough memory; use a smaller mesh") from None
     except (InputError, RunError, OSError, ValueError) as error:
         if options.json:
             print(json.dumps({"error": str(error)}))

@@ -5,16 +5,8 @@ far field is the boundary's largest piece, the skin is the rest, and a half mode
 symmetry is the flat side that joins the two.
 """
 
-import codecs
-import io
-import re
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -23,19 +15,16 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import cg
 
 from amf.arrays import Mask, Matrix, Vector
-from amf.errors import InputError, MissingExtra, RunError, blame
+from amf.errors import InputError, RunError, blame
 from amf.solvers.flow.mesh import Boundary, Indices, scatter
 from amf.solvers.flow.polyhedra import VolumeMesh, right_handed
 from amf.solvers.flow.surface import Surface
 from amf.solvers.wing.grids import FAR_FIELD, PATCH_KINDS, SKIN, SYMMETRY, Grid
+from amf.solvers.wing.reading import near, read_cells
 
-CORNERS = {"tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}
 _FLATNESS, _LOCAL_FLATNESS = 1e-7, 0.01  # of the mesh's size, or of a node's shortest side
 _FEWEST_FACES = 16  # of a body; a smaller hole is a cell that was lost
 _MOST_BLUFFNESS = 2.0  # the skin's area seen from ahead or from the side, over that from above
-_PATIENCE = 5.0  # seconds of processor time to read a file, and as many again for each MB
-_SELF_CONTAINED, _INCLUDING = (".msh", ".su2", ".mesh", ".vtk"), (".inp", ".xdmf", ".xmf")
-_CELL_COUNTS = {".su2": rb"NELEM=\s*(\d+)", ".vtk": rb"CELL_TYPES\s+(\d+)"}
 
 
 @dataclass(frozen=True)
@@ -55,132 +44,14 @@ class FileGrid(Grid):
         return spread
 
 
-def meshio_module() -> Any:
-    try:
-        import meshio
-    except ImportError:
-        raise MissingExtra(
-            "mesh files need meshio. In AMF's source folder, run: pip install '.[wing]'"
-        ) from None
-    return meshio
-
-
 def read_grid(name: str, up: str | None, area: float | None) -> FileGrid:
     """The stream runs along x. The result is in root chords from the root's nose, with y up."""
     with blame(name):
-        points, cells = _renumbered(*_read(Path(name)))
+        points, cells = _renumbered(*read_cells(Path(name)))
         try:
             return _grid(points, cells, up, area)
         except RunError as error:
             raise InputError(f"{error}, in root chords") from None
-
-
-@contextmanager
-def _time_limit(path: Path) -> Iterator[None]:
-    """Several of meshio's readers wait for ever at the end of a file that is cut short."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or path.suffix.lower() in _INCLUDING:  # whose size says nothing of the work
-        yield
-        return
-
-    def give_up(*_: object) -> None:
-        raise TimeoutError("its reader does not end")
-
-    seconds = _PATIENCE * (1 + path.stat().st_size / 1e6)
-    former = signal.signal(signal.SIGVTALRM, give_up)
-    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, former)
-
-
-@contextmanager
-def _plain(path: Path) -> Iterator[Path]:
-    """meshio loses its place in text that Windows saved, so it is given a copy without marks."""
-    text = path.read_bytes() if path.suffix.lower() in _SELF_CONTAINED else b""
-    if b"\0" in text or not (b"\r" in text or text.startswith(codecs.BOM_UTF8)):
-        yield path
-        return
-    with TemporaryDirectory() as folder:
-        copy = Path(folder, path.name)
-        copy.write_bytes(b"\n".join([*text.removeprefix(codecs.BOM_UTF8).splitlines(), b""]))
-        yield copy
-
-
-def _loaded(path: Path) -> Any:
-    meshio = meshio_module()
-    try:
-        size = path.stat().st_size
-    except (OSError, ValueError):
-        advice = "" if path.is_absolute() else f'. In a campaign, write "{{{{ here }}}}/{path}"'
-        raise InputError(f"there is no such file{advice}") from None
-    if not size:
-        raise InputError("it is empty")
-    if not any(map(path.name.lower().endswith, meshio.extension_to_filetypes)):
-        raise InputError(f"meshio reads no '{path.suffix}' files; save it as .msh, .vtu or .su2")
-    try:
-        # meshio prints the complaints of each reader that it tries, and exits if all fail.
-        with (
-            redirect_stdout(io.StringIO()),
-            redirect_stderr(io.StringIO()),
-            _time_limit(path),
-            _plain(path) as plain,
-        ):
-            return meshio.read(plain)
-    except (ImportError, PermissionError, FileNotFoundError, IsADirectoryError) as error:
-        raise InputError(f"meshio cannot read it: {error}") from None
-    except (Exception, SystemExit) as error:
-        why = f" ({str(error)[:80]})" if isinstance(error, Exception) and str(error) else ""
-    raise InputError(
-        f"meshio cannot read it as a '{path.suffix}' mesh{why}. It is cut short or damaged, or "
-        "holds what meshio does not know in this format, such as curved cells; try .msh or .vtu"
-    )
-
-
-def _check_count(path: Path, count: int) -> None:
-    """In these formats meshio takes what cells there are, however many were announced."""
-    pattern = _CELL_COUNTS.get(path.suffix.lower())
-    if pattern and (found := re.search(pattern, path.read_bytes())) and count < int(found[1]):
-        raise InputError(f"it is cut short: it has {count} of its {int(found[1])} cells")
-
-
-def _read(path: Path) -> tuple[Matrix, list[Indices]]:
-    mesh = _loaded(path)
-    _check_count(path, sum(map(len, mesh.cells)))
-    tables: dict[int, list[Indices]] = {}
-    for block in mesh.cells:
-        # A curved cell, such as tetra10, lists its corners first.
-        if corners := CORNERS.get(block.type.rstrip("0123456789")):
-            tables.setdefault(corners, []).append(block.data[:, :corners].astype(np.intp))
-        elif block.dim == 3:
-            raise InputError(f"it has cells of the kind {block.type}; use {', '.join(CORNERS)}")
-    cells, points = [np.vstack(found) for found in tables.values()], np.asarray(mesh.points, float)
-    if not sum(map(len, cells)) or points.shape[1] != 3:
-        raise InputError(
-            "it has no tetrahedra or other volume cells; mesh the air round the wing. Once there "
-            "are physical groups, Gmsh saves only those, so give the air one"
-        )
-    cells = [table for table in cells if len(table)]
-    if any(
-        t.min() < 0 or t.max() >= len(points) or not np.isfinite(points[t]).all() for t in cells
-    ):
-        raise InputError("a point is not finite, or a cell names a point that is not there")
-    return points, [_distinct(table, points) for table in cells]
-
-
-def _distinct(cells: Indices, points: Matrix) -> Indices:
-    """Gmsh's format 2.2 lists a cell once for each physical group that holds it."""
-    corners = np.sort(cells, axis=1)
-    if (is_collapsed := ~np.diff(corners, axis=1).all(axis=1)).any():
-        raise InputError(f"a cell names a point twice, {_near(points[cells[is_collapsed][0]])}")
-    order = np.lexsort(corners.T)
-    return np.delete(cells, order[1:][~np.diff(corners[order], axis=0).any(axis=1)], axis=0)
-
-
-def _near(points: Matrix) -> str:
-    return "near x = {:.5g}, y = {:.5g}, z = {:.5g}".format(*points.mean(axis=0))
 
 
 def _links(pairs: Indices, count: int, weights: Any = 1.0) -> sparse.csr_array:
@@ -261,7 +132,7 @@ def _check_no_cavity(boundary: Surface, points: Matrix) -> None:
     is_small = np.bincount(pieces) < _FEWEST_FACES
     is_small[pieces[owners[places[:, 0].argmin()]]] = False  # a far field may be a bare box
     if is_small.any():
-        where = _near(places[pieces[owners] == is_small.argmax()])
+        where = near(places[pieces[owners] == is_small.argmax()])
         raise InputError(f"cells are missing or not joined {where}. Is the file cut short?")
 
 
@@ -274,10 +145,10 @@ def _check_soundness(grid: Grid, given: Matrix) -> None:
     gaps, sizes = (scatter(owners, rows, count) for rows in (outward, np.abs(outward)))
     leaks = np.abs(gaps).sum(axis=1) / sizes.sum(axis=1)
     if leaks.max() > 1e-6:
-        raise InputError(f"cells are inverted, and overlap {_near(given[[leaks.argmax()]])}")
+        raise InputError(f"cells are inverted, and overlap {near(given[[leaks.argmax()]])}")
     areas = np.linalg.norm(geometry.face_normals[: len(grid.skin.nodes)], axis=1)
     if (is_sheet := areas < 1e-12 * sizes[grid.skin.nodes].sum(axis=1)).any():
-        where = _near(given[grid.skin.nodes[is_sheet][:1]])
+        where = near(given[grid.skin.nodes[is_sheet][:1]])
         raise InputError(f"the wing has no thickness {where}, or cells there are not joined")
 
 

@@ -25,7 +25,7 @@ def check_formats(picture: Path | None, field: Path | None) -> None:
         if picture.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
             raise InputError(f"{picture} is not named as a picture; use .png, .pdf or .svg")
     if field:
-        from amf.solvers.wing.mesh_file import meshio_module
+        from amf.solvers.wing.reading import meshio_module
 
         meshio_module()
         if field.suffix.lower() not in FIELD_FORMATS:
@@ -74,7 +74,7 @@ def plot(analyses: Mapping[str, Analysis], title: str, path: Path) -> None:
 
 def write_field(analysis: Analysis, path: Path) -> None:
     """The suffix chooses the format. `skin_entry` is each node's place in `skin`, or -1."""
-    from amf.solvers.wing.mesh_file import CORNERS, meshio_module
+    from amf.solvers.wing.reading import CORNERS, meshio_module
 
     meshio, case = meshio_module(), analysis.case
     kinds = {corners: kind for kind, corners in CORNERS.items()}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from amf import InputError
-from amf.solvers.wing import mesh_file, pictures
+from amf.solvers.wing import pictures, reading
 from amf.solvers.wing.mesh_file import read_grid
 from amf.wrappers import wing_by_hand
 
@@ -108,7 +108,7 @@ def test_a_wing_that_is_turned_the_wrong_way_is_refused(tmp_path):
 
 @pytest.mark.parametrize("name", ["a.msh", "a.dat", "a.su2"])
 def test_a_file_that_is_cut_short_is_refused_in_time(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(mesh_file, "_PATIENCE", 0.2)
+    monkeypatch.setattr(reading, "_PATIENCE", 0.2)
     path = saved(tmp_path / name)
     text = path.read_bytes()
     path.write_bytes(text[: -3 if name == "a.msh" else text.rindex(b"\n", 0, len(text) * 4 // 5)])

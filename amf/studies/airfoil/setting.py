@@ -20,7 +20,7 @@ class Budget(NamedTuple):
     settings: dict[str, int]
 
 
-FULL = Budget(500, CORRECTIONS, {})  # a guard only
+FULL = Budget(2000, CORRECTIONS, {})  # a guard only
 QUICK = Budget(9, ("beta 1", "delta 1"), {"subproblem_iterations": 1})  # one gradient and one step
 
 
