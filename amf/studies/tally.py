@@ -47,6 +47,10 @@ class Tally:
         self._is_difference = np.zeros(len(points), dtype=bool)
         for name in set(solvers):
             self._is_difference[solvers == name] = _differences(points[solvers == name] / ranges)
+        if (
+            history.campaign["strategy"] == "auto"
+        ):  # its short steps along an axis are no differences
+            self._is_difference[self._is_high] = False
         self._answers = np.flatnonzero(["values" in run for run in history.runs])
         self._best = history.best_so_far()
 

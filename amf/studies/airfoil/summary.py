@@ -87,4 +87,4 @@ def _trends(six: Sequence[Outcome]) -> Table:
 
     columns = ["Corrections that stop early", "Beta beats beta0", "Order 1 beats order 2"]
     columns += [f"Rise of a subproblem's cost at order 2, {c}, %" for c in ("beta", "delta")]
-    return Table("Trends", columns, _rows(six, ours, theirs, "+.0f"))
+    return Table("Trends", columns, _rows(six, ours, theirs, "+z.0f"))
