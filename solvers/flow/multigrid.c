@@ -7,7 +7,8 @@
 
 enum { COARSEST_LEVEL = 200 }; /* nodes */
 /* A correction that is constant on each group overshoots, and the more so the more levels add up.
- */
+ * On a smaller mesh, damping it saves no iterations. */
+enum { DAMPED_MESH = 12000 }; /* nodes */
 #define DAMPING 0.8
 
 static bool create_lumped(Sparse *lumped, const Graph *graph, const int *groups) {
@@ -54,6 +55,8 @@ Level *multigrid_create(const Flow *flow, bool is_multilevel) {
     if (graph_of_mesh(&graph, flow))
         level = create_level(&graph, flow->partition.threads, is_multilevel);
     graph_free(&graph);
+    for (Level *each = level; each; each = each->coarser)
+        each->damping = flow->nodes < DAMPED_MESH ? 1 : DAMPING;
     return level;
 }
 
@@ -121,7 +124,7 @@ VECTORIZED static double sum_groups(const void *context, Part groups) {
         if (owns(groups, level->groups[row]))
             for (int k = 0; k < UNKNOWNS; k++)
                 sums[level->groups[row] * UNKNOWNS + k] +=
-                    DAMPING * visit->vector[row * UNKNOWNS + k];
+                    level->damping * visit->vector[row * UNKNOWNS + k];
     return 0;
 }
 

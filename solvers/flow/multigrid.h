@@ -20,6 +20,7 @@ typedef struct Level {
     int *groups;           /* each node's node on the coarser level */
     Sparse lumped;         /* the matrix, with the columns of each group summed */
     double *correction;    /* the coarser level's right side, and then its solution */
+    double damping;        /* the share of that correction which is taken */
 } Level;
 
 /* Returns NULL if memory runs out. */
