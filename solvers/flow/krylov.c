@@ -156,13 +156,22 @@ static Progress iterate(Arnoldi *arnoldi, const double *right_side, double toler
     return (Progress){arnoldi->steps, length == 0 ? 0 : fabs(misfit[arnoldi->steps]) / length};
 }
 
+static float *with_room(Basis *basis, int directions, long size) {
+    if (basis->directions < directions) {
+        free(basis->entries);
+        basis->entries = malloc(sizeof(float) * size * directions);
+        basis->directions = basis->entries ? directions : 0;
+    }
+    return basis->entries;
+}
+
 Progress gmres(const LinearSystem *system, const double *right_side, double tolerance, int limit,
                double *solution) {
     long size = (long)system->flow->nodes * UNKNOWNS;
     Arnoldi arnoldi = {
         .system = system,
         .size = size,
-        .basis = malloc(sizeof(float) * size * (limit + 1)),
+        .basis = with_room(system->basis, limit + 1, size),
         .work = solution,
         .product = malloc(sizeof(double) * size),
         .triangle = malloc(sizeof(double) * limit * limit),
@@ -172,7 +181,6 @@ Progress gmres(const LinearSystem *system, const double *right_side, double tole
     Progress progress = {-1, 1};
     if (arnoldi.basis && arnoldi.product && arnoldi.triangle && arnoldi.partial_shares)
         progress = iterate(&arnoldi, right_side, tolerance, limit);
-    free(arnoldi.basis);
     free(arnoldi.product);
     free(arnoldi.triangle);
     free(arnoldi.partial_shares);

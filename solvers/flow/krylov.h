@@ -6,11 +6,18 @@
 
 enum { MOST_DIRECTIONS = 400 };
 
+/* It outlives a solve: fresh pages would cost a large mesh time that threads cannot share. */
+typedef struct {
+    float *entries;
+    int directions; /* that there is room for */
+} Basis;
+
 typedef struct {
     void (*apply)(void *context, const double *vector, double *product);
     void *context;
     const Flow *flow;
     const Level *preconditioner;
+    Basis *basis;
     const double *scales; /* the residual is measured with its rows multiplied by these */
 } LinearSystem;
 

@@ -21,6 +21,7 @@ typedef struct {
     Level *preconditioner; /* NULL until it is first needed */
     int is_multilevel;
     Tangents tangents;
+    Basis basis;
     double *scratch;
 } Core;
 
@@ -30,6 +31,7 @@ static void core_free(Core *core) {
     release_arrays(&core->geometry);
     multigrid_free(core->preconditioner);
     free_tangents(&core->tangents);
+    free(core->basis.entries);
     free(core->indices);
     free(core->flow.fields);
     free(core->scratch);
@@ -152,6 +154,7 @@ static PyObject *solve(Core *core, Borrowed *held, LinearSystem system, PyObject
     if (!core->preconditioner) return PyErr_Format(PyExc_RuntimeError, "call precondition first");
     system.flow = &core->flow;
     system.preconditioner = core->preconditioner;
+    system.basis = &core->basis;
     system.scales = borrow_doubles(held, a[0], "scales", state_size(core), READ_ONLY);
     const double *right_side =
         borrow_doubles(held, a[1], "right_side", state_size(core), READ_ONLY);
