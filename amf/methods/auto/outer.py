@@ -53,7 +53,8 @@ class OuterSearch(Search):
             level.learn_metric(self.importance)
             if not self.guidance.has_surveyed:
                 level.prior_metric = blended(level.prior_metric, level.metric, tuning.METRIC_FADE)
-        seeks_noise = not track.came_true() or level.runs % 4 == 0
+        is_due = not track.came_true() or level.runs % 4 == 0
+        seeks_noise = is_due and evidence.can_show_noise(self.problem)
         self.refit(self.shaped(region), Effort.SEEK_NOISE if seeks_noise else Effort.TUNE)
         track.recentre(centre)
         return None

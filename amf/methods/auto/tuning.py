@@ -115,6 +115,7 @@ LENIENCE = 4.0  # by which the checks are eased while an inherited best design s
 INHERITED_CHECKS = 2  # and the most runs that mere hope then gets
 CLEAR_OF_NOISE = 10.0  # standard deviations that the region must span
 CLOSE_PAIR = 1e-4  # runs so near each other tell noise from a narrow valley
+FINE_GRID = 100  # values, beyond which neighbours on a grid are near enough to show noise
 EDGE_REACH = 0.01  # the farthest that the edge of a region of failed runs is probed
 EDGE_TILT = 0.01  # radians by which it may be askew to the gradient at an optimum
 MOST_SLIDES = 8  # restarts along it
