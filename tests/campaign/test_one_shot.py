@@ -118,7 +118,8 @@ def test_the_sqp_baseline_finds_the_control_that_linear_algebra_gives():
 @pytest.mark.parametrize("keys", [{}, {"method__levels": 5}])
 def test_the_nozzles_cost_falls_1000_fold_for_30_solves(project, keys):
     project.amf("init", "nozzle", ".")
-    result = project.run(method__strategy="one-shot", **keys)
+    # Left to its default, the search goes on until no gain that matters is left.
+    result = project.run(method__strategy="one-shot", method__slope_reduction=1e-4, **keys)
     work = [run["progress"]["work"] for run in History(project.out).runs if "progress" in run]
     assert result.objective < 1e-3 * result.start["objective"]
     assert sum(work) <= 30 * work[0]

@@ -33,7 +33,7 @@ TINY = {
     ],
     "xfoil": [],
 }
-LONG = {"airfoil-multipoint", "airfoil-target-cp", "cylinder"}  # even for two runs
+LONG = {"airfoil-multipoint", "airfoil-target-cp", "cylinder", "snapshots"}  # even for two runs
 PROGRAMS = {"calculix": "ccx", "su2": "SU2_CFD", "xfoil": "xfoil"}
 
 

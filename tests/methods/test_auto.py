@@ -16,7 +16,9 @@ BUDGETS = {
 ROSENBROCK = PROBLEMS["rosenbrock"]
 
 
-@pytest.mark.parametrize("name", BUDGETS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "chain10")) for name in BUDGETS]
+)
 def test_it_keeps_to_its_budget_and_stops_by_itself(name):
     result = amf.minimize(**PROBLEMS[name].arguments(), tolerance=1e-4)
     count = runs_to_solve(PROBLEMS[name], result.history)

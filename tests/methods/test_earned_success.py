@@ -105,7 +105,10 @@ class Drawn:
     def fault(self, result):
         """Say what is wrong with a success, if anything is."""
         z, is_equality = result.x / self.stretch, self.constraint == "equality"
-        kept = [("eq" if is_equality else "ineq", self.margin)] * (self.constraint != "none")
+        # An equality is held at the design's own miss, which may cost or gain by itself.
+        miss = self.margin(z) * is_equality
+        kept = [("eq" if is_equality else "ineq", lambda z: self.margin(z) - miss)]
+        kept *= self.constraint != "none"
         if self.failures in ("square", "oblique"):
             kept.append(("ineq", lambda z: self.edge @ z - self.level))
 
@@ -122,8 +125,8 @@ class Drawn:
             tol=1e-12,
         ).x
         gain = (self.objective(z) - self.objective(better)) / size
-        if violation(z) > 10 * MATTERS:
-            return f"it violates a constraint by {violation(z):.2g}"
+        if (missed := max(violation(z), abs(miss))) > 10 * MATTERS:
+            return f"it violates a constraint by {missed:.2g}"
         if gain > MATTERS and violation(better) < 1e-8:
             return f"{gain:.2g} is left to gain"
         return None

@@ -86,8 +86,14 @@ def test_a_cubic_correction_recovers_a_cubic_error():
     assert correction.values(x, low(x)) == pytest.approx(high(x))
 
 
-@pytest.mark.parametrize("strategy", ["amf", "direct"])
-@pytest.mark.parametrize("optimizer", ["cobyqa", "nomad", "executable"])
+@pytest.mark.parametrize(
+    ("optimizer", "strategy"),
+    [
+        *((name, strategy) for name in ("cobyqa", "executable") for strategy in ("amf", "direct")),
+        ("nomad", "direct"),
+        pytest.param("nomad", "amf", marks=pytest.mark.slow),
+    ],
+)
 def test_the_optimiser_can_be_replaced(project, strategy, optimizer):
     if optimizer == "nomad":
         pytest.importorskip("PyNomad")
