@@ -20,12 +20,11 @@ test: .venv/dev
 	"$(BIN)/pytest" -n 2 --dist worksteal -m "not slow"
 
 # SU2's folder has a Python of its own, and so comes last on PATH.
-validate: .venv/dev
+validate: .venv/dev lowest
 	command -v SU2_CFD || test -x build/su2/bin/SU2_CFD || \
 		$(CONDA) create --yes --quiet --prefix "$(CURDIR)/build/su2" --override-channels -c conda-forge su2 || \
 		echo "SU2 could not be installed from conda-forge. Its tests are skipped."
 	PATH="$$PATH:$(CURDIR)/build/su2/bin" "$(BIN)/pytest" -n 2 -m slow
-	$(MAKE) lowest
 
 lowest:
 	$(PYTHON) -m venv --clear build/lowest
