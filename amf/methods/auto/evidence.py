@@ -10,12 +10,12 @@ from amf.methods.auto import geometry, tuning
 from amf.methods.auto.outlook import Outlook
 from amf.methods.auto.search import Search
 from amf.methods.auto.track import Track
+from amf.methods.interface import Problem
 from amf.methods.trust_region import Region
 from amf.models.metric import Metric
-from amf.problem.scaled import ScaledProblem
 
 
-def can_show_noise(problem: ScaledProblem) -> bool:
+def can_show_noise(problem: Problem) -> bool:
     """Where no two designs can be close, noise cannot be told from the function's own shape."""
     grids = problem.grids.values()
     return len(grids) < len(problem.start) or any(len(grid) > tuning.FINE_GRID for grid in grids)
