@@ -45,12 +45,10 @@ class Tally:
         solvers = np.array([run["solver"] for run in history.runs])
         self._is_high = solvers == history.truth
         self._is_difference = np.zeros(len(points), dtype=bool)
-        for name in set(solvers):
+        # auto takes no differences of the truth, though some of its steps look like them.
+        spared = {history.truth} if history.campaign["strategy"] == "auto" else set()
+        for name in set(solvers) - spared:
             self._is_difference[solvers == name] = _differences(points[solvers == name] / ranges)
-        if (
-            history.campaign["strategy"] == "auto"
-        ):  # its short steps along an axis are no differences
-            self._is_difference[self._is_high] = False
         self._answers = np.flatnonzero(["values" in run for run in history.runs])
         self._best = history.best_so_far()
 

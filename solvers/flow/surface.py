@@ -9,6 +9,11 @@ from amf.arrays import Matrix
 from amf.solvers.flow.mesh import Indices, scatter
 
 
+def ring_sides(tables: Sequence[Indices]) -> Indices:
+    """Pair each entry of every row with the one before it, row by row."""
+    return np.vstack([np.c_[t.ravel(), np.roll(t, 1, axis=1).ravel()] for t in tables])
+
+
 class Surface:
     """`faces` holds a table for each number of corners. They turn anticlockwise about the normal.
 
@@ -22,8 +27,7 @@ class Surface:
     @cached_property
     def sides(self) -> Indices:
         """Each pair of neighbours once."""
-        pairs = np.vstack([np.c_[f.ravel(), np.roll(f, 1, axis=1).ravel()] for f in self.faces])
-        return np.unique(np.sort(pairs, axis=1), axis=0)
+        return np.unique(np.sort(ring_sides(self.faces), axis=1), axis=0)
 
     def triangles(self) -> Indices:
         return np.vstack([f[:, [0, k - 1, k]] for f in self.faces for k in range(2, f.shape[1])])

@@ -18,7 +18,7 @@ from amf.arrays import Mask, Matrix, Vector
 from amf.errors import InputError, RunError, blame
 from amf.solvers.flow.mesh import Boundary, Indices, scatter
 from amf.solvers.flow.polyhedra import VolumeMesh, right_handed
-from amf.solvers.flow.surface import Surface
+from amf.solvers.flow.surface import Surface, ring_sides
 from amf.solvers.wing.grids import FAR_FIELD, PATCH_KINDS, SKIN, SYMMETRY, Grid
 from amf.solvers.wing.reading import near, read_cells
 
@@ -60,8 +60,7 @@ def _links(pairs: Indices, count: int, weights: Any = 1.0) -> sparse.csr_array:
 
 
 def _ring_links(tables: list[Indices], count: int) -> sparse.csr_array:
-    pairs = [np.c_[table.ravel(), np.roll(table, 1, axis=1).ravel()] for table in tables]
-    return _links(np.vstack(pairs), count)
+    return _links(ring_sides(tables), count)
 
 
 def _renumbered(points: Matrix, cells: list[Indices]) -> tuple[Matrix, list[Indices]]:
@@ -122,7 +121,7 @@ def _layout(boundary: Surface, points: Matrix, up: str | None) -> tuple[Matrix, 
 def _check_no_cavity(boundary: Surface, points: Matrix) -> None:
     """The hole that a lost cell leaves would be taken for a part of the wing."""
     faces, count = boundary.faces, sum(map(len, boundary.faces))
-    ends = np.sort(np.vstack([np.c_[f.ravel(), np.roll(f, 1, axis=1).ravel()] for f in faces]))
+    ends = np.sort(ring_sides(faces))
     owners = np.repeat(np.arange(count), np.concatenate([[f.shape[1]] * len(f) for f in faces]))
     _, sides, uses = np.unique(ends @ [len(points), 1], return_inverse=True, return_counts=True)
     # A hole that touches the wing does so at a point, or along a side of four faces.
