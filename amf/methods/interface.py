@@ -47,6 +47,7 @@ class Problem(Protocol):
     lower: Vector  # 0, or -inf
     upper: Vector  # 1, or +inf
     scale: Vector  # the user's units per scaled unit, for each variable
+    keeps_sign: Mask  # the variables whose bounds exclude the user's zero
     is_equality: Mask  # one per constraint
     output_slices: Mapping[str, slice]  # where each named output lies in Sample.outputs
     variable_slices: Mapping[str, slice]  # where each variable's free entries lie in x
@@ -65,6 +66,9 @@ class Problem(Protocol):
 
     def snapped(self, x: Vector) -> Vector:
         """Move each discrete entry to its nearest level."""
+
+    def sizes(self, x: Vector) -> Vector:
+        """Return each entry's distance from the user's zero, scaled; inf on a log scale."""
 
     def known(self, x: Vector) -> Vector:
         """Return the values of the known constraints."""
@@ -172,6 +176,7 @@ class Iteration:
     accepted: bool = True
     note: str = ""  # a word for an unusual iteration, such as "geometry"
     promised: float | None = None  # the gain that the model still promises
+    gap: float | None = None  # an upper estimate of what is left to gain near the best run
 
 
 @dataclass(frozen=True)
@@ -180,6 +185,7 @@ class Stop:
 
     status: Status
     message: str  # one sentence, with advice where it helps
+    gap: float | None = None  # as in `Iteration`; if None, the last iteration's stands
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,7 @@ class ScaledProblem:
         self.space, self.objectives, self.constraints = space, objectives, constraints
         self.start, self.scale = space.start, space.scale
         self.lower, self.upper = space.lower, space.upper
+        self.keeps_sign = space.keeps_sign
         self.grids: Mapping[int, Vector] = space.grids
         self.output_lengths = output_lengths
         self.output_slices: Mapping[str, slice] = end_to_end(output_lengths)
@@ -141,6 +142,9 @@ class ScaledProblem:
 
     def snapped(self, x: Vector) -> Vector:
         return self.space.snapped(x)
+
+    def sizes(self, x: Vector) -> Vector:
+        return self.space.sizes(x)
 
     def known(self, x: Vector) -> Vector:
         """Return the constraints that `is_known` marks, which need no run."""

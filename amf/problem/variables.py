@@ -107,6 +107,7 @@ class DesignSpace:
         self.lower: Vector = np.where(has_lower, 0.0, -np.inf)
         self.upper: Vector = np.where(has_upper, 1.0, np.inf)
         self._origin = np.where(has_lower, lowest, np.where(has_upper, highest - self.scale, 0.0))
+        self.keeps_sign: Mask = (self._lowest > 0) | (self._highest < 0)
         self.start: Vector = self.scaled(self.start_design)
         self.grids: dict[int, Vector] = {
             i: ((np.log(levels) if is_log[i] else levels) - lowest[i]) / self.scale[i]
@@ -155,6 +156,12 @@ class DesignSpace:
         for i, grid in self.grids.items():
             snapped[i] = grid[nearest(grid, x[i])]
         return snapped
+
+    def sizes(self, x: Vector) -> Vector:
+        """Return each entry's distance from the user's zero, scaled; inf on a log scale."""
+        sizes = np.abs(self._start / self.scale + (x - self.start))
+        sizes[self._logs] = np.inf
+        return np.asarray(sizes)
 
     def by_x(self, by_design: Matrix, design: Vector) -> Matrix:
         """The chain rule: turn derivatives by every entry of a design into derivatives by `x`."""
