@@ -1,6 +1,6 @@
 """The one trust-region loop. Strategies differ in the parts that they hand to it.
 
-The region is a box in the coordinates of its metric, and `radius` is its half-width.
+The region is a box, and `radius` is its half-width.
 """
 
 from abc import ABC, abstractmethod

@@ -5,171 +5,112 @@ and so little say, which lets runs at very different distances share one fit.
 
 With u an offset from the centre, w a weight for each variable, and z the offset in the metric:
 
-- mixed terms (sum w u u')^p, and pure ones sum (w u u')^p, which see the variables' own axes;
-- terms (z . z')^p, and a rough remainder after Matérn, which see a valley in any direction;
-- noise, constant and relative.
+- mixed terms (sum w u u')^p, and pure ones sum (w u u')^p, which see the variables' own axes.
+  They make up for scarce values, and are left out where there are gradients;
+- terms (z . z')^p, a bowl |z|^2 |z'|^2 and a rough remainder after Matérn, which see a valley in
+  any direction;
+- noise in the values, constant and relative, and errors in the gradients, relative and constant.
 
 The likelihood sets the variances, so the metric counts only as far as the runs bear it out.
 """
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from amf.arrays import Matrix, Vector
-from amf.models.metric import Metric
+from amf.models.sites import POLYNOMIAL_DEGREES, Sites
 
 MIXED_DEGREES = np.array([1, 2, 3, 4, 5, 6])
 PURE_DEGREES = np.array([2, 3, 4])
-METRIC_DEGREES = np.array([1, 2, 3, 4])
 # Where each part's variance lies among the hyperparameters. The weights follow them.
-MIXED, PURE, METRIC = slice(0, 6), slice(6, 9), slice(9, 13)
-ROUGH, NOISE, RELATIVE_NOISE = 13, 14, 15
-PARTS = 16
-DEGREES = np.r_[MIXED_DEGREES, PURE_DEGREES, METRIC_DEGREES, 1.5, 0, 0]
-
-
-class Sites:
-    """Where the runs lie about the centre, which is the first of `points`. Outputs share it."""
-
-    def __init__(self, points: Matrix, metric: Metric) -> None:
-        self.centre, self.metric = points[0], metric
-        offsets = points[1:] - self.centre
-        self.length = float(np.median(np.linalg.norm(offsets, axis=1)))
-        self.metric_length = float(np.median(np.linalg.norm(metric.to_z(offsets), axis=1)))
-        self.u, self.z = self.coordinates(points[1:])
-        self.powers = self.u ** PURE_DEGREES[:, None, None]
-        self.distances = np.linalg.norm(self.z, axis=1)
-        self.reach = 2 * self.distances.max()
-        self.unweighted = self.unweighted_parts(self.z)
-
-    def coordinates(self, points: Matrix) -> tuple[Matrix, Matrix]:
-        """Return u and z, each in units of the runs' median distance."""
-        offsets = points - self.centre
-        return offsets / self.length, self.metric.to_z(offsets) / self.metric_length
-
-    def roughness(self, distances: Vector) -> Vector:
-        """Return one minus Matérn's 3/2 correlation, scaled to a cubic term of unit size."""
-        t = distances / self.reach
-        return np.asarray(self.reach**3 * (-np.expm1(-t) - t * np.exp(-t)))
-
-    def unweighted_parts(self, z: Matrix) -> np.ndarray:
-        """Return the parts that are in the metric, between the offsets `z` and the runs."""
-        inner = z @ self.z.T
-        distances = np.linalg.norm(z, axis=1)
-        rough = self.roughness(distances)[:, None] + self.roughness(self.distances)
-        terms = np.cumprod(np.broadcast_to(inner, (len(METRIC_DEGREES), *inner.shape)), axis=0)
-        return np.concatenate([terms, [rough - self.roughness(cdist(z, self.z))]])
+MIXED, PURE, POLYNOMIAL = slice(0, 6), slice(6, 9), slice(9, 13)
+BOWL, ROUGH, NOISE, RELATIVE_NOISE, SLOPE_ERROR, SLOPE_BIAS, PARTS = range(13, 20)
+IN_METRIC = slice(POLYNOMIAL.start, NOISE)
+DEGREES = np.r_[MIXED_DEGREES, PURE_DEGREES, POLYNOMIAL_DEGREES, 2, 1.5, 0, 0, 0, 1]
 
 
 class Covariance:
-    """Of f(x) - f(centre) at the sites. `sizes` are the values there, the centre's first."""
+    """Of the sites' rows and, if there are gradients, of their components across the span.
 
-    def __init__(self, sites: Sites, sizes: Vector) -> None:
-        self._sites, count = sites, len(sites.u)
+    `sizes` are those of the values, the centre's first, and `steepness` those of the gradients.
+    """
+
+    def __init__(self, sites: Sites, sizes: Vector, steepness: Vector) -> None:
+        self._sites, count, rows = sites, len(sites.z), sites.row_count
+        self._sees_axes = not len(sites.sloped)
+        self._powers = _pure_powers(sites.u) if self._sees_axes else sites.u
+        self._smooth = sites.among_rows.reshape(IN_METRIC.stop - IN_METRIC.start, -1)
         noises = [np.eye(count) + 1.0, np.diag(sizes[1:] ** 2) + sizes[0] ** 2]
-        self._unweighted = np.concatenate([sites.unweighted, noises]).reshape(-1, count**2)
-        self._powers = np.hstack(list(sites.powers))
+        self._noises = np.reshape(noises, (2, -1))
+        # An adjoint's error is partly the same from run to run.
+        alike = np.ones((len(steepness), len(steepness)))
+        errors = [np.outer(steepness, steepness) * (alike + np.eye(len(alike))) / 2, alike]
+        self._errors = np.array(errors)
+        self._across = sites.across_span(sites.sloped_z)
+        self._slope_shape = (len(alike), len(sites.span)) * 2
+        self._values, self._slopes = np.s_[:count, :count], np.s_[count:rows, count:rows]
 
-    def matrix(self, variances: Vector, weights: Vector) -> Matrix:
-        total = self._weighted(self._sites.u, self._powers, variances, weights)
-        total += (variances[METRIC.start :] @ self._unweighted).reshape(total.shape)
-        return total
+    def matrices(self, variances: Vector, weights: Vector) -> list[Matrix]:
+        sites, count = self._sites, len(self._sites.z)
+        among = (variances[IN_METRIC] @ self._smooth).reshape(sites.row_count, sites.row_count)
+        among[self._values] += (variances[NOISE:SLOPE_ERROR] @ self._noises).reshape(count, count)
+        if self._sees_axes:
+            return [among + self._on_axes(sites.u, self._powers, variances, weights)]
+        errors = np.tensordot(variances[SLOPE_ERROR:], self._errors, 1)
+        among[self._slopes] += np.kron(errors, np.eye(len(sites.span)))
+        return [among, np.tensordot(variances[IN_METRIC], self._across, 1) + errors]
 
-    def sensitivities(self, against: Matrix, variances: Vector, weights: Vector) -> Vector:
-        """Differentiate sum(against * matrix) by the logarithms of the variances and weights."""
+    def sensitivities(self, against: list[Matrix], variances: Vector, weights: Vector) -> Vector:
+        """Differentiate sum(against * matrices) by the logarithms of the variances and weights."""
+        among, by_variance, by_weight = against[0], np.zeros(PARTS), 0.0 * weights
+        by_variance[IN_METRIC] = self._smooth @ among.ravel()
+        by_variance[NOISE:SLOPE_ERROR] = self._noises @ among[self._values].ravel()
+        if not self._sees_axes:
+            by_run = np.einsum("iaja->ij", among[self._slopes].reshape(self._slope_shape))
+            by_variance[IN_METRIC] += np.tensordot(self._across, against[1])
+            by_variance[SLOPE_ERROR:] = np.tensordot(self._errors, by_run + against[1])
+            return np.concatenate([variances * by_variance, by_weight])
         u = self._sites.u
-        inner = (u * weights) @ u.T
-        by_variance, term, slope = np.empty(PARTS), against, 0.0 * against
+        inner, term, slope = (u * weights) @ u.T, among, 0.0 * among
         for k, degree in enumerate(MIXED_DEGREES.tolist()):
             slope += degree * variances[k] * term
             term = term * inner
             by_variance[k] = term.sum()
-        pure = ((against @ self._powers) * self._powers).sum(axis=0).reshape(len(PURE_DEGREES), -1)
+        pure = ((among @ self._powers) * self._powers).sum(axis=0).reshape(len(PURE_DEGREES), -1)
         pure *= weights ** PURE_DEGREES[:, None]
         by_variance[PURE] = pure.sum(axis=1)
-        by_variance[METRIC.start :] = self._unweighted @ against.ravel()
         by_weight = weights * ((slope @ u) * u).sum(axis=0) + PURE_DEGREES * variances[PURE] @ pure
         return np.concatenate([variances * by_variance, by_weight])
 
-    def _weighted(self, u: Matrix, powers: Matrix, variances: Vector, weights: Vector) -> Matrix:
+    def _on_axes(self, u: Matrix, powers: Matrix, variances: Vector, weights: Vector) -> Matrix:
         pure = (variances[PURE, None] * weights ** PURE_DEGREES[:, None]).ravel()
         mixed = series(variances[MIXED], (u * weights) @ self._sites.u.T)
         return np.asarray(mixed + (powers * pure) @ self._powers.T)
 
-    def across(self, points: Matrix, variances: Vector, weights: Vector) -> Matrix:
-        """Return the covariance of the noiseless function at `points` with the runs."""
-        u, z = self._sites.coordinates(points)
-        powers = np.hstack([u**degree for degree in PURE_DEGREES])
-        unweighted = np.tensordot(
-            variances[METRIC.start : NOISE], self._sites.unweighted_parts(z), 1
-        )
-        return np.asarray(self._weighted(u, powers, variances, weights) + unweighted)
-
-    def own(self, points: Matrix, variances: Vector, weights: Vector) -> Vector:
-        """Return the noiseless function's prior variance at `points`."""
-        u, z = self._sites.coordinates(points)
-        squares, distances = u**2 * weights, np.linalg.norm(z, axis=1)
-        return np.asarray(
-            series(variances[MIXED], squares.sum(axis=1))
-            + variances[PURE] @ (squares ** PURE_DEGREES[:, None, None]).sum(axis=2)
-            + series(variances[METRIC], distances**2)
-            + 2 * variances[ROUGH] * self._sites.roughness(distances)
-        )
+    def at(self, places: "Places", variances: Vector, weights: Vector) -> tuple[Vector, Matrix]:
+        """Return the noiseless function's prior variance there, and covariance with the rows."""
+        own = variances[IN_METRIC] @ places.own
+        with_rows = np.tensordot(variances[IN_METRIC], places.with_rows, 1)
+        if self._sees_axes:
+            squares = places.u**2 * weights
+            own += series(variances[MIXED], squares.sum(axis=1))
+            own += variances[PURE] @ (squares ** PURE_DEGREES[:, None, None]).sum(axis=2)
+            with_rows += self._on_axes(places.u, _pure_powers(places.u), variances, weights)
+        return own, with_rows
 
 
-class PosteriorMean:
-    """`across(x) @ coefficients` and its Jacobian, for all the outputs' entries at once.
+class Places:
+    """Designs at which to predict, with what all the outputs' covariances share there."""
 
-    Subproblems spend their time here. `variances` and `weights` have a row per output;
-    `coefficients` has one per entry, and `owners` names each entry's output.
-    """
-
-    def __init__(
-        self,
-        sites: Sites,
-        variances: Matrix,
-        weights: Matrix,
-        coefficients: Matrix,
-        owners: np.ndarray,
-    ) -> None:
-        self._sites, self._weights, self._owners = sites, weights, owners
-        self._coefficients = coefficients
-        self._mixed, self._metric = variances[:, None, MIXED], variances[:, None, METRIC]
-        self._rough = variances[owners, ROUGH, None] * coefficients
-        self._constant = self._rough @ sites.roughness(sites.distances)
-        scales = variances[:, PURE, None] * weights[:, None] ** PURE_DEGREES[:, None]
-        self._pure = scales[owners] * np.einsum("ek,pki->epi", coefficients, sites.powers)
-        self._with_centre = np.vstack([sites.z, np.zeros_like(sites.centre)])
-        self._rough_with_centre = np.column_stack([-self._rough, self._rough.sum(axis=1)])
-
-    def __call__(self, x: Vector) -> tuple[Vector, Matrix]:
-        sites, owners, coefficients = self._sites, self._owners, self._coefficients
-        u, z = sites.coordinates(x)
-        mixed, by_mixed = _terms(self._mixed, (self._weights * u) @ sites.u.T)
-        metric, by_metric = _terms(self._metric, sites.z @ z)
-        apart = z - self._with_centre
-        t = np.sqrt((apart * apart).sum(axis=1)) / sites.reach
-        decay = np.exp(-t)
-        lesser_powers = u ** (PURE_DEGREES[:, None] - 1)
-        pure = self._pure * lesser_powers
-
-        value = ((mixed + metric)[owners] * coefficients).sum(axis=1) + pure.sum(axis=1) @ u
-        value += self._rough_with_centre @ (sites.reach**3 * (-np.expm1(-t) - t * decay))
-        by_u = (by_mixed[owners] * coefficients) @ sites.u * self._weights[owners]
-        by_u += PURE_DEGREES @ pure
-        by_z = (by_metric[owners] * coefficients) @ sites.z
-        by_z += (self._rough_with_centre * (sites.reach * decay)) @ apart
-        jacobian = by_u / sites.length + sites.metric.to_z(by_z) / sites.metric_length
-        return value + self._constant, jacobian
+    def __init__(self, sites: Sites, points: Matrix) -> None:
+        self.u, z = sites.coordinates(points)
+        self.own, self.with_rows = sites.own(z), sites.with_rows(z)
+        self.off_span = z - z @ sites.span.T @ sites.span
+        self.across_span = sites.across_span(z)
 
 
-def _terms(variances: np.ndarray, t: Matrix) -> tuple[Matrix, Matrix]:
-    """Return sum variances[p] t^(p + 1) and its derivative, with a row for each output."""
-    degrees = np.arange(1, 1 + variances.shape[-1])
-    powers = np.empty((*t.shape[:-1], len(degrees), t.shape[-1]))
-    powers[..., 0, :], powers[..., 1:, :] = 1.0, t[..., None, :]
-    np.multiply.accumulate(powers, axis=-2, out=powers)
-    return (variances @ powers)[:, 0] * t, ((degrees * variances) @ powers)[:, 0]
+def _pure_powers(u: Matrix) -> Matrix:
+    square = u * u
+    return np.hstack([square, square * u, square * square])
 
 
 def series(coefficients: Vector, t: Matrix) -> Matrix:

@@ -5,11 +5,22 @@ from functools import cache
 import numpy as np
 
 from amf.arrays import Matrix, Vector
-from amf.models.covariance import DEGREES, METRIC, MIXED, NOISE, PARTS, PURE, ROUGH, Sites
+from amf.models.covariance import (
+    BOWL,
+    DEGREES,
+    IN_METRIC,
+    MIXED,
+    NOISE,
+    PARTS,
+    POLYNOMIAL,
+    PURE,
+    ROUGH,
+)
+from amf.models.sites import Sites
 
 WEIGHT_SPREAD = 0.7  # of the logarithm of each variable's weight
 REACH = 0.2  # each degree is as large as the one before at this distance along every axis
-SILENT = -60.0  # the logarithm of a noise variance that is switched off
+SILENT = -60.0  # the logarithm of a variance that is switched off
 ROUGH_MEAN = -3.0  # the logarithm of the rough part's variance, at that distance
 
 
@@ -19,15 +30,16 @@ class Hyperprior:
     def __init__(self, sites: Sites) -> None:
         dimension, degrees = len(sites.centre), DEGREES[:NOISE]
         decay = 2 * np.log(min(sites.length / (REACH * dimension**0.5), 1.0))
-        self.mean = np.zeros(PARTS + dimension)
+        self.mean = np.zeros(PARTS + dimension * (not len(sites.sloped)))
         self.mean[:NOISE] = -1.7 + decay * (degrees - 1) - np.maximum(degrees - 2, 0)
         self.mean[PURE] += 0.7 + 0.5 * (degrees[PURE] - 1) * np.log(dimension)
         self.mean[ROUGH] = 2 * decay + ROUGH_MEAN
         self.mean[NOISE:PARTS] = SILENT
 
-    def bounds(self, is_noisy: bool) -> Matrix:
+    def bounds(self) -> Matrix:
+        """With no noise."""
         bounds = np.column_stack([self.mean - 50, self.mean + 40])
-        bounds[NOISE:PARTS] = (-40, 5) if is_noisy else SILENT
+        bounds[NOISE:PARTS] = SILENT
         bounds[PARTS:] = (-8, 8)
         return bounds
 
@@ -49,7 +61,8 @@ def _precision() -> Matrix:
     steps = np.r_[DEGREES[:ROUGH], 3.0] - 1
     spread = 2.5**2 + 1.5**2 * (np.outer(steps, steps) + np.minimum.outer(steps, steps))
     strays = np.empty(NOISE)
-    strays[MIXED], strays[PURE], strays[METRIC], strays[ROUGH] = 1.5, 3.0, 1.5, 5.0
-    in_metric = np.arange(NOISE) >= METRIC.start
+    strays[MIXED], strays[POLYNOMIAL], strays[PURE], strays[BOWL] = 1.5, 1.5, 3.0, 3.0
+    strays[ROUGH] = 5.0
+    in_metric = np.arange(NOISE) >= IN_METRIC.start
     spread += np.diag(strays**2) + 2.5**2 * np.equal.outer(in_metric, in_metric)
     return np.asarray(np.linalg.inv(spread))

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Matrix
 
 MOST_STRETCH = 300.0  # the longest axis over the shortest
 
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """An offset d has the coordinates z = root @ d, where the root is symmetric.
+    """An offset u has the coordinates z = root @ u, where the root is symmetric.
 
     None stands for the identity, which then costs nothing among thousands of variables.
     """
@@ -20,34 +20,11 @@ class Metric:
     root: Matrix | None = None
     inverse: Matrix | None = None
 
-    @property
-    def is_oblique(self) -> bool:
-        """Whether a box in z is other than a box in the variables."""
-        return self.root is not None and bool(np.count_nonzero(self.root) > len(self.root))
-
     def to_z(self, offsets: Matrix) -> Matrix:
         return offsets if self.root is None else offsets @ self.root
 
     def from_z(self, z: Matrix) -> Matrix:
         return z if self.inverse is None else z @ self.inverse
-
-    def length(self, offsets: Matrix) -> Vector:
-        """Return the half-width of the smallest trust region that holds each offset."""
-        return np.asarray(np.abs(self.to_z(offsets)).max(axis=-1))
-
-    def axes(self, dimension: int) -> Matrix:
-        """Return, as rows, the offsets whose coordinates are the unit vectors."""
-        return np.eye(dimension) if self.inverse is None else self.inverse
-
-    @property
-    def extents(self) -> Vector | float:
-        """How far a trust region of radius 1 reaches along each variable."""
-        return 1.0 if self.inverse is None else np.abs(self.inverse).sum(axis=0)
-
-
-def from_widths(widths: Vector) -> Metric:
-    """Return the metric whose region of radius 1 has these half-widths."""
-    return Metric(np.diag(1 / widths), np.diag(widths))
 
 
 def from_form(form: Matrix, power: float = 0.5) -> Metric:
@@ -56,6 +33,19 @@ def from_form(form: Matrix, power: float = 0.5) -> Metric:
     scales = np.maximum(np.maximum(values / values.max(), 0) ** power, 1 / MOST_STRETCH)
     scales /= np.exp(np.log(scales).mean())
     return Metric((directions * scales) @ directions.T, (directions / scales) @ directions.T)
+
+
+def from_gradients(changes: Matrix, softest: float) -> Metric:
+    """Return the metric C^(1/4), where C is the covariance of these changes of a gradient.
+
+    C is that of an active subspace (Constantine, 2015). On a quadratic it is the square of the
+    Hessian, so the level sets are round in this metric. Directions that too few changes leave
+    unseen are taken to be as soft as the softest seen.
+    """
+    variances, directions = np.linalg.eigh(changes.T @ changes / np.vdot(changes, changes))
+    floor = variances[variances > 1e-14].min()
+    variances = np.maximum(variances, floor) + softest**4 * variances.max()
+    return from_form((directions * variances) @ directions.T, 1 / 4)
 
 
 def blended(first: Metric, second: Metric, share: float) -> Metric:

@@ -11,9 +11,10 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from amf.arrays import Matrix, Vector
-from amf.models.covariance import METRIC, METRIC_DEGREES, ROUGH, Sites, series
+from amf.models.covariance import BOWL, POLYNOMIAL, ROUGH, series
 from amf.models.gaussian_process import GaussianProcess
 from amf.models.metric import Metric, from_form
+from amf.models.sites import POLYNOMIAL_DEGREES, Sites
 
 STRETCH_SPREAD = 0.28
 ITERATIONS = 6
@@ -22,7 +23,7 @@ ITERATIONS = 6
 def learned_metric(
     sites: Sites, processes: Sequence[GaussianProcess], shares: Vector, prior: Metric
 ) -> Metric:
-    """`shares` says how much each process counts."""
+    """The sites have values alone. `shares` says how much each process counts."""
     dimension = len(sites.centre)
     root = sites.metric.to_z(np.eye(dimension))
     evidence = MetricEvidence(sites, processes, shares, prior.from_z(root).T)
@@ -40,7 +41,7 @@ class MetricEvidence:
     ) -> None:
         self._sites, self._from_prior = sites, from_prior
         self._parts = [
-            (share, process, process.matrix - self._curved(process, sites.z)[0])
+            (share * process.share, process, process.matrices[0] - self._curved(process, sites.z)[0])
             for share, process in zip(shares, processes, strict=True)
             if share > 0.02
         ]
@@ -60,23 +61,23 @@ class MetricEvidence:
         z = self._sites.z @ turn
         for share, process, others in self._parts:
             curved, by_inner, by_gap, by_length = self._curved(process, z)
-            regression = process.regress(others + curved)
-            against = regression.by_matrix()
+            regression = process.regress([others + curved])
+            (against,) = regression.by_matrices()
             pull = against * by_gap
             by_z = (against * by_inner + pull) @ z
-            by_z += (against.sum(axis=1) * by_length - pull.sum(axis=1))[:, None] * z
+            by_z += ((against * by_length).sum(axis=1) - pull.sum(axis=1))[:, None] * z
             cost += share * regression.cost
             slope += 2 * share * self._sites.z.T @ by_z
         return cost, STRETCH_SPREAD * slope.ravel()
 
-    def _curved(self, process: GaussianProcess, z: Matrix) -> tuple[Matrix, Matrix, Matrix, Vector]:
+    def _curved(self, process: GaussianProcess, z: Matrix) -> tuple[Matrix, Matrix, Matrix, Matrix]:
         """Return the curved parts, and their slopes in z . z', |z - z'|^2 / 2 and |z|^2 / 2."""
         sites, rough = self._sites, process.variances[ROUGH]
         inner, gaps, lengths = z @ z.T, cdist(z, z), np.linalg.norm(z, axis=1)
-        variances, own = process.variances[METRIC][1:], sites.roughness(lengths)
-        curved = inner * series(variances, inner)
+        variances, own = process.variances[POLYNOMIAL][1:], sites.roughness(lengths)
+        bowl = process.variances[BOWL] * lengths**2
+        curved = inner * series(variances, inner) + np.outer(lengths**2, bowl)
         curved += rough * (own[:, None] + own - sites.roughness(gaps))
-        by_gap, by_length = (
-            rough * sites.reach * np.exp(-r / sites.reach) for r in (gaps, lengths)
-        )
-        return curved, series(METRIC_DEGREES[1:] * variances, inner), by_gap, by_length
+        by_gap = rough * sites.stiffness(gaps)
+        by_length = rough * sites.stiffness(lengths)[:, None] + 2 * bowl
+        return curved, series(POLYNOMIAL_DEGREES[1:] * variances, inner), by_gap, by_length

@@ -1,13 +1,15 @@
-"""The default strategy: multifidelity kriging of the discrepancy, in a learned metric."""
+"""The default strategy: multifidelity kriging in a trust region, which ends on its own error bars."""
 
-from amf.methods.auto.asynchronous import AsynchronousTrustRegion
-from amf.methods.auto.opening import first_region
-from amf.methods.auto.outer import OuterSearch
+from amf.methods.auto import loop, opening
+from amf.methods.auto.runs import Runs
+from amf.methods.auto.state import Setting
+from amf.methods.auto.tuning import Tuning
+from amf.methods.auto.workers import Asynchronous, Batches
 from amf.methods.interface import Stop, Task
 from amf.methods.settings import MethodSettings
-from amf.methods.trust_region import TrustRegion
 
 HOLDS_KNOWN_CONSTRAINTS = True
+TUNING = Tuning(extra={"slight": 0.0, "open": 0.5})
 
 
 def optimize(task: Task, settings: MethodSettings) -> Stop:
@@ -15,9 +17,13 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
 
 
 def search(task: Task, settings: MethodSettings, *, runs: int | None = None) -> Stop:
-    """Search from `task.origin`. With `runs`, stop after so many, and certify nothing."""
-    outer = OuterSearch(task, settings, runs)
-    loop = TrustRegion(outer, task.standings, task.report, outer, outer.solve, outer.merit, outer)
-    if task.is_asynchronous and runs is None and task.truth.batch_size > 1:
-        loop = AsynchronousTrustRegion(task, outer)
-    return loop.run(first_region(outer, task, settings.radius))
+    """Search from `task.origin`. With `runs`, stop after so many, and take the model's word."""
+    *cheap, truth = (Runs(task.problem, solver) for solver in task.solvers)
+    truth.file(task.origin.x, task.origin)
+    setting = Setting(
+        task.problem, truth, cheap, task.standings, TUNING, task.least_gain, settings.final_radius, runs
+    )
+    is_asynchronous = task.is_asynchronous and runs is None and task.truth.batch_size > 1
+    workers = Asynchronous(truth) if is_asynchronous else Batches(truth)
+    state = opening.first_state(setting, task.origin, settings.radius)
+    return loop.run(setting, state, workers, task.report)

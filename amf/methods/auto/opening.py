@@ -1,48 +1,129 @@
-"""Where a search begins, given the runs that it inherits."""
+"""The first runs: one along each axis, whose length grows or shrinks until it shows something."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from amf.methods.auto import tuning
-from amf.methods.auto.admissible import is_admissible, nearest_admissible
-from amf.methods.auto.outer import OuterSearch
-from amf.methods.interface import Sample, Task
-from amf.methods.trust_region import Region
-from amf.models.metric import Metric
+from amf.arrays import Matrix, Vector
+from amf.methods.auto.runs import Runs
+from amf.methods.auto.state import Learned, Setting, State
+from amf.methods.auto.step.merit import Penalty
+from amf.methods.auto.surrogate import budget
+from amf.methods.auto.surrogate.guide import Guide
+from amf.methods.interface import Sample
+from amf.methods.scale import least_lengths, lengths_at
+from amf.methods.subproblem.admissible import nearest_admissible, reaching_neighbours
+
+MOST_RESCALINGS = 10
 
 
-def first_region(search: OuterSearch, task: Task, radius: float | None) -> Region:
-    centre, level = _admitted(search, task.origin), search.level
-    default = radius or (tuning.GUIDED_RADIUS if level.guide else tuning.FIRST_RADIUS)
-    if len(level.samples) <= len(centre.x) + 1:
-        return Region(centre, default)
-    if len(task.standings.samples) == 1:  # there is no other run to begin at
-        return Region(centre, radius or _supported(search, centre, default))
-    # The best feasible run may lie far from a better one that a tighter constraint just excludes.
-    for _ in range(tuning.OPENING_FITS):
-        search.fit(region := Region(centre, radius or _supported(search, centre, default)))
-        search.solve(search.shaped(region))
-        best = min(task.standings.samples, key=lambda sample: search.merit(sample.values))
-        is_clear = search.merit(best.values) < search.merit(centre.values) - search.thresholds.hope
-        if not (
-            is_clear
-            and task.origin is task.standings.best()
-            and is_admissible(task.problem, best.x)
-        ):
-            break
-        centre = best
-    return replace(region, centre=centre)
+def first_state(setting: Setting, origin: Sample, radius: float | None) -> State:
+    """`radius` is the user's, as a share of each range."""
+    problem, tuning, count = setting.problem, setting.tuning, len(setting.problem.is_equality)
+    limits = np.array([least_lengths(problem), problem.upper - problem.lower])
+    lengths, size = lengths_at(problem, origin.x, limits[0]), len(origin.x)
+    guides = [
+        Guide(runs, np.zeros(size))
+        for runs in setting.cheap
+        if not budget.takes_differences(setting, runs) or size <= 2 * budget.allowance(setting, runs)
+    ]
+    first = tuning.guided_radius if guides else tuning.first_radius
+    if len(setting.truth.samples) > size + 1:  # begin at the scale of the inherited runs
+        distances = np.sort(np.abs((setting.truth.points - origin.x) / lengths).max(axis=1))
+        first = float(np.clip(distances[: 2 * size + 1][-1], first / 10, first))
+    by_outputs = abs(np.nan_to_num(problem.partials(origin.x, origin.outputs)[1]))
+    importance = np.r_[1.0, np.zeros(count)] @ by_outputs
+    return State(
+        origin,
+        radius / float(lengths.max()) if radius else first,
+        limits,
+        lengths,
+        Penalty(problem.is_equality, np.zeros(count), np.zeros(count)),
+        importance if importance.any() else np.ones(1 + count) @ by_outputs,
+        Learned(guides[-1] if guides else None, tuple(guides[:-1])),
+    )
 
 
-def _admitted(search: OuterSearch, origin: Sample) -> Sample:
-    """The start alone may break a constraint on the variables; the next run must not."""
-    if is_admissible(search.problem, origin.x):
-        return origin
-    return search.evaluate([nearest_admissible(search.problem, Metric(), origin.x)])[0] or origin
+def opened(runs: Runs, setting: Setting, state: State) -> tuple[State, list[Vector]]:
+    """Return the state with the lengths that these runs bear out, and the runs still lacking."""
+    origin, size = runs.answer(state.centre.x), len(state.lengths)
+    if origin is None or not len(origin.outputs) or size > 1000:
+        return state, []
+    axes = _Axes(runs, setting, state, origin)
+    factors = np.ones(size)
+    for i in range(size):
+        factors[i] = axes.factor(i)
+    if axes.lacking or np.all(factors == 1):
+        return state, axes.lacking
+    (least, most), lengths = state.length_limits, state.lengths * factors
+    limits = [np.where(factors != 1, lengths, least), np.where(factors < 1, lengths, most)]
+    return replace(state, length_limits=np.array(limits), lengths=np.minimum(lengths, most)), []
 
 
-def _supported(search: OuterSearch, centre: Sample, largest: float) -> float:
-    """Return the radius that holds 2n runs, within limits."""
-    distances = np.sort(search.level.metric.length(search.level.points - centre.x))
-    return float(np.clip(distances[: 2 * len(centre.x) + 1][-1], tuning.RESTART_RADIUS, largest))
+class _Axes:
+    def __init__(self, runs: Runs, setting: Setting, state: State, origin: Sample) -> None:
+        self._runs, self._tuning, self._state, self._origin = runs, setting.tuning, state, origin
+        self.lacking: list[Vector] = []
+        share = setting.tuning.probe_share if runs is not setting.truth else setting.tuning.extra["open"]
+        self._steps = reaching_neighbours(runs.problem, origin.x, share * state.radius * state.lengths)
+        self._is_inherited = len(runs.samples) - runs.made > len(origin.x)
+        self._places = list(runs.problem.output_slices.values())
+        self._sizes = np.array([np.linalg.norm(origin.outputs[place]) for place in self._places])
+
+    def factor(self, i: int) -> float:
+        """Return by how much this variable's length should change."""
+        tuning, jacobian = self._tuning, self._origin.output_jacobian
+        problem = self._runs.problem
+        if self._is_inherited:
+            return 1.0
+        is_guess = self._state.lengths[i] < problem.upper[i] - problem.lower[i]
+        if jacobian is not None:
+            change = self._relative(jacobian[:, i] * self._steps[i])
+            is_sound = tuning.least_change**2 * is_guess <= change <= tuning.most_change
+            if is_sound or len(self._steps) > tuning.most_for_metric:
+                return 1.0
+        change = self._change(i, 1.0)
+        if change is None or i in problem.grids:
+            return 1.0
+        if change > tuning.most_change:
+            ratio = 1 / tuning.rescaling
+        elif change < tuning.least_change and (is_guess or not change):
+            ratio = tuning.rescaling
+        else:
+            return 1.0
+        factor = 1.0
+        for _ in range(MOST_RESCALINGS):
+            if (then := self._change(i, factor * ratio)) is None:
+                return factor if change else 1.0
+            # A step is too long if the change is out of proportion to it.
+            is_curved = change > 0 and not 1 / 3 < then / change / ratio < 3
+            if ratio > 1 and is_curved and then > tuning.least_change or ratio < 1 and not is_curved:
+                return factor
+            factor, change = factor * ratio, then
+            if change >= tuning.least_change if ratio > 1 else change <= tuning.most_change:
+                return factor
+            if self._steps[i] * factor > problem.upper[i] - problem.lower[i]:
+                break
+        return factor if change else 1.0
+
+    def _change(self, i: int, factor: float) -> float | None:
+        """Return how much a step along the axis changes the outputs; None if it is not known."""
+        runs, x = self._runs, self._origin.x
+        problem, step = runs.problem, factor * self._steps[i]
+        rooms = problem.upper[i] - x[i], x[i] - problem.lower[i]
+        sign = 1.0 if rooms[0] >= min(step, rooms[1]) else -1.0
+        for move in (sign * step, -sign * step):
+            end = x.copy()
+            end[i] += move
+            end = nearest_admissible(problem, end, self._state.lengths)
+            if runs.is_new(end):
+                self.lacking.append(end)
+                return None
+            if (run := runs.answer(end)) and run is not self._origin:
+                return self._relative(run.outputs - self._origin.outputs)
+        return None
+
+    def _relative(self, change: Vector) -> float:
+        """An output that starts at zero gives no scale."""
+        sizes = np.array([np.linalg.norm(change[place]) for place in self._places])
+        return float(np.where(self._sizes > 0, sizes / (self._sizes + 1e-300), sizes > 0).max())

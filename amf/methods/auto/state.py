@@ -1,0 +1,71 @@
+"""All that a search carries from one iteration to the next, beside its tables of runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.methods.auto.runs import Runs
+from amf.methods.auto.step.merit import Penalty
+from amf.methods.auto.surrogate.guide import Guide
+from amf.methods.auto.tuning import Tuning
+from amf.methods.interface import Problem, Sample
+from amf.methods.standings import Standings
+from amf.models.kriging import Hyperparameters
+from amf.models.metric import Metric
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a search is given. Only the tables and the standings change, and only by runs."""
+
+    problem: Problem
+    truth: Runs
+    cheap: Sequence[Runs]
+    standings: Standings
+    tuning: Tuning
+    least_gain: float | None = None
+    final_radius: float | None = None
+    most_runs: int | None = None  # with it a search explores: it takes the model's word
+
+    @property
+    def unknowns(self) -> int:
+        """About how many runs fix the slopes at a design."""
+        return 3 if self.truth.has_gradients else len(self.problem.start) + 1
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What the next fit starts from."""
+
+    guide: Guide | None
+    rivals: tuple[Guide, ...] = ()  # the other cheap solvers, each at its best shift
+    metric: Metric = field(default_factory=Metric)
+    cheap_metric: Metric = field(default_factory=Metric)
+    prior_metric: Metric = field(default_factory=Metric)
+    surveyed_at: Vector | None = None
+    # By the solver that is modelled, and the one that guides it.
+    hyperparameters: Mapping[tuple[Runs, Runs | None], Sequence[Hyperparameters]] = field(
+        default_factory=dict
+    )
+
+
+@dataclass(frozen=True)
+class State:
+    centre: Sample
+    radius: float
+    length_limits: Matrix  # the least and the most of each variable's length
+    lengths: Vector
+    penalty: Penalty
+    importance: Vector  # the Lagrangian's sensitivity to each output
+    learned: Learned
+    cheap_radius: float = np.inf
+    ratio: float = 0.5  # of the last step that was run
+    errors: tuple[float, ...] = ()  # of the latest predictions, in their own standard deviations
+    noise_line: Matrix | None = None  # the designs that measure the noise
+    restart: tuple[int, float] | None = None  # the last one's count of samples, and objective
+
+    @property
+    def came_true(self) -> bool:
+        return abs(self.ratio - 1) < 0.3

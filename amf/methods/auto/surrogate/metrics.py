@@ -1,0 +1,101 @@
+"""The directions of a valley: from gradients where there are any, and from the likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import helmert
+
+from amf.arrays import Matrix
+from amf.methods.auto.state import Learned, Setting, State
+from amf.methods.auto.surrogate import budget
+from amf.methods.auto.surrogate.guide import Guide
+from amf.methods.auto.surrogate.models import Modeller
+from amf.methods.interface import Sample
+from amf.methods.subproblem.admissible import nearest_admissible
+from amf.models.kriging import Effort, Kriging
+from amf.models.metric import Metric, blended, from_gradients
+from amf.models.metric_learning import learned_metric
+
+
+def revised(setting: Setting, state: State) -> Learned:
+    learned, tuning, guide = state.learned, setting.tuning, state.learned.guide
+    if not 1 < len(state.lengths) <= tuning.most_for_metric:
+        return learned
+    if setting.truth.has_gradients:
+        tables = [setting.truth, *([guide.runs] if guide else [])]
+        seen = [list(map(runs.best_known, runs.samples[-tuning.most_rows :])) for runs in tables]
+        metric = _from_gradients(seen, setting, state) or learned.metric
+        return replace(learned, metric=metric, cheap_metric=metric)
+    if guide and _is_time_to_survey(setting, state, guide):
+        found = _from_gradients([_survey(setting, state, guide)], setting, state)
+        if found and learned.surveyed_at is None:
+            learned = replace(learned, metric=found, cheap_metric=found, prior_metric=found)
+        prior = blended(learned.prior_metric, found or learned.prior_metric, 0.7)
+        learned = replace(learned, prior_metric=prior, surveyed_at=state.centre.x)
+    modeller = Modeller(setting, replace(state, learned=learned))
+    metric = _likelier(modeller.of_truth(guide, Effort.KEEP), state, learned.prior_metric)
+    cheap_metric = metric
+    if guide:
+        model = modeller.of_cheap(guide, state.centre.x, Effort.KEEP)
+        cheap_metric = _likelier(model, state, learned.prior_metric)
+    prior = blended(learned.prior_metric, metric, tuning.metric_fade)
+    return replace(learned, metric=metric, cheap_metric=cheap_metric, prior_metric=prior)
+
+
+def _likelier(model: Kriging, state: State, prior: Metric) -> Metric:
+    sites = model.sites
+    if len(sites.sloped) or len(sites.z) <= len(sites.centre):  # fewer runs show no curvature
+        return sites.metric
+    return learned_metric(sites, model.processes, model.shares(state.importance), prior)
+
+
+def _from_gradients(
+    tables: Sequence[Sequence[Sample]], setting: Setting, state: State
+) -> Metric | None:
+    changes, size = [np.zeros((0, len(state.lengths)))], 0.0
+    for samples in tables:
+        if slopes := [run.output_jacobian for run in samples if run.output_jacobian is not None]:
+            gradients = np.array(slopes) * state.importance[:, None] * state.lengths
+            changes.append((gradients - gradients.mean(axis=0)).reshape(-1, len(state.lengths)))
+            size += np.vdot(gradients, gradients)
+    # A gradient that hardly varies shows no valley.
+    rows = np.vstack(changes)
+    return from_gradients(rows, setting.tuning.softest) if np.vdot(rows, rows) > 1e-6 * size else None
+
+
+def _is_time_to_survey(setting: Setting, state: State, guide: Guide) -> bool:
+    there, spread = state.learned.surveyed_at, setting.tuning.survey_spread
+    if setting.problem.grids or setting.most_runs or state.came_true or not spread:
+        return False
+    if len(setting.truth.samples) < budget.TIMED_RUNS:
+        return False
+    cost = np.prod(_survey_size(setting, guide))
+    if there is None:
+        return bool(2 * cost <= budget.spare(setting, guide.runs))
+    has_moved = np.linalg.norm((state.centre.x - there) / state.lengths) > 3 * spread
+    return bool(has_moved and 2 * cost <= budget.spare(setting, guide.runs))
+
+
+def _survey_size(setting: Setting, guide: Guide) -> tuple[int, int]:
+    """Return the number of gradients, and the runs that each costs."""
+    size = len(setting.problem.start)
+    each = 1 if guide.runs.has_gradients else size + 1
+    return min(size + 1, setting.tuning.most_rows // each), each
+
+
+def _survey(setting: Setting, state: State, guide: Guide) -> list[Sample]:
+    """Take the guide's gradients at the corners of a simplex round the centre."""
+    problem, widths = setting.problem, setting.tuning.survey_spread * state.lengths
+    offsets = widths * _simplex(len(widths), _survey_size(setting, guide)[0], guide.runs.made)
+    room = problem.lower - offsets.min(axis=0), problem.upper - offsets.max(axis=0)
+    middle = np.clip(state.centre.x, *room)
+    corners = [nearest_admissible(problem, middle + each, state.lengths) for each in offsets]
+    return list(filter(None, guide.evaluate(corners, widths / 50)))
+
+
+def _simplex(size: int, count: int, seed: int) -> Matrix:
+    """A regular one varies alike in all directions."""
+    axes = np.linalg.qr(np.random.default_rng(seed).normal(size=(size, count - 1)))[0]
+    offsets = helmert(count).T @ axes.T
+    return np.asarray(offsets / offsets.std())

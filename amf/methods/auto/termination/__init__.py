@@ -1,0 +1,1 @@
+"""`assess`: what is left to gain, and whether that is worth a run."""

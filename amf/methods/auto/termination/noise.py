@@ -1,0 +1,69 @@
+"""Noise that was measured, on runs along a line, after Moré and Wild (2011).
+
+Noise bends the line at most of its runs, and to either side in turn. A jump or a kink bends it in
+one place, and a smooth function to one side.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.methods.auto.state import Setting, State
+from amf.methods.subproblem.admissible import nearest_admissible
+
+LINE_RUNS = 8
+
+
+@dataclass(frozen=True)
+class Measured:
+    deviations: Vector  # for each output: no more than this is noise
+    is_noise: np.ndarray
+
+
+def line(setting: Setting, state: State) -> Matrix:
+    """Return designs from the centre to a near run, between which runs are likely to succeed."""
+    problem, centre = setting.problem, state.centre.x
+    offsets = setting.truth.points - centre
+    offsets[:, list(problem.grids)] = 0.0
+    distances = np.linalg.norm(offsets / state.lengths, axis=1)
+    order = np.argsort(distances, kind="stable")
+    order = order[distances[order] > 0]
+    if not len(order):
+        return centre[None]
+    end = order[min(2 * setting.unknowns, len(order) - 1)]
+    points = np.linspace(centre, centre + offsets[end], LINE_RUNS)
+    if not problem.grids:
+        points[-1] = setting.truth.points[end]
+    return np.array([nearest_admissible(problem, x, state.lengths) for x in points])
+
+
+def measured(setting: Setting, state: State) -> Measured | None:
+    """Return None if there is no line, or the centre has left it behind."""
+    if (points := state.noise_line) is None:
+        return None
+    runs = [(k, run) for k, x in enumerate(points) if (run := setting.truth.answer(x))]
+    length, away = np.linalg.norm((points[0] - [points[-1], state.centre.x]) / state.lengths, axis=1)
+    if len(runs) < LINE_RUNS - 2 or away > 10 * length:
+        return None
+    places, outputs = np.array([k for k, _ in runs]), np.array([run.outputs for _, run in runs])
+    slopes = np.diff(outputs, axis=0) / np.diff(places)[:, None]
+    bends = 2 * np.diff(slopes, axis=0) / (places[2:] - places[:-2])[:, None]
+    bends -= np.median(bends, axis=0)
+    turns = np.count_nonzero(bends[1:] * bends[:-1] < 0, axis=0) >= len(bends) // 2
+    # For normal noise of deviation 1, the median size of a second difference is 1.65.
+    deviations = np.median(np.abs(bends), axis=0) / 1.65
+    outputs = setting.problem.output_slices.values()
+    return Measured(
+        np.array([np.sqrt(np.mean(deviations[place] ** 2)) for place in outputs]),
+        np.array([turns[place].mean() >= 0.5 for place in outputs], dtype=bool),
+    )
+
+
+def most_noise(setting: Setting, state: State) -> Vector | None:
+    """Return the most that a model may take for each output's noise, if that is known."""
+    problem = setting.problem
+    if len(problem.grids) == len(problem.start):  # no two designs can be close
+        return np.zeros(len(problem.output_slices))
+    found = measured(setting, state)
+    return None if found is None else 4 * found.deviations

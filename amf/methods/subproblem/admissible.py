@@ -1,0 +1,67 @@
+"""The designs that a solver may be given: within bounds, on grids, and within known constraints."""
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.methods.interface import Problem
+from amf.methods.subproblem.program import Subproblem
+from amf.methods.subproblem.solve import on_grids
+
+_NOTHING = np.empty(0)
+
+
+def is_admissible(problem: Problem, x: Vector) -> bool:
+    is_inside = bool(np.all((problem.lower <= x) & (x <= problem.upper)))
+    is_on_grids = not problem.grids or np.allclose(problem.snapped(x), x, rtol=0, atol=1e-12)
+    return (
+        is_inside and is_on_grids and not (problem.is_known.any() and problem.breaks_known(x).any())
+    )
+
+
+def nearest_admissible(problem: Problem, x: Vector, lengths: Vector) -> Vector:
+    """Return the nearest such design, or, if none is found, one that breaks a known constraint."""
+    x = problem.snapped(np.clip(x, problem.lower, problem.upper))
+    if is_admissible(problem, x):
+        return x
+    slopes = np.linalg.norm(np.nan_to_num(problem.known_jacobian(x)) * lengths, axis=1)
+    away = np.abs(np.nan_to_num(problem.known(x))) / np.maximum(slopes, 1e-300)
+    near = float(np.clip(4 * away[problem.breaks_known(x)].max(), 1e-6, 1.0))
+    for box in (near * lengths, lengths, 10 * np.maximum(lengths, 1.0)):
+        widths = reaching_neighbours(problem, x, box)
+        posed = Subproblem(_no_outputs, x, widths, problem.lower, problem.upper)
+        program, y = on_grids(problem, posed, _Projection(problem, x, widths))
+        if is_admissible(problem, found := problem.snapped(program.design(y))):
+            return found
+    return x
+
+
+def reaching_neighbours(problem: Problem, x: Vector, widths: Vector) -> Vector:
+    """Widen a box, however small, to hold each discrete variable's next level on either side."""
+    widths = widths.copy()
+    for i, grid in problem.grids.items():
+        level = int(np.abs(grid - x[i]).argmin())
+        gap = np.abs(grid[max(level - 1, 0) : level + 2] - x[i]).max()
+        widths[i] = max(widths[i], (1 + 1e-9) * gap)
+    return widths
+
+
+def _no_outputs(x: Vector) -> tuple[Vector, Matrix]:
+    return _NOTHING, np.empty((0, len(x)))
+
+
+class _Projection:
+    """The `Pieces` of the least distance from a design, subject to the known constraints."""
+
+    start = _NOTHING
+
+    def __init__(self, problem: Problem, origin: Vector, widths: Vector) -> None:
+        self._problem, self._origin, self._widths = problem, origin, widths
+        self.is_equality = problem.is_equality[problem.is_known]
+
+    def values(self, x: Vector, outputs: Vector, t: Vector) -> Vector:
+        z = (x - self._origin) / self._widths
+        return np.asarray(np.r_[z @ z / 2, self._problem.known(x)])
+
+    def partials(self, x: Vector, outputs: Vector, t: Vector) -> tuple[Matrix, Matrix, Matrix]:
+        by_x = np.vstack([(x - self._origin) / self._widths**2, self._problem.known_jacobian(x)])
+        return by_x, by_x[:, :0], by_x[:, :0]

@@ -1,0 +1,136 @@
+"""A model in a trust region, as a smooth program whose variables and values are all of size 1."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from amf.arrays import Mask, Matrix, Vector
+from amf.methods.interface import Pieces
+from amf.models.taylor import Linear
+
+ELASTIC_PENALTY = 100.0  # for a violated constraint, against 1 for the objective
+ACTIVE = 1e-6  # a bound this near holds the answer, and a constraint 100 times as near
+
+Outputs: TypeAlias = Callable[[Vector], tuple[Vector, Matrix]]  # and their Jacobian
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """The box of half-widths `widths` about `centre`, cut by the bounds and by `limits >= 0`."""
+
+    outputs: Outputs
+    centre: Vector
+    widths: Vector
+    lower: Vector
+    upper: Vector
+    limits: Linear | None = None
+    margins: Vector | None = None  # how far inside each of the problem's constraints to stay
+
+
+class ScaledProgram:
+    """Its variables y: the step in half-widths, then one for each kink's epigraph.
+
+    Its rows: the objective, the constraints, the kinks' pieces and the linear limits, each in
+    units of its variation over the region.
+    """
+
+    def __init__(self, posed: Subproblem, pieces: Pieces, constraints: int) -> None:
+        self._posed, self._pieces, self._constraints = posed, pieces, constraints
+        self.size = len(posed.centre)
+        self._last: tuple[bytes, Vector, Vector, Matrix] | None = None
+        outputs, jacobian = posed.outputs(posed.centre)
+        values = np.nan_to_num(pieces.values(posed.centre, outputs, pieces.start))
+        by_x, by_outputs, by_t = map(
+            np.nan_to_num, pieces.partials(posed.centre, outputs, pieces.start)
+        )
+        by_y = (by_x + by_outputs @ jacobian) * posed.widths
+        self._t_units = _epigraph_units(by_y[1 + constraints :], by_t[1 + constraints :])
+        change = np.linalg.norm(np.hstack([by_y, by_t * self._t_units]), axis=1)
+        self.rows = len(values)  # before the linear limits
+        self._zero = np.r_[values[0], np.zeros(self.rows - 1)]
+        if posed.margins is not None:
+            self._zero[1 : 1 + constraints] = posed.margins
+        units = np.where(change > 0, change, np.where(values != 0, np.abs(values), 1.0))
+
+        limits = posed.limits or Linear(posed.centre, np.zeros(0), np.zeros((0, self.size)))
+        self.units = np.r_[units, np.linalg.norm(limits.slope * posed.widths, axis=1)]
+        self._limits = limits.values(posed.centre)
+        self._limit_rows = np.pad(limits.slope * posed.widths, ((0, 0), (0, len(pieces.start))))
+        self.is_equality: Mask = np.r_[pieces.is_equality, np.zeros(len(self._limits), dtype=bool)]
+        unbounded = np.full(len(pieces.start), np.inf)
+        lower, upper = (
+            np.clip((bound - posed.centre) / posed.widths, -1, 1)
+            for bound in (posed.lower, posed.upper)
+        )
+        self.lower, self.upper = np.r_[lower, -unbounded], np.r_[upper, unbounded]
+
+    def offset(self, y: Vector) -> Vector:
+        return self._posed.widths * y[..., : self.size]
+
+    def design(self, y: Vector) -> Vector:
+        posed, move = self._posed, self.offset(y)
+        x = np.clip(posed.centre + move, posed.lower, posed.upper)
+        # Rounding must not leave a design a hair inside a bound that it has reached.
+        for bound in (posed.lower, posed.upper):
+            x = np.where((np.abs(x - bound) < 1e-9 * posed.widths) & (move != 0), bound, x)
+        return x
+
+    def _at(self, y: Vector) -> tuple[Vector, Vector, Vector, Matrix]:
+        if self._last is None or self._last[0] != y.tobytes():
+            x = self._posed.centre + self.offset(y)
+            self._last = y.tobytes(), x, *self._posed.outputs(x)
+        return self._epigraphs(y), *self._last[1:]
+
+    def _epigraphs(self, y: Vector) -> Vector:
+        return self._pieces.start + self._t_units * y[self.size :]
+
+    def values(self, y: Vector) -> Vector:
+        return self.values_with(y, self._at(y)[2])
+
+    def values_with(self, y: Vector, outputs: Vector) -> Vector:
+        x = self._posed.centre + self.offset(y)
+        values = self._pieces.values(x, outputs, self._epigraphs(y)) - self._zero
+        return np.concatenate([values, self._limits + self._limit_rows @ y]) / self.units
+
+    def jacobian(self, y: Vector) -> Matrix:
+        t, x, outputs, jacobian = self._at(y)
+        by_x, by_outputs, by_t = self._pieces.partials(x, outputs, t)
+        by_y = np.hstack([(by_x + by_outputs @ jacobian) * self._posed.widths, by_t * self._t_units])
+        return np.vstack([by_y, self._limit_rows]) / self.units[:, None]
+
+    def importance(self, y: Vector, multipliers: Vector) -> Vector:
+        """Return the Lagrangian's sensitivity to each output, in the problem's units."""
+        t, x, outputs, _ = self._at(y)
+        weights = (np.r_[1.0, multipliers] * self.units[0] / self.units)[: self.rows]
+        by_outputs = np.nan_to_num(self._pieces.partials(x, outputs, t)[1])
+        return np.asarray(np.sqrt(weights**2 @ (by_outputs * by_outputs)))
+
+    def is_active(self, y: Vector, within: float) -> Mask:
+        return np.asarray(self.is_equality | (self.values(y)[1:] < within))
+
+    def multipliers(self, y: Vector, within: float = 100 * ACTIVE) -> Vector:
+        """Return every constraining row's multiplier, by least squares."""
+        jacobian = np.nan_to_num(self.jacobian(y))
+        active = np.flatnonzero(self.is_active(y, within))
+        is_free = (y > self.lower + ACTIVE) & (y < self.upper - ACTIVE)
+        multipliers = np.zeros(len(self.is_equality))
+        if len(active) and is_free.any():
+            least = np.where(self.is_equality[active], -ELASTIC_PENALTY, 0.0)
+            most = np.where(active < self._constraints, ELASTIC_PENALTY, np.inf)
+            system = jacobian[1 + active][:, is_free].T
+            fit = lsq_linear(system, jacobian[0, is_free], (least, most), method="bvls")
+            multipliers[active] = np.nan_to_num(fit.x)
+        return multipliers
+
+
+def _epigraph_units(by_y: Matrix, by_t: Matrix) -> Vector:
+    """Give each epigraph variable the variation of its pieces, which may hold others."""
+    units = np.zeros(by_t.shape[1])
+    for _ in range(3 if len(units) else 0):
+        inherited = (-np.minimum(by_t, 0) * units).max(axis=1)
+        change = np.maximum(np.linalg.norm(by_y, axis=1), inherited)
+        units = (change[:, None] * (by_t != 0)).max(axis=0)
+    return np.where(units > 0, units, 1.0)

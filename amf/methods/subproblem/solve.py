@@ -1,0 +1,89 @@
+"""Minimise a model in a trust region: kinks by their pieces, grids by branch and bound."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.methods.interface import Pieces, Problem
+from amf.methods.optimizers.program import shortfalls
+from amf.methods.subproblem.elastic import PRECISION, solve_elastic
+from amf.methods.subproblem.program import ACTIVE, ScaledProgram, Subproblem
+
+MOST_WORKING_SETS = 3  # attempts to find the pieces of a long vector that matter
+MOST_NODES = 12  # of branch and bound, and two more for each discrete variable
+
+
+@dataclass(frozen=True)
+class Answer:
+    x: Vector
+    multipliers: Vector  # of the constraints, in the problem's units; NaN for one left violated
+    importance: Vector  # the Lagrangian's sensitivity to each output
+
+
+def solve(problem: Problem, posed: Subproblem) -> Answer:
+    """Of a long vector's pieces, those that matter at each answer join the next attempt."""
+    constraints, centre = len(problem.is_equality), (posed.centre, posed.outputs(posed.centre)[0])
+    pieces, answers = problem.pieces(*centre), []
+    for _ in range(MOST_WORKING_SETS):
+        program, y = on_grids(problem, posed, pieces)
+        x = problem.snapped(program.design(y))
+        if not len(pieces.start):
+            break
+        answers.append((x, posed.outputs(x)[0]))
+        former, pieces = pieces, problem.pieces(*centre, others=answers)
+        if len(pieces.is_equality) <= len(former.is_equality):
+            break
+    multipliers = program.multipliers(y)
+    is_violated = np.abs(shortfalls(program.values(y), program.is_equality)) > 100 * ACTIVE
+    importance = program.importance(y, np.where(is_violated, 1.0, multipliers))
+    exchange = program.units[0] / program.units[1 : 1 + constraints]
+    return Answer(
+        x, np.where(is_violated, np.nan, multipliers)[:constraints] * exchange, importance
+    )
+
+
+def on_grids(problem: Problem, posed: Subproblem, pieces: Pieces) -> tuple[ScaledProgram, Vector]:
+    """Search depth first and nearest first, beginning with the centre's own levels."""
+    lower, upper = posed.lower.copy(), posed.upper.copy()
+    discrete, reach = list(problem.grids), posed.widths
+    for i, grid in problem.grids.items():
+        is_within = (lower[i] - 1e-9 <= grid) & (grid <= upper[i] + 1e-9)
+        levels = grid[is_within & (np.abs(grid - posed.centre[i]) <= reach[i] + 1e-9)]
+        lower[i], upper[i] = (levels[0], levels[-1]) if len(levels) else (posed.centre[i],) * 2
+
+    constraints = min(len(problem.is_equality), len(pieces.is_equality))
+
+    def solved(bounds: Matrix) -> tuple[float, ScaledProgram, Vector]:
+        node = replace(posed, lower=bounds[0], upper=bounds[1])
+        program = ScaledProgram(node, pieces, constraints)
+        y, least = solve_elastic(program)
+        return least, program, y
+
+    def fixed(x: Vector) -> Matrix:
+        bounds = np.array([lower, upper])
+        bounds[:, discrete] = x[discrete]
+        return bounds
+
+    best = solved(fixed(posed.centre))
+    waiting = [(-np.inf, np.array([lower, upper]))] if discrete else []
+    for _ in range(MOST_NODES + 2 * len(discrete)):
+        waiting = [node for node in waiting if node[0] < best[0] - PRECISION]
+        if not waiting:
+            break
+        bounds = waiting.pop()[1]
+        least, program, y = solved(bounds)
+        if least >= best[0] - PRECISION:
+            continue
+        x = program.design(y)
+        misses = np.abs(problem.snapped(x) - x) / reach
+        if misses.max() < ACTIVE:
+            best = min(best, solved(fixed(problem.snapped(x))), key=lambda node: node[0])
+            continue
+        i = int(misses.argmax())
+        above = int(problem.grids[i].searchsorted(x[i]))
+        down, up = bounds.copy(), bounds.copy()
+        down[1, i], up[0, i] = problem.grids[i][above - 1 : above + 1]
+        nearest_last = (up, down) if x[i] - down[1, i] < up[0, i] - x[i] else (down, up)
+        waiting += [(least, branch) for branch in nearest_last]
+    return best[1:]

@@ -1,0 +1,212 @@
+"""Judge `auto` on many problems and starts at once, and print one table.
+
+python benchmarks/ensemble.py [GROUP]... [--set CONSTANT=VALUE]... [--seeds FIRST COUNT]
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import json
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from airfoil_cases import TOLERANCES, WINGS, Flow, reference
+from hard_problems import HardProblem
+from suite import suite
+
+import amf
+from amf.studies.analytic import runs_to_solve
+
+STORE = Path("results/ensemble")
+SHARE = 0.01  # of the gain: a design that leaves less is the answer
+COUNT = 1e-4  # of drag
+SEVEN = ("rae7", "naca7", "thick7")
+formulas = cache(suite)
+
+
+class Campaign(NamedTuple):
+    """What came of one."""
+
+    name: str
+    answered_at: int | None  # the run
+    budget: int
+    runs: int
+    cheap_runs: int
+    reason: str
+    is_false: bool  # a success that leaves too much, or breaks a limit
+    left: float
+    gap: float | None
+    seconds: float = 0.0
+
+
+def judged(
+    name: str, result: Any, answered_at: int | None, budget: int, left: float, is_right: bool
+) -> Campaign:
+    runs = result.runs["high"], result.runs.get("low", 0)
+    is_false = bool(result.success and not is_right)
+    gap = result.get("gap") if result.feasible else None
+    return Campaign(name, answered_at, budget, *runs, result.reason, is_false, left, gap)
+
+
+def formula(name: str, *, gradients: bool = False) -> Campaign:
+    problem, budget = formulas()[name], 200
+    arguments = problem.arguments(gradients=gradients)
+    result = amf.minimize(**arguments, options={"runs": budget, "cost": [1, 100]})
+    left, answered_at = result.fun - problem.minimum, runs_to_solve(problem, result.history)
+    # The reference is good to about twelve digits.
+    left *= left > 1e-12 * max(abs(problem.minimum), problem.starting_gap)
+    return judged(name, result, answered_at, budget, left, left <= SHARE * problem.starting_gap)
+
+
+def hard(seed: int) -> Campaign:
+    problem, budget = HardProblem(seed), 120
+    arguments = problem.arguments()
+    costs = {"cost": [1, 100]} if arguments["low"] else {}
+    result = amf.minimize(**arguments, options={"runs": budget, **costs})
+    left, whole = problem.left(result.x)
+    first = next(
+        (
+            count
+            for count, run in enumerate(result.history, 1)
+            if not run["error"] and problem.is_feasible(run["x"])
+            if problem.left(run["x"])[0] <= SHARE * whole
+        ),
+        None,
+    )
+    is_right = problem.is_feasible(result.x) and left <= SHARE * whole
+    left *= left > 1e-11 * whole
+    return judged(f"{seed} {problem.trait}", result, first, budget, left, is_right)
+
+
+def airfoil(
+    name: str,
+    cheap: str | None,
+    seed: int,
+    *,
+    adjoint: bool = False,
+    gain: float | None = None,
+    ratio: float = 20,
+) -> Campaign:
+    """Without `gain`, it is cut off at the answer."""
+    wing, judge = WINGS[name], reference(name, STORE)
+    truth, drags = Flow(wing, "truth", adjoint=adjoint), list[float]()
+    answer, budget = judge.least + SHARE * (judge.first - judge.least), 30 if adjoint else 60
+
+    def run(x: Any) -> Any:
+        drags.append(np.inf)
+        given = truth(x)
+        outputs = given[0] if adjoint else given
+        drags[-1] = outputs["cd"] if judge.holds(outputs) else np.inf
+        return given
+
+    def stop_at_the_answer(_: Any) -> None:
+        if not gain and min(drags) <= answer:
+            raise StopIteration
+
+    result = amf.minimize(
+        run,
+        np.random.default_rng(seed).uniform(-0.01, 0.01, len(truth.reach)),
+        jac=adjoint or None,
+        low=Flow(wing, cheap, adjoint=adjoint and cheap != "tsd") if cheap else None,
+        low_jac=(adjoint and cheap not in (None, "tsd")) or None,
+        bounds=[(-1, 1)] * len(truth.reach),
+        objective="cd",
+        subject_to=[f"{output} >= {low!r}" for output, low in judge.held.items()],
+        tolerance=[TOLERANCES[output] for output in judge.held],
+        options={"runs": budget, "gain": gain, **({"cost": [1, ratio]} if cheap else {})},
+        callback=stop_at_the_answer,
+    )
+    first = next((count for count, drag in enumerate(drags, 1) if drag <= answer), None)
+    left = result.fun - judge.least
+    is_right = left <= max(3 * (gain or 0.0), answer - judge.least)
+    return judged(f"{name} {cheap} {seed}", result, first, budget, left, is_right)
+
+
+def groups(seeds: range) -> dict[str, list[Callable[[], Campaign]]]:
+    def airfoils(names: Sequence[str], cheap: Sequence[str | None], **how: Any) -> list[Any]:
+        pairs = [(name, solver) for name in names for solver in cheap]
+        return [partial(airfoil, *pair, seeds[0] + k, **how) for k, pair in enumerate(pairs)]
+
+    return {
+        "formulas": [partial(formula, name) for name in formulas()],
+        "hard": [partial(hard, seed) for seed in seeds],
+        "values": airfoils(SEVEN, ["tsd", "euler", "mesh"]),
+        "one-count": airfoils(SEVEN, [None, "tsd"], gain=COUNT),
+        "adjoint": airfoils(list(WINGS), [None], adjoint=True),
+        "adjoint-mesh": airfoils(list(WINGS), ["mesh"], adjoint=True),
+        "adjoint-euler": airfoils(SEVEN, ["euler"], adjoint=True),
+    }
+
+
+def timed(job: Callable[[], Campaign], constants: dict[str, Any]) -> Campaign:
+    if constants:
+        from amf.methods import auto
+
+        own = {k: v for k, v in constants.items() if hasattr(auto.TUNING, k)}
+        auto.TUNING = replace(auto.TUNING, **own, extra=auto.TUNING.extra | constants)
+    began = time.process_time()
+    with warnings.catch_warnings(action="ignore"):
+        return job()._replace(seconds=time.process_time() - began)
+
+
+def row(group: str, campaigns: Sequence[Campaign]) -> str:
+    """A campaign that never has the answer is charged twice its budget."""
+    charged = [each.answered_at or 2 * each.budget for each in campaigns]
+    ratios = [each.left / max(each.gap, 1e-300) for each in campaigns if each.gap is not None]
+    ended = [each for each in campaigns if each.reason in ("converged", "noise")]
+    cells = [
+        group,
+        f"{sum(bool(each.answered_at) for each in campaigns)} of {len(campaigns)}",
+        f"{np.exp(np.mean(np.log(charged))):.1f}",
+        f"{np.median(charged):g}",
+        max(charged) if all(each.answered_at for each in campaigns) else "never",
+        len(ended),
+        f"{np.median([each.runs for each in ended]):g}" if ended else "",
+        sum(each.is_false for each in campaigns),
+        f"{sum(ratio <= 1 for ratio in ratios)} of {len(ratios)}" if ratios else "",
+        f"{max(ratios):.2g}" if ratios else "",
+        f"{sum(each.cheap_runs for each in campaigns) / sum(each.runs for each in campaigns):.1f}",
+        f"{sum(each.seconds for each in campaigns):.0f}",
+    ]
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def table(options: argparse.Namespace) -> Iterator[str]:
+    heads = (
+        "Group | Answered | Runs: mean | median | worst | Successes | Their runs | False | "
+        "Left below `gap` | Worst left / `gap` | Cheap runs each | Seconds"
+    )
+    yield f"| {heads} |\n|---|{'--:|' * heads.count('|')}"
+    pairs = (setting.split("=") for setting in options.set)
+    run = partial(timed, constants={name: json.loads(value) for name, value in pairs})
+    jobs = groups(range(options.seeds[0], sum(options.seeds)))
+    with ProcessPoolExecutor(options.workers) as pool:
+        for group in options.groups or jobs:
+            campaigns = list(pool.map(run, jobs[group]))
+            yield from map(str, campaigns if options.each else [])
+            yield row(group, campaigns)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*")
+    parser.add_argument("--set", action="append", default=[], help="a constant of auto's Tuning")
+    parser.add_argument("--seeds", nargs=2, type=int, default=[0, 60])
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--each", action="store_true", help="also print every campaign")
+    STORE.mkdir(parents=True, exist_ok=True)
+    for line in table(parser.parse_args()):
+        print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
