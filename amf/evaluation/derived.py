@@ -12,6 +12,7 @@ from amf.arrays import Matrix
 from amf.errors import InputError, RunError, suggestion
 from amf.evaluation.answer import Answer, Gradients, Value, as_value
 from amf.problem.expression import Expression, length_of
+from amf.problem.influence import is_large
 from amf.problem.parsing import parse_value
 from amf.problem.variables import end_to_end
 from amf.wrap import Request
@@ -86,7 +87,8 @@ class Derived:
             is_differentiable = all(u in answer.gradients for u in lengths.keys() - given.keys())
             if not (request.wants_gradients and is_differentiable):
                 return answer
-            outer = expression.jacobian(inputs)
+            is_field = is_large(len(entries), len(inputs))
+            outer = (expression.sparse_jacobian if is_field else expression.jacobian)(inputs)
         gradients = {used: answer.gradients[used] for used in lengths.keys() - given.keys()}
         blocks = {
             by: (outer @ _slopes(gradients, lengths, by, int(np.size(entries)))).tolist()

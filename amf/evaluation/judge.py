@@ -92,7 +92,7 @@ class Judge:
         design = np.hstack([record.variables[name] for name in problem.space.slices])
         values = problem.values_at(design.astype(float), outputs)
         if not np.isfinite(values).all():
-            label = problem.labels[np.isfinite(values).argmin()]
+            label = problem.label(int(np.isfinite(values).argmin()))
             return Undefined(f'"{label}" is undefined for its outputs')
         if len(problem.objectives) > 1 and (text := problem.undefined_objective(design, outputs)):
             return Undefined(f'"{text}" is undefined for its outputs')

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from amf.arrays import Vector
+from amf.arrays import Vector, finite
 from amf.methods.interface import Problem, Sample, Stop, Task
 from amf.methods.noise import measure_noise
 from amf.methods.progress import is_stationary, softest_curvature
@@ -111,7 +111,7 @@ class _Line:
         self._task, self.centre = task, centre
         problem, x = task.problem, centre.x
         self.direction = _oblique(problem, x, sign)
-        self._by_x, self._by_outputs = map(np.nan_to_num, problem.partials(x, centre.outputs))
+        self._by_x, self._by_outputs = map(finite, problem.partials(x, centre.outputs))
         self.exact_slope = self._by_x @ self.direction  # the expressions' own part
 
     def chord(self, step: float) -> _Chord | None:
@@ -134,7 +134,7 @@ class _Line:
         assert centre.output_jacobian is not None
         jacobian = self._by_x + self._by_outputs @ centre.output_jacobian
         norms, dimension = np.linalg.norm(jacobian, axis=1), len(centre.x)
-        rounding = 1e-15 * np.abs(self._by_outputs) @ np.abs(centre.outputs) / FIRST_STEP
+        rounding = 1e-15 * (abs(self._by_outputs) @ np.abs(centre.outputs)) / FIRST_STEP
         harmless = rounding + SLOPE_ERROR * norms / np.sqrt(dimension)
         curvature, gain = softest_curvature(runs, centre), self._task.least_gain or 0.0
         harmless[0] += max(SHIFT * curvature, np.sqrt(2 * curvature * gain)) / np.sqrt(dimension)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
-from amf.arrays import Mask, Matrix, Vector
+from amf.arrays import Mask, Matrix, Partials, Vector
 from amf.methods.sample import Sample as Sample
 from amf.methods.standings import Standings
 from amf.wrap import Advance
@@ -33,7 +33,9 @@ class Pieces(Protocol):
 
     def values(self, x: Vector, outputs: Vector, t: Vector) -> Vector: ...
 
-    def partials(self, x: Vector, outputs: Vector, t: Vector) -> tuple[Matrix, Matrix, Matrix]: ...
+    def partials(
+        self, x: Vector, outputs: Vector, t: Vector
+    ) -> tuple[Matrix, Partials, Matrix]: ...
 
 
 class Problem(Protocol):
@@ -56,8 +58,8 @@ class Problem(Protocol):
 
     def values(self, x: Vector, outputs: Vector) -> Vector: ...
 
-    def partials(self, x: Vector, outputs: Vector) -> tuple[Matrix, Matrix]:
-        """Return d values / d x at fixed outputs, and d values / d outputs."""
+    def partials(self, x: Vector, outputs: Vector) -> tuple[Matrix, Partials]:
+        """Return d values / d x at fixed outputs, and d values / d outputs: sparse if large."""
 
     def pieces(
         self, x: Vector, outputs: Vector, others: Sequence[tuple[Vector, Vector]] = ()

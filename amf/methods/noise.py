@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Matrix, Vector, finite
 from amf.methods.interface import Problem, Sample, Solver
 
 SMALLEST_STEP = 1e-8
@@ -56,17 +56,16 @@ class _Line:
 
     def __init__(self, problem: Problem, solver: Solver, origin: Sample, direction: Vector) -> None:
         self._solver, self._origin, self._direction = solver, origin, direction
-        by_outputs = problem.partials(origin.x, origin.outputs)[1]
-        self._weights = np.where(np.isfinite(by_outputs), by_outputs, 0.0)
-        self.from_solver = self._weights.any(axis=1)
-        self.rounding = np.finfo(float).eps * (np.abs(self._weights) @ np.abs(origin.outputs))
+        self._weights = finite(problem.partials(origin.x, origin.outputs)[1])
+        self.from_solver = abs(self._weights) @ np.ones(len(origin.outputs)) > 0
+        self.rounding = np.finfo(float).eps * (abs(self._weights) @ np.abs(origin.outputs))
 
     def table(self, distances: np.ndarray) -> tuple[Vector, Matrix]:
         """Return 0 and the distances whose runs succeeded, with a row of changes for each."""
         samples = self._solver.evaluate(self._origin.x + np.outer(distances, self._direction))
         runs = [(t, s) for t, s in zip(distances, samples, strict=True) if s is not None]
         outputs = np.array([self._origin.outputs, *(sample.outputs for _, sample in runs)])
-        return np.array([0.0, *(t for t, _ in runs)]), (outputs - outputs[0]) @ self._weights.T
+        return np.array([0.0, *(t for t, _ in runs)]), (self._weights @ (outputs - outputs[0]).T).T
 
 
 def _if_clean(line: _Line) -> Noise | None:

@@ -1,17 +1,18 @@
 """A parsed expression, bound to where its names lie: its value and its exact Jacobian."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Self, TypeAlias
 
 import numpy as np
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Matrix, Partials, Vector
 from amf.errors import InputError
-from amf.problem.operations import FUNCTIONS, Operation
+from amf.problem.influence import Assembly, Compressed, Influence, pulled_back
+from amf.problem.operations import DIVIDE, FUNCTIONS, MULTIPLY, Operation
 from amf.problem.parsing import Call, Step
 
-_STEEPEST = 1e12  # stands for an infinite slope, such as that of sqrt at zero
+_MOST_WHOLE = 10_000  # entries of a Jacobian up to which whole matrices are the quicker way
+_ONE = np.ones((1, 1))
 _UNSET = np.empty(0)
 
 BoundStep: TypeAlias = Vector | slice | Call  # a constant, some of the inputs, or an operation
@@ -57,6 +58,15 @@ class Expression:
         for position, call in self._calls:
             if not self._varying.isdisjoint(call.operands):
                 self._varying.add(position)
+        self._edges = [  # from the root down, to each operand that varies
+            (position, call, which)
+            for position, call in reversed(self._calls)
+            for which, k in enumerate(call.operands)
+            if k in self._varying
+        ]
+        self._is_affine = all(self._has_constant_slope(call, k) for _, call, k in self._edges)
+        self._constant_blocks: list[tuple[slice, Influence]] | None = None
+        self._constant_jacobians: dict[int, Matrix] = {}  # by the number of inputs
 
     @classmethod
     def bound(cls, steps: Sequence[Step], meanings: Mapping[str, slice | Vector]) -> Self:
@@ -87,37 +97,66 @@ class Expression:
             results[position] = call.operation.apply(*[results[k] for k in call.operands])
         return results
 
-    def influences(self, results: list[Vector]) -> dict[int, Matrix]:
-        """Return d root / d step for each step that is not constant, by reverse accumulation."""
-        root = len(results) - 1
-        seeds = {root: np.eye(len(results[root]))} if root in self._varying else {}
-        for position, call in reversed(self._calls):
-            operands = [results[k] for k in call.operands]
-            for which, k in enumerate(call.operands):
-                if k in self._varying:
-                    seed = seeds[position]
-                    pulled = call.operation.pull_back(which, seed, results[position], *operands)
-                    seeds[k] = pulled if math.isfinite(pulled.sum()) else _finite(pulled)
-        return seeds
-
     def value(self, inputs: Vector) -> Vector:
         return self.results(inputs)[-1]
 
+    def influences(self, results: list[Vector]) -> dict[int, Influence]:
+        """Return d root / d step for each step that is not constant, by reverse accumulation."""
+        root = len(results) - 1
+        found: dict[int, Influence] = {root: Compressed.identity(len(results[root]))}
+        for position, call, which in self._edges:
+            operands = [results[k] for k in call.operands]
+            found[call.operands[which]] = found[position].through(
+                call.operation, which, results[position], operands
+            )
+        return found if root in self._varying else {}
+
+    def blocks(self, inputs: Vector) -> list[tuple[slice, Influence]]:
+        """Return the terms of the Jacobian, each with the inputs that are its columns."""
+        if self._constant_blocks is not None:
+            return self._constant_blocks
+        influences = self.influences(self.results(inputs))
+        blocks = [(place, influences[position]) for position, place in self._inputs]
+        self._constant_blocks = blocks if self._is_affine else None
+        return blocks
+
     def jacobian(self, inputs: Vector) -> Matrix:
+        """It may be the same array as the last time, and so must not be written to."""
+        if (known := self._constant_jacobians.get(len(inputs))) is not None:
+            return known
         results = self.results(inputs)
-        seeds = self.influences(results)
-        jacobian = np.zeros((len(results[-1]), len(inputs)))
-        for position, place in self._inputs:
-            jacobian[:, place] += seeds[position]
+        rows = len(results[-1])
+        jacobian = np.zeros((rows, len(inputs)))
+        if rows > 1 and rows * max(rows, len(inputs)) > _MOST_WHOLE:
+            for place, block in self.blocks(inputs):
+                block.add_to(jacobian[:, place])
+        else:
+            seeds = {len(results) - 1: _ONE if rows == 1 else np.eye(rows)}
+            for position, call, which in self._edges:
+                operands = [results[k] for k in call.operands]
+                seeds[call.operands[which]] = pulled_back(
+                    call.operation, which, seeds[position], results[position], operands
+                )
+            for position, place in self._inputs:
+                jacobian[:, place] += seeds[position]
+        if self._is_affine:
+            jacobian.flags.writeable = False
+            self._constant_jacobians[len(inputs)] = jacobian
         return jacobian
+
+    def sparse_jacobian(self, inputs: Vector) -> Partials:
+        jacobian = Assembly(len(self.value(inputs)), len(inputs))
+        for place, block in self.blocks(inputs):
+            jacobian.add(block, 0, place.start)
+        return jacobian.matrix()
+
+    def _has_constant_slope(self, call: Call, which: int) -> bool:
+        if call.operation is MULTIPLY:
+            return call.operands[1 - which] not in self._varying
+        return which == 0 if call.operation is DIVIDE else call.operation.is_linear
 
 
 def _shifted(step: BoundStep, by: int) -> BoundStep:
     if isinstance(step, Call):
         return Call(step.operation, tuple([k + by for k in step.operands]))
     return step
-
-
-def _finite(slopes: Matrix) -> Matrix:
-    # 0/0 arises at kinks such as norm(0), where zero is a subgradient.
-    return np.nan_to_num(slopes, nan=0.0, posinf=_STEEPEST, neginf=-_STEEPEST)

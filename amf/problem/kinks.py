@@ -65,8 +65,8 @@ class Epigraph:
                 continue
             sign = _CONVEXITY.get(step.operation, 0)
             room = self._most_inputs - self.points.shape[1]
-            entries = _convex_entries(sign * sense * influences[position])
-            if len(entries) and room:
+            harm = sign * sense * influences[position].extremes() if sign and room else None
+            if harm is not None and len(entries := _convex_entries(harm)):
                 self._replace(graph, position, graph.contested(step, entries, room), sign)
             else:
                 waiting += reversed(step.operands)
@@ -98,7 +98,10 @@ def _convex_entries(harm: Matrix) -> NDArray[np.intp]:
 
 def _least_at_any_point(scores: Matrix) -> Mask:
     chosen = np.zeros(scores.shape[1], dtype=bool)
-    chosen[np.argsort(scores, axis=1, kind="stable")[:, :PIECES_PER_POINT]] = True
+    last = min(PIECES_PER_POINT, len(chosen)) - 1
+    for row in scores:
+        near = np.flatnonzero(~(row > np.partition(row, last)[last]))  # a sort of all is slow
+        chosen[near[np.argsort(row[near], kind="stable")[:PIECES_PER_POINT]]] = True
     return chosen
 
 

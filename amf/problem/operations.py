@@ -16,26 +16,36 @@ class Operation:
     # (k, d root / d result, result, *operands) -> d root / d operand k
     pull_back: Callable[..., Matrix]
     needs_equal_lengths: bool = False
+    mixes: bool = False  # each of a few results depends on many entries
+    is_linear: bool = False  # in all its operands together
 
 
-def _entrywise(apply: Callable[..., Vector], *slopes: Callable[..., Any]) -> Operation:
+def _entrywise(
+    apply: Callable[..., Vector], *slopes: Callable[..., Any], is_linear: bool = False
+) -> Operation:
     def pull_back(k: int, seed: Matrix, result: Vector, *operands: Vector) -> Matrix:
         pulled: Matrix = seed * slopes[k](result, *operands)
         was_broadcast = len(operands[k]) != len(result)
         return pulled.sum(axis=1, keepdims=True) if was_broadcast else pulled
 
-    return Operation(apply, pull_back, needs_equal_lengths=True)
+    return Operation(apply, pull_back, needs_equal_lengths=True, is_linear=is_linear)
 
 
-def _reduction(reduce: Callable[..., Any], *slopes: Callable[..., Any]) -> Operation:
+def _reduction(
+    reduce: Callable[..., Any], *slopes: Callable[..., Any], is_linear: bool = False
+) -> Operation:
     return Operation(
         lambda *operands: np.array([reduce(*operands)]),
         lambda k, seed, result, *operands: seed * slopes[k](result, *operands),
+        mixes=True,
+        is_linear=is_linear,
     )
 
 
 def _unit(length: int, index: np.intp) -> Vector:
-    return np.asarray((np.arange(length) == index).astype(float))
+    unit = np.zeros(length)
+    unit[index] = 1.0
+    return unit
 
 
 def _neighbour_mean(between: Vector) -> Vector:
@@ -54,7 +64,7 @@ def selection(index: slice | NDArray[np.intp]) -> Operation:
         pulled[:, index] = seed
         return pulled
 
-    return Operation(lambda vector: vector[index], pull_back)
+    return Operation(lambda vector: vector[index], pull_back, is_linear=True)
 
 
 def substitution(entries: NDArray[np.intp]) -> Operation:
@@ -72,11 +82,16 @@ def substitution(entries: NDArray[np.intp]) -> Operation:
         pulled[:, entries] = 0.0
         return pulled
 
-    return Operation(apply, pull_back)
+    return Operation(apply, pull_back, is_linear=True)
 
 
 def affine(matrix: Matrix, offsets: Vector) -> Operation:
-    return Operation(lambda vector: matrix @ vector - offsets, lambda k, seed, *_: seed @ matrix)
+    return Operation(
+        lambda vector: matrix @ vector - offsets,
+        lambda k, seed, *_: seed @ matrix,
+        mixes=True,
+        is_linear=True,
+    )
 
 
 def _split(k: int, seed: Matrix, _result: Vector, *parts: Vector) -> Matrix:
@@ -84,13 +99,13 @@ def _split(k: int, seed: Matrix, _result: Vector, *parts: Vector) -> Matrix:
     return seed[:, first : first + len(parts[k])]
 
 
-JOIN = Operation(lambda *parts: np.concatenate(parts), _split)
-ADD = _entrywise(np.add, lambda r, a, b: 1.0, lambda r, a, b: 1.0)
-SUBTRACT = _entrywise(np.subtract, lambda r, a, b: 1.0, lambda r, a, b: -1.0)
+JOIN = Operation(lambda *parts: np.concatenate(parts), _split, is_linear=True)
+ADD = _entrywise(np.add, lambda r, a, b: 1.0, lambda r, a, b: 1.0, is_linear=True)
+SUBTRACT = _entrywise(np.subtract, lambda r, a, b: 1.0, lambda r, a, b: -1.0, is_linear=True)
 MULTIPLY = _entrywise(np.multiply, lambda r, a, b: b, lambda r, a, b: a)
 DIVIDE = _entrywise(np.divide, lambda r, a, b: 1 / b, lambda r, a, b: -r / b)
 POWER = _entrywise(np.power, lambda r, a, b: b * a ** (b - 1), lambda r, a, b: r * np.log(a))
-NEGATE = _entrywise(np.negative, lambda r, a: -1.0)
+NEGATE = _entrywise(np.negative, lambda r, a: -1.0, is_linear=True)
 
 # By name, then by number of arguments. `min` and `max` take more than two, pair by pair.
 FUNCTIONS: dict[str, dict[int, Operation]] = {
@@ -100,15 +115,15 @@ FUNCTIONS: dict[str, dict[int, Operation]] = {
     "log": {1: _entrywise(np.log, lambda r, a: 1 / a)},
     "sin": {1: _entrywise(np.sin, lambda r, a: np.cos(a))},
     "cos": {1: _entrywise(np.cos, lambda r, a: -np.sin(a))},
-    "sum": {1: _reduction(np.sum, lambda r, a: np.ones(len(a)))},
-    "mean": {1: _reduction(np.mean, lambda r, a: np.full(len(a), 1 / len(a)))},
+    "sum": {1: _reduction(np.add.reduce, lambda r, a: np.ones(len(a)), is_linear=True)},
+    "mean": {1: _reduction(np.mean, lambda r, a: np.full(len(a), 1 / len(a)), is_linear=True)},
     "norm": {1: _reduction(np.linalg.norm, lambda r, a: a / r)},
     "min": {
-        1: _reduction(np.min, lambda r, a: _unit(len(a), a.argmin())),
+        1: _reduction(np.minimum.reduce, lambda r, a: _unit(len(a), a.argmin())),
         2: _entrywise(np.minimum, lambda r, a, b: a <= b, lambda r, a, b: a > b),
     },
     "max": {
-        1: _reduction(np.max, lambda r, a: _unit(len(a), a.argmax())),
+        1: _reduction(np.maximum.reduce, lambda r, a: _unit(len(a), a.argmax())),
         2: _entrywise(np.maximum, lambda r, a, b: a >= b, lambda r, a, b: a < b),
     },
     "trapezoid": {

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, cast
 
 import numpy as np
 
-from amf.arrays import Mask, Matrix, Vector
+from amf.arrays import Mask, Matrix, Partials, Vector
 from amf.problem.expression import Expression
+from amf.problem.influence import Assembly, is_large
 from amf.problem.kinks import Epigraph, has_kinks
 from amf.problem.operations import FUNCTIONS, JOIN, affine
 from amf.problem.variables import DesignSpace, end_to_end
@@ -17,7 +19,7 @@ _NONE = np.empty(0)
 
 
 class Function(Protocol):
-    """Of the inputs: the design in the user's units, and then the outputs."""
+    """Of the inputs: the design in the user's units, then the outputs if it is an expression."""
 
     def value(self, inputs: Vector) -> Vector: ...
 
@@ -35,6 +37,9 @@ class Term:
     tolerance: float | None = None
     is_known: bool = False  # it needs no output
 
+    def label(self, entry: int) -> str:
+        return self.text if self.length == 1 else f"{self.text} (entry {entry})"
+
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
@@ -46,6 +51,7 @@ class Pieces:
 
     space: DesignSpace
     functions: Sequence[Function]
+    lengths: Sequence[int]  # of each function
     start: Vector  # t at the point that the pieces were taken about
     is_equality: Mask
 
@@ -57,15 +63,44 @@ class Pieces:
         with np.errstate(all="ignore"):
             return np.concatenate([_NONE, *[function.value(inputs) for function in self.functions]])
 
-    def partials(self, x: Vector, outputs: Vector, t: Vector) -> tuple[Matrix, Matrix, Matrix]:
+    def partials(self, x: Vector, outputs: Vector, t: Vector) -> tuple[Matrix, Partials, Matrix]:
         """Return the derivatives of the values by `x`, by the outputs and by `t`."""
         design = self.space.relaxed(x)
         inputs = np.concatenate([design, outputs, t])
+        first, last, count = len(design), len(design) + len(outputs), sum(self.lengths)
         with np.errstate(all="ignore"):
+            if is_large(count, len(outputs)):
+                return self._sparse_partials(inputs, first, last)
             rows = [function.jacobian(inputs) for function in self.functions]
         jacobian = np.concatenate(rows) if rows else np.empty((0, len(inputs)))
-        first, last = len(design), len(design) + len(outputs)
         return self.space.by_x(jacobian, design), jacobian[:, first:last], jacobian[:, last:]
+
+    def _sparse_partials(
+        self, inputs: Vector, first: int, last: int
+    ) -> tuple[Matrix, Partials, Matrix]:
+        """The outputs are `inputs[first:last]`."""
+        count, design, row = sum(self.lengths), inputs[:first], 0
+        by_design, by_t = np.zeros((count, first)), np.zeros((count, len(inputs) - last))
+        by_outputs = Assembly(count, last - first)
+        for function, length in zip(self.functions, self.lengths, strict=True):
+            rows = slice(row, row + length)
+            if isinstance(function, Expression):
+                for place, block in function.blocks(inputs):
+                    if place.start < first:
+                        block.add_to(by_design[rows, place])
+                    elif place.start < last:
+                        by_outputs.add(block, row, place.start - first)
+                    else:
+                        block.add_to(by_t[rows, place.start - last : place.stop - last])
+            else:
+                by_design[rows] = function.jacobian(design)
+            row += length
+        return self.space.by_x(by_design, design), by_outputs.matrix(), by_t
+
+
+def _unlifted(space: DesignSpace, terms: Sequence[Term], is_equality: Mask) -> Pieces:
+    functions, lengths = [term.function for term in terms], [term.length for term in terms]
+    return Pieces(space, functions, lengths, _NONE, is_equality)
 
 
 class ScaledProblem:
@@ -77,8 +112,10 @@ class ScaledProblem:
         objectives: Sequence[Term],
         constraints: Sequence[Term],
         output_lengths: dict[str, int],
+        blend: tuple[Matrix, Vector] | None = None,
     ) -> None:
-        terms = [objectives[0], *constraints]
+        self.blend = blend  # the weights and offsets, if it was `scalarised`
+        self.terms = terms = [objectives[0], *constraints]
         self.space, self.objectives, self.constraints = space, objectives, constraints
         self.start, self.scale = space.start, space.scale
         self.lower, self.upper = space.lower, space.upper
@@ -90,23 +127,17 @@ class ScaledProblem:
             name: slice(*np.searchsorted(space.free, [place.start, place.stop]).tolist())
             for name, place in space.slices.items()
         }
-        self.labels = [
-            term.text if term.length == 1 else f"{term.text} (entry {index})"
-            for term in terms
-            for index in range(term.length)
-        ]
-        rows = [term for term in constraints for _ in range(term.length)]
-        self.is_equality = np.array([term.is_equality for term in rows], dtype=bool)
-        self.is_known = np.array([term.is_known for term in rows], dtype=bool)
-        tolerances = [term.tolerance for term in rows]
-        self.tolerance = None if None in tolerances else np.array(tolerances, dtype=float)
+        lengths = np.array([term.length for term in constraints], dtype=int)
+        self.first_rows: list[int] = np.cumsum([0, 1, *lengths])[:-1].tolist()  # of each term
+        self.is_equality = np.array([t.is_equality for t in constraints], bool).repeat(lengths)
+        self.is_known = np.array([t.is_known for t in constraints], bool).repeat(lengths)
+        tolerances = [term.tolerance for term in constraints]
+        self.tolerance = None if None in tolerances else np.array(tolerances, float).repeat(lengths)
 
-        self._whole = Pieces(space, [term.function for term in terms], _NONE, self.is_equality)
-        self._objectives = Pieces(
-            space, [term.function for term in objectives], _NONE, self.is_equality[:0]
-        )
-        known = [term.function for term in constraints if term.is_known]
-        self._known = Pieces(space, known, _NONE, self.is_equality[self.is_known])
+        self._whole = _unlifted(space, terms, self.is_equality)
+        self._objectives = _unlifted(space, objectives, self.is_equality[:0])
+        known = [term for term in constraints if term.is_known]
+        self._known = _unlifted(space, known, self.is_equality[self.is_known])
         self._kinked = {
             index: term.function
             for index, term in enumerate(terms)
@@ -115,13 +146,22 @@ class ScaledProblem:
             and has_kinks(term.function)
         }
 
+    @cached_property
+    def labels(self) -> list[str]:
+        """Name every value. A field has a million: `label` names one."""
+        return [term.label(entry) for term in self.terms for entry in range(term.length)]
+
+    def label(self, row: int) -> str:
+        index = int(np.searchsorted(self.first_rows, row, side="right")) - 1
+        return self.terms[index].label(row - self.first_rows[index])
+
     def values(self, x: Vector, outputs: Vector) -> Vector:
         return self._whole.values(x, outputs, _NONE)
 
     def values_at(self, design: Vector, outputs: Vector) -> Vector:
         return self._whole.values_at(design, outputs, _NONE)
 
-    def partials(self, x: Vector, outputs: Vector) -> tuple[Matrix, Matrix]:
+    def partials(self, x: Vector, outputs: Vector) -> tuple[Matrix, Partials]:
         return self._whole.partials(x, outputs, _NONE)[:2]
 
     def objective_values(self, x: Vector, outputs: Vector) -> Vector:
@@ -138,7 +178,9 @@ class ScaledProblem:
         largest = [FUNCTIONS["max"][1]] if len(weights) > 1 else []
         function = Expression.composed(parts, JOIN, affine(weights, offsets), *largest)
         objective = Term("a blend of the objectives", function, 1)
-        return ScaledProblem(self.space, [objective], self.constraints, self.output_lengths)
+        return ScaledProblem(
+            self.space, [objective], self.constraints, self.output_lengths, (weights, offsets)
+        )
 
     def snapped(self, x: Vector) -> Vector:
         return self.space.snapped(x)
@@ -167,7 +209,7 @@ class ScaledProblem:
     def broken_constraint(self, design: Vector) -> str | None:
         """Name a constraint on the variables alone that a design breaks, if there is one."""
         broken = np.flatnonzero(self.is_known)[self.breaks_known(self.space.scaled(design))]
-        return self.labels[1 + int(broken[0])] if len(broken) else None
+        return self.label(1 + int(broken[0])) if len(broken) else None
 
     def pieces(
         self, x: Vector, outputs: Vector, others: Sequence[tuple[Vector, Vector]] = ()
@@ -183,10 +225,11 @@ class ScaledProblem:
         with np.errstate(all="ignore"):
             for index, expression in self._kinked.items():
                 functions[index] = epigraph.lift(expression, sense=-1 if index else 1)
-            count = sum(len(each.value(epigraph.points[0])) for each in epigraph.inequalities)
+            lengths = [len(each.value(epigraph.points[0])) for each in epigraph.inequalities]
         return Pieces(
             self.space,
             [*functions, *epigraph.inequalities],
+            [*self._whole.lengths, *lengths],
             epigraph.points[0, points.shape[1] :],
-            np.append(self.is_equality, np.zeros(count, dtype=bool)),
+            np.append(self.is_equality, np.zeros(sum(lengths), dtype=bool)),
         )

@@ -113,6 +113,7 @@ class DesignSpace:
             i: ((np.log(levels) if is_log[i] else levels) - lowest[i]) / self.scale[i]
             for i, levels in self._levels.items()
         }
+        self._last_relaxed = b"", self.start_design
 
     def _warped(self, free: Vector) -> Vector:
         warped = free.astype(float)
@@ -135,19 +136,30 @@ class DesignSpace:
 
         The start, the bounds and the levels come back exactly, and rounding passes no bound.
         """
+        # An optimiser asks for the values and then for the derivatives, at one point.
+        x, last = np.asarray(x, dtype=float), self._last_relaxed
+        if (key := x.tobytes()) != last[0]:
+            self._last_relaxed = last = key, self._unscaled(x)
+        return last[1].copy()
+
+    def _unscaled(self, x: Vector) -> Vector:
         change = (x - self.start) * self.scale
         free = self._start + change
         if len(logs := self._logs):
             free[logs] = self._start[logs] * np.exp(change[logs])
-        inside = np.minimum(np.maximum(free, self._lowest), self._highest)
-        np.copyto(inside, self._lowest, where=x <= self.lower)
-        np.copyto(inside, self._highest, where=x >= self.upper)
-        np.copyto(free, inside, where=np.maximum(self.lower - x, x - self.upper) <= _ROUNDING)
+        is_low = (x <= self.lower) | (free < self._lowest)
+        is_high = (x >= self.upper) | (free > self._highest)
+        if np.count_nonzero(is_low):
+            np.copyto(free, self._lowest, where=is_low & (self.lower - x <= _ROUNDING))
+        if np.count_nonzero(is_high):
+            np.copyto(free, self._highest, where=is_high & (x - self.upper <= _ROUNDING))
         for i, grid in self.grids.items():
             if abs(grid[level := nearest(grid, x[i])] - x[i]) <= _ROUNDING:
                 free[i] = self._levels[i][level]
-        design = self.start_design.copy()
-        design[self.free] = free
+        design = free
+        if len(free) < len(self.start_design):
+            design = self.start_design.copy()
+            design[self.free] = free
         return design + 0.0  # -0.0 and 0.0 are one design
 
     def snapped(self, x: Vector) -> Vector:
@@ -169,7 +181,7 @@ class DesignSpace:
         if len(logs := self._logs):
             slopes = slopes.copy()
             slopes[logs] *= design[self.free[logs]]
-        return by_design[:, self.free] * slopes
+        return by_design.take(self.free, axis=1) * slopes
 
     def admits(self, design: Vector) -> bool:
         """Whether a design is within the bounds and on the grids."""
