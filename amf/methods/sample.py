@@ -1,9 +1,13 @@
 """What a strategy learns from one run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from amf.arrays import Matrix, Vector
+
+_BLOCK = 1_000_000  # values that are copied at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +22,11 @@ class Sample:
     run: int = 0  # the ledger's number for the run
     seconds: float = 0.0  # as the ledger has it, so a replay sees the same
     named: Mapping[str, Vector] = field(default_factory=dict)  # every output, used or not
+
+
+def in_blocks(samples: Sequence[Sample]) -> Iterator[tuple[slice, Matrix]]:
+    """Yield some of the runs, with a row of values for each. Of whole fields, they are few."""
+    count = max(_BLOCK // len(samples[0].values), 1) if samples else 1
+    for first in range(0, len(samples), count):
+        some = slice(first, first + count)
+        yield some, np.array([sample.values for sample in samples[some]])

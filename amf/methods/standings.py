@@ -3,7 +3,7 @@
 import numpy as np
 
 from amf.arrays import Mask, Matrix, Vector
-from amf.methods.sample import Sample
+from amf.methods.sample import Sample, in_blocks
 from amf.problem.scaled import RELATIVE_TOLERANCE
 
 SHORTEST_CHORD = 1e-4  # a slope over a shorter distance may be all noise
@@ -59,11 +59,14 @@ class Standings:
         """Of the nearer half of the runs only: far away a constraint may be ever so steep."""
         others = self.samples[-MOST_CHORDS:]
         lengths = np.abs(np.array([run.x for run in others]) - centre.x).max(axis=1)
-        changes = np.abs(np.array([run.values[1:] for run in others]) - centre.values[1:])
         order = np.argsort(lengths, kind="stable")
         order = order[lengths[order] >= SHORTEST_CHORD]
         near = order[: len(order) // 2]
-        return np.asarray((changes[near] / lengths[near, None]).max(axis=0, initial=0.0))
+        steepest = np.zeros(len(self._is_equality))
+        for some, values in in_blocks([others[k] for k in near]):
+            chords = np.abs(values - centre.values)[:, 1:] / lengths[near[some], None]
+            np.maximum(steepest, chords.max(axis=0), out=steepest)
+        return steepest
 
     def violations(self, values: Vector) -> Vector:
         return violations(values, self._is_equality)
@@ -80,5 +83,10 @@ class Standings:
         return self._best()
 
     def _best(self) -> Sample:
-        values = np.array([sample.values for sample in self.samples])
-        return self.samples[best_row(values, self._is_equality, self.tolerance)]
+        winners: list[Sample] = []
+        for some, values in in_blocks(self.samples):
+            winners.append(self.samples[some][best_row(values, self._is_equality, self.tolerance)])
+            if len(winners) == 2:
+                both = np.array([sample.values for sample in winners])
+                winners = [winners[best_row(both, self._is_equality, self.tolerance)]]
+        return winners[0]

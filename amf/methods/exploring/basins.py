@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from amf.arrays import Matrix, Vector
 from amf.methods.exploring.sampling import space_filling
-from amf.methods.exploring.searches import Goal, Searches, valued
+from amf.methods.exploring.searches import Goal, Searches, Valuation
 from amf.methods.interface import Sample
 from amf.methods.standings import violations
 from amf.problem.scaled import ScaledProblem
@@ -79,7 +79,7 @@ class Survey:
 
     def cheap_optima(self, problem: ScaledProblem) -> list[Vector]:
         """Descend from the most promising samples; return the distinct ends, best first."""
-        samples = [each for sample in self.cheap_samples if (each := valued(problem, sample))]
+        samples = Valuation(problem, self._searches.fronts).samples(self.cheap_samples)
         if not samples:
             return []
         ranking = self.ranking(problem)

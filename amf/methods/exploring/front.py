@@ -54,7 +54,7 @@ class _Tracer:
         """Give each end the chance of another basin."""
         survey = Survey(self._searches, starts)
         samples = survey.cheap_samples or self._standings.samples
-        spread = np.ptp([self._problem.objective_values(s.x, s.outputs) for s in samples], axis=0)
+        spread = np.ptp(list(map(self._searches.fronts.objectives_of, samples)), axis=0)
         for objective in range(len(self._slack)):
             weights = _end_weights(spread, objective)
             optima = survey.cheap_optima(self._problem.scalarised(weights, np.zeros(1)))
@@ -67,21 +67,22 @@ class _Tracer:
         self._slack[:] = 1.0
         while True:
             front = self._front()
-            urgency, gap = self._most_urgent(front, front.gaps())
+            gaps = sorted(front.gaps(self._spacing), key=lambda gap: -gap.width)
+            urgency, gap = self._most_urgent(front, gaps)
             if self._slack.any() and (self._slack.max() >= urgency or self._slack.max() == 1):
                 self._extend(int(self._slack.argmax()), len(self._problem.start) + 2)
             elif gap and self._tries(front, gap):
                 runs = RETRY_RUNS * self._tries(front, gap)
                 self._searches.run(self._aim_at(front, gap), runs)
             elif gap:
-                self._fill(front)
+                self._fill(front, gaps)
             elif self._truth.solver.running:
                 self._truth.wait()
             elif not self._check_a_point(front):
                 return Stop("converged", _verdict(front, self._has_limit))
 
     def _front(self) -> Front:
-        return Front(self._problem, self._standings)
+        return self._searches.fronts.of(self._standings)
 
     def _extend(self, objective: int, runs: int) -> None:
         """Search an end only as finely as its slack deserves: the gaps teach the model too."""
@@ -109,21 +110,22 @@ class _Tracer:
         return int(np.sum(np.linalg.norm(apart, axis=1) < gap.width / 4))
 
     def _most_urgent(self, front: Front, gaps: list[Gap]) -> tuple[float, Gap | None]:
-        """Return the widest open gap, where each vain try counts as halving it."""
-        ranked = [
-            (gap.width / 2**tries, gap)
-            for gap in gaps
-            if gap.width >= self._spacing
-            and (tries := self._tries(front, gap)) < MOST_TRIES
-            and _distance(front, gap) > SAME_DESIGN
-        ]
-        return max(ranked, key=lambda pair: pair[0], default=(0.0, None))
+        """Of gaps that come widest first, return the widest open one. A vain try halves it."""
+        most: tuple[float, Gap | None] = 0.0, None
+        for gap in gaps:
+            if gap.width <= most[0]:
+                break
+            tries = self._tries(front, gap)
+            is_open = tries < MOST_TRIES and _distance(front, gap) > SAME_DESIGN
+            if is_open and gap.width / 2**tries > most[0]:
+                most = gap.width / 2**tries, gap
+        return most
 
-    def _fill(self, front: Front) -> None:
+    def _fill(self, front: Front, gaps: list[Gap]) -> None:
         """Give each free worker a run in a gap of its own."""
         solver, widest = self._truth.solver, 0.0
         points: dict[bytes, Vector] = {}
-        for gap in self._untried(front):
+        for gap in self._untried(front, gaps):
             widest = max(widest, gap.width)
             points |= {
                 x.tobytes(): x for x in self._searches.next_designs(self._aim_at(front, gap))
@@ -139,8 +141,8 @@ class _Tracer:
         for sample in filter(None, answers):
             self._searches.report(sample, f"gap of {widest:.0%}")
 
-    def _untried(self, front: Front) -> Iterator[Gap]:
-        for gap in sorted(front.gaps(), key=lambda gap: -gap.width):
+    def _untried(self, front: Front, gaps: list[Gap]) -> Iterator[Gap]:
+        for gap in gaps:
             if self._most_urgent(front, [gap])[1] and not self._tries(front, gap):
                 yield gap
 

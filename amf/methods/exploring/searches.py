@@ -9,9 +9,10 @@ import numpy as np
 
 from amf.arrays import Matrix, Vector
 from amf.methods import auto
+from amf.methods.exploring.pareto import Fronts
 from amf.methods.interface import Iteration, Sample, Solver, Stop, Task
 from amf.methods.settings import MethodSettings
-from amf.methods.standings import Standings
+from amf.methods.standings import Standings, best_row
 from amf.problem.scaled import ScaledProblem
 
 
@@ -72,11 +73,37 @@ class Outcome:
         return self.stop.status in ("converged", "noise")
 
 
-def valued(problem: ScaledProblem, sample: Sample | None) -> Sample | None:
-    if sample is None:
-        return None
-    values = problem.values(sample.x, sample.outputs)
-    return replace(sample, values=values) if np.isfinite(values).all() else None
+@dataclass(frozen=True)
+class Valuation:
+    """Values runs by one search's problem: the task's own, or a blend of its objectives.
+
+    Each search begins from every run, so no expression is worked out again for it.
+    """
+
+    problem: ScaledProblem
+    fronts: Fronts
+
+    def values(self, samples: Sequence[Sample]) -> Matrix:
+        values = np.array([sample.values for sample in samples])
+        if self.problem.blend and samples:
+            weights, offsets = self.problem.blend
+            objectives = np.array(list(map(self.fronts.objectives_of, samples)))
+            # Row by row, so that a run's value does not depend on its company.
+            with np.errstate(over="ignore", invalid="ignore"):
+                blends = ((objectives[:, np.newaxis] * weights).sum(axis=2) - offsets).max(axis=1)
+            values[:, 0] = np.where(np.isfinite(blends), blends, np.inf)
+        return values
+
+    def samples(self, samples: Sequence[Sample]) -> list[Sample]:
+        """A run at which the blend overflows is left out."""
+        if not (self.problem.blend and samples):
+            return list(samples)
+        pairs = zip(samples, self.values(samples), strict=True)
+        return [
+            Sample(**vars(sample) | {"values": values})
+            for sample, values in pairs
+            if values[0] < np.inf
+        ]
 
 
 class _LocalStandings(Standings):
@@ -95,13 +122,12 @@ class _Posed:
     """A `Solver` for one local search: it values its runs by that search's problem."""
 
     def __init__(
-        self, archive: Archive, problem: ScaledProblem, standings: Standings | None = None
+        self, archive: Archive, valuation: Valuation, standings: Standings | None = None
     ) -> None:
-        self._archive, self._problem, self._standings = archive, problem, standings
-        answers = {key: valued(problem, sample) for key, sample in archive.answers.items()}
-        self.inherited = [sample for sample in answers.values() if sample]
-        failures = [np.frombuffer(key) for key, sample in answers.items() if sample is None]
-        self.inherited_failures = np.reshape(failures, (-1, len(problem.start)))
+        self._archive, self._valuation, self._standings = archive, valuation, standings
+        self.inherited = valuation.samples(list(filter(None, archive.answers.values())))
+        failures = [np.frombuffer(key) for key, run in archive.answers.items() if run is None]
+        self.inherited_failures = np.reshape(failures, (-1, len(valuation.problem.start)))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._archive.solver, name)
@@ -115,7 +141,8 @@ class _Posed:
         return [(x, self._heard(sample)) for x, sample in self._archive.collect()]
 
     def _heard(self, answer: Sample | None) -> Sample | None:
-        sample, space = valued(self._problem, answer), self._problem.space
+        sample = next(iter(self._valuation.samples([answer])), None) if answer else None
+        space = self._valuation.problem.space
         if sample and self._standings and space.admits(space.relaxed(sample.x)):
             self._standings.add(sample)
         return sample
@@ -148,6 +175,7 @@ class Searches:
     def __init__(self, task: Task, settings: MethodSettings) -> None:
         assert isinstance(task.problem, ScaledProblem)
         self.problem, self.task, self._settings = task.problem, task, settings
+        self.fronts = Fronts(task.problem)
         *self._guides, self.truth = [Archive(solver) for solver in task.solvers]
         self.truth.answers |= {sample.x.tobytes(): sample for sample in task.standings.samples}
         self.cheapest = next((each for each in self._guides if not each.solver.is_rebuilt), None)
@@ -210,9 +238,10 @@ class Searches:
         posed: type[_Posed] = _Posed,
     ) -> Task:
         problem, standings = goal.problem, _LocalStandings(shared, goal.problem)
-        standings.samples = [each for s in goal.origins if (each := valued(problem, s))]
-        standings.samples = [origin := standings.best()]
-        solvers = [*(_Posed(each, problem) for each in guides), posed(last, problem, standings)]
+        valuation = Valuation(problem, self.fronts)
+        best = best_row(valuation.values(goal.origins), problem.is_equality, standings.tolerance)
+        (origin,) = standings.samples = valuation.samples([goal.origins[best]])
+        solvers = [*(_Posed(each, valuation) for each in guides), posed(last, valuation, standings)]
         return Task(
             problem, cast(list[Solver], solvers), standings, lambda _: None, origin, goal.least_gain
         )
