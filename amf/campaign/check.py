@@ -62,9 +62,10 @@ def check_campaign(
         values = task.standings.samples[0].values
         formulation = campaign.formulation
         say(f"At the start, {formulation.objective} = {formulation.sign * values[0]:.8g}")
-        violations = task.standings.violations(values)
-        for label, margin, violation in zip(driver.labels[1:], values[1:], violations, strict=True):
-            say(f"  {label}: {'violated' if violation else 'holds'}, with a margin of {margin:.3g}")
+        violations, condensed = task.standings.violations(values), driver.condensed
+        for label, row in zip(condensed.labels[1:], condensed.rows(values)[1:], strict=True):
+            verdict = "violated" if violations[row - 1] else "holds"
+            say(f"  {label}: {verdict}, with a margin of {values[row]:.3g}")
         if not diagnose:
             say("Every solver answers. --diagnose measures their noise, gradients and agreement.")
             return True

@@ -11,9 +11,10 @@ from amf.campaign.discarding import Discarder
 from amf.evaluation.gateway import Gateway
 from amf.evaluation.judge import ABSURD
 from amf.evaluation.scaled_solver import Heard
-from amf.methods.exploring.pareto import Front
+from amf.methods.exploring.pareto import Front, Fronts
 from amf.methods.interface import Iteration, Sample
 from amf.methods.standings import Standings, best_row
+from amf.problem.fields import Condensed
 from amf.problem.formulation import Formulation
 from amf.problem.scaled import ScaledProblem
 
@@ -26,12 +27,14 @@ _CONTENDERS = 2
 class Chronicle:
     """It holds its events back until it is given someone to `tell`: a replay may be dropped."""
 
+    problem: ScaledProblem  # these three, once it is open
+    condensed: Condensed
+    _fronts: Fronts
+
     def __init__(self, formulation: Formulation, gateways: Sequence[Gateway]) -> None:
         self._formulation, self._truth = formulation, gateways[-1]
         self._context, self._names = self._truth.context, [g.policy.name for g in gateways]
-        self.labels: list[str] = []  # of the objective and the constraints
         self.standings = Standings(np.zeros(0, dtype=bool), None)
-        self._problem: ScaledProblem | None = None
         self.leaders: list[Sample] = []  # the best run so far, and then those that may yet be
         self._discarder = Discarder(self._truth)
         self.iterations: list[Event] = []
@@ -55,15 +58,15 @@ class Chronicle:
         return {name: self._counts[what][name] for name in self._names}
 
     def open(self, problem: ScaledProblem) -> None:
-        self._problem, self.labels = problem, problem.labels
+        self.problem, self.condensed, self._fronts = problem, Condensed(problem), Fronts(problem)
         self.standings = Standings(problem.is_equality, problem.tolerance)
-        is_equality = problem.is_equality.tolist()
-        self._add({"event": "problem", "labels": problem.labels, "is_equality": is_equality})
+        labels, is_equality = self.condensed.labels, self.condensed.is_equality.tolist()
+        self._add({"event": "problem", "labels": labels, "is_equality": is_equality})
 
     def front(self) -> Front | None:
         """Return the trade-off among the runs so far, if there are several objectives."""
-        problem, is_trade_off = self._problem, len(self._formulation.objectives) > 1
-        return Front(problem, self.standings) if problem and is_trade_off else None
+        is_trade_off = len(self._formulation.objectives) > 1
+        return self._fronts.of(self.standings) if is_trade_off and self.standings.samples else None
 
     def best(self) -> Sample:
         front = self.front()
@@ -79,10 +82,9 @@ class Chronicle:
         if (front := self.front()) and front.knee:
             self.leaders = [front.knee, *front.samples]
         else:
-            assert self._problem is not None
             runs, standings = [*self.leaders, sample], self.standings
             values = np.array([run.values for run in runs])
-            best = runs[best_row(values, self._problem.is_equality, standings.tolerance)]
+            best = runs[best_row(values, self.problem.is_equality, standings.tolerance)]
             # The tolerance is still being estimated: a wider or narrower one has another winner.
             missed = {run: standings.infeasibility(run.values) for run in runs}
             lower = sorted(
@@ -93,11 +95,34 @@ class Chronicle:
         self._discarder.keep_only(self.leaders)
 
     def slopes(self, sample: Sample) -> list[list[float]]:
-        if not self._problem or sample.output_jacobian is None:
+        if sample.output_jacobian is None:
             return []
-        by_x, by_outputs = self._problem.partials(sample.x, sample.outputs)
-        slopes = by_x + by_outputs @ sample.output_jacobian
+        by_x, by_outputs = self.problem.partials(sample.x, sample.outputs)
+        rows = self.condensed.rows(sample.values)
+        slopes = by_x[rows] + by_outputs[rows] @ sample.output_jacobian
         return slopes.tolist() if np.isfinite(slopes).all() else []
+
+    def fields(self, best: Sample) -> Event:
+        """Return what the events' one row for each field cannot tell, at the end of a search."""
+        condensed, standings = self.condensed, self.standings
+        if not condensed.fields:
+            return {}
+        is_violated = standings.violations(best.values) > standings.tolerance
+        entries = [
+            {
+                "row": field,
+                "label": self.problem.label(row),
+                "margins": [standings.samples[0].values[row], best.values[row]],
+                "is_violated": bool(is_violated[row - 1]),
+            }
+            for field, rows in condensed.worst(best.values, standings.tolerance).items()
+            for row in rows
+        ]
+        return {
+            "worst_entries": entries,
+            "tolerance": condensed.tolerance(standings.tolerance, best.values).tolist(),
+            "feasible": [run.run for run in standings.samples if standings.is_feasible(run.values)],
+        }
 
     def hear(self, gateway: Gateway, heard: Heard) -> None:
         (design, record, sample), name = heard, gateway.policy.name
@@ -131,9 +156,10 @@ class Chronicle:
             competes = gateway is self._truth and record.is_full and context.space.admits(design)
             if competes:
                 self.standings.add(sample)
-                event |= {"values": sample.values.tolist(), "design": design.tolist()}
-                if self._problem and len(self._problem.objectives) > 1:
-                    objectives = self._problem.objective_values(sample.x, sample.outputs)
+                values = self.condensed.values(sample.values)
+                event |= {"values": values.tolist(), "design": design.tolist()}
+                if len(self.problem.objectives) > 1:
+                    objectives = self._fronts.objectives_of(sample)
                     event["objectives"] = (self._formulation.sign * objectives + 0.0).tolist()
             if sample.progress:
                 event["progress"] = dict(sample.progress)
@@ -153,7 +179,7 @@ class Chronicle:
             "accepted": bool(iteration.accepted),
             "note": iteration.note,
             "runs": self.count("runs"),
-            "tolerance": self.standings.tolerance.tolist(),
+            "tolerance": self.condensed.tolerance(self.standings.tolerance).tolist(),
             "clock": round(self._context.clock(), 3),
         }
         self.iterations.append(event)

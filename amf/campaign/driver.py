@@ -26,6 +26,7 @@ from amf.evaluation.search import Diverged, Search
 from amf.methods import strategies
 from amf.methods.interface import Iteration, Sample, Stop, Task
 from amf.methods.settings import MethodSettings
+from amf.problem.fields import Condensed
 from amf.problem.formulation import Formulation
 from amf.problem.scaled import ScaledProblem
 
@@ -66,9 +67,9 @@ class Driver:
         self.best: Sample | None = None
 
     @property
-    def labels(self) -> list[str]:
-        """Of the objective and the constraints."""
-        return self._chronicle.labels
+    def condensed(self) -> Condensed:
+        """The objective and the constraints as they are told of, once the search has begun."""
+        return self._chronicle.condensed
 
     @property
     def leader(self) -> int | None:
@@ -108,6 +109,9 @@ class Driver:
     def slopes(self) -> list[list[float]]:
         """Return the Jacobian of the problem's values at the best run, if it has gradients."""
         return self._chronicle.slopes(self.best) if self.best else []
+
+    def fields(self) -> Event:
+        return self._chronicle.fields(self.best) if self.best else {}
 
     def _carry_on(self) -> Stop:
         self._open(resumes=False)

@@ -36,8 +36,9 @@ def verified(stop: Stop, best: Sample, chronicle: Chronicle, truth: Gateway) -> 
         return stop
     violations = standings.violations(best.values)
     worst = int(np.argmax(violations - standings.tolerance))
+    label = chronicle.problem.label(1 + worst)
     why = (
-        f'No feasible design was found: the nearest misses "{chronicle.labels[1 + worst]}" '
+        f'No feasible design was found: the nearest misses "{label}" '
         f"by {violations[worst]:.3g}. Widen the bounds or the tolerance, or start elsewhere."
     )
     return replace(stop, status="infeasible", message=why)
@@ -66,10 +67,15 @@ def result_of(
         **describe(best),
         "feasible": best is not None and standings.is_feasible(best.values),
         "constraints": [
-            {"constraint": label, "margin": best.values[1 + k], "tolerance": standings.tolerance[k]}
-            for k, label in enumerate(chronicle.labels[1:])
-            if best
-        ],
+            {
+                "constraint": chronicle.problem.label(row),
+                "margin": best.values[row],
+                "tolerance": standings.tolerance[row - 1],
+            }
+            for row in chronicle.condensed.listed(best.values, standings.tolerance)
+        ]
+        if best
+        else [],
         "start": describe(best and standings.samples[0]),
         **{what: chronicle.count(what) for what in COUNTS},
         "iterations": len(chronicle.iterations),

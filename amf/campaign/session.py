@@ -155,7 +155,7 @@ def _conclude(
 ) -> dict[str, Any]:
     result, best = driver.result(stop), driver.best.run if driver.best else None
     end: Event = {"event": "end", "result": result, "best": best, "slopes": driver.slopes()}
-    end["clock"] = round(context.clock(), 3)
+    end |= {"clock": round(context.clock(), 3), **driver.fields()}
     if not (root := context.root):
         emit(end)
         return result

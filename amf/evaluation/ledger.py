@@ -19,6 +19,7 @@ from amf.evaluation.answer import Answer
 FORMAT = 1
 _BUSY_SECONDS = 600  # a reader on a slow file system must not make a finished run go unrecorded
 _PAGE = 500
+_PAGE_CHARACTERS = 10_000_000  # runs with whole fields come a few at a time
 
 _TABLES = {
     "solvers": """id INTEGER PRIMARY KEY, name TEXT NOT NULL, fingerprint TEXT NOT NULL,
@@ -235,18 +236,16 @@ class Ledger:
         )
 
     def record(self, number: int) -> Record:
-        return self._select("runs.id = ?", number)[0]
+        return _as_record(self.query(f"{_SELECT_RECORDS} WHERE runs.id = ?", number)[0])
 
     def records(self, lineage: int | None = None) -> Iterator[Record]:
         """Yield every run, a page at a time, so that a slow reader never holds up the writer."""
-        where = f"runs.id > ? AND +solver = coalesce(?, solver) ORDER BY runs.id LIMIT {_PAGE}"
-        last = 0
-        while page := self._select(where, last, lineage):
-            yield from page
-            last = page[-1].id
-
-    def _select(self, where: str, *arguments: object) -> list[Record]:
-        return list(map(_as_record, self.query(f"{_SELECT_RECORDS} WHERE {where}", *arguments)))
+        where = "runs.id > ? AND +solver = coalesce(?, solver) ORDER BY runs.id LIMIT ?"
+        last, count, longest = 0, 1, 1
+        while page := self.query(f"{_SELECT_RECORDS} WHERE {where}", last, lineage, count):
+            yield from map(_as_record, page)
+            longest = max(longest, *(len(row[5]) + len(row[6]) for row in page))
+            last, count = page[-1][0], min(2 * count, _PAGE, 1 + _PAGE_CHARACTERS // longest)
 
     def searches(self) -> list[SearchRow]:
         rows = self.query("SELECT id, setup, inherits FROM searches ORDER BY inherits, id")

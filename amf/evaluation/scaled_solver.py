@@ -255,6 +255,10 @@ class ScaledSolver:
             wanted = self._outputs
         if wanted:
             jacobian = space.by_x(answer.jacobian(wanted, list(space.slices)), design)
-        named = {name: np.array(value, ndmin=1) for name, value in answer.outputs.items()}
+        places = self._problem.output_slices  # a field is kept once
+        named = {
+            name: verdict.outputs[places[name]] if name in places else np.array(value, ndmin=1)
+            for name, value in answer.outputs.items()
+        }
         sample = Sample(x, *verdict, jacobian, answer.progress, record.id, answer.seconds, named)
         return Heard(design, record, sample)

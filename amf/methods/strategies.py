@@ -8,7 +8,7 @@ from importlib import import_module
 
 from amf.methods import optimizers
 from amf.methods.gradient_check import contradiction
-from amf.methods.interface import Abilities, Stop, Task
+from amf.methods.interface import Abilities, Problem, Stop, Task
 from amf.methods.optimizers.program import Optimizer
 from amf.methods.settings import MethodSettings
 from amf.problem.scaled import ScaledProblem
@@ -28,6 +28,7 @@ _MODULES = {
 # The most variables. Each of these keeps dense matrices of their number squared, or worse.
 MOST_FOR_AUTO, MOST_FOR_AUTO_WITH_GRADIENTS = 1_000, 10_000
 MOST_WITHOUT_DERIVATIVES, MOST_FOR_SQP, MOST_FOR_LEVELS = 1_000, 5_000, 10_000
+MOST_MODELLED = 2_000  # constraints: an optimiser without derivatives fits a model to each
 
 
 def uses_cheaper_solvers(settings: MethodSettings) -> bool:
@@ -81,6 +82,25 @@ def _most_variables(truth: Abilities, settings: MethodSettings) -> tuple[float, 
     return MOST_FOR_LEVELS, " on several levels"
 
 
+def _constraints_refusal(problem: Problem, settings: MethodSettings) -> str | None:
+    """It takes a run to know how many entries the constraints have."""
+    if not takes_optimizer(settings) or settings.strategy == "lagrangian":  # which poses none
+        return None
+    count, equalities = len(problem.is_equality), int(problem.is_equality.sum())
+    if not optimizers.needs_derivatives(settings) and count > MOST_MODELLED:
+        return (
+            f"The optimizer {settings.optimizer} takes at most {MOST_MODELLED:,} constraints, "
+            f"entry by entry, and there are {count:,}. Use slsqp or the strategy auto, or bound "
+            "a field by its max or its min."
+        )
+    if settings.optimizer == "slsqp" and equalities > MOST_FOR_SQP:
+        return (
+            f"The optimizer slsqp takes at most {MOST_FOR_SQP:,} equalities, entry by entry, and "
+            f"there are {equalities:,}. Bound the field from both sides, or minimise its misfit."
+        )
+    return None
+
+
 def _module_for(task: Task, settings: MethodSettings) -> str:
     """Trade-offs and several starts are sequences of searches by `auto`."""
     if isinstance(task.problem, ScaledProblem) and len(task.problem.objectives) > 1:
@@ -90,6 +110,8 @@ def _module_for(task: Task, settings: MethodSettings) -> str:
 
 def optimize(task: Task, settings: MethodSettings, external: Optimizer | None = None) -> Stop:
     """`external` is the optimiser, where that is another process."""
+    if reason := _constraints_refusal(task.problem, settings):
+        return Stop("failed", reason)
     strategy = import_module(_module_for(task, settings))
     optimizer = [external or optimizers.built_in(settings)] if takes_optimizer(settings) else []
     with one_blas_thread():

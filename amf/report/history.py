@@ -118,6 +118,8 @@ class History:
 
     @cached_property
     def tolerance(self) -> Vector:
+        if self.end and "tolerance" in self.end:  # with fields, which have one row each
+            return np.array(self.end["tolerance"])
         if self.end and self.answers:
             return np.array([entry["tolerance"] for entry in self.end["result"]["constraints"]])
         if self.iterations:
@@ -126,6 +128,8 @@ class History:
 
     @property
     def is_feasible(self) -> Any:
+        if self.end and "feasible" in self.end:  # each entry of a field has its own tolerance
+            return np.isin([run["run"] for run in self.answers], self.end["feasible"])
         return np.all(self.violations <= self.tolerance, axis=1)
 
     @property

@@ -107,6 +107,16 @@ def constraints(history: History) -> list[Comparison]:
     return rows
 
 
+def listed_constraints(history: History) -> list[Comparison]:
+    """The same, with the worst entries of each field at the best design after its own row."""
+    groups = [[row] for row in constraints(history)]
+    for entry in (history.end or {}).get("worst_entries", []):
+        start, best = (number(margin, 3) for margin in entry["margins"])
+        remark = "violated" * entry["is_violated"]
+        groups[entry["row"] - 1].append(Comparison(entry["label"], start, best, remark))
+    return [row for group in groups for row in group]
+
+
 def designs(history: History) -> list[np.ndarray]:
     """Return the start and the best design, entry by entry."""
     names = history.campaign["variables"]

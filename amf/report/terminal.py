@@ -103,6 +103,13 @@ def _show_grid(grid: Grid, console: Console, most_rows: int | None = None) -> No
         console.print(Text(f"`amf export` has {more}.", "dim"))
 
 
+def _tightest_first(rows: list[summary.Comparison]) -> list[summary.Comparison]:
+    """Where some must be left out, they are those that hold."""
+    if len(rows) <= _SHOWN_ROWS:
+        return rows
+    return sorted(rows, key=lambda row: (row.remark != "violated", row.remark == "holds"))
+
+
 def _start_against_best(history: History) -> RenderableType:
     table = Table(box=None, pad_edge=False)
     table.add_column("", overflow="fold", max_width=40)
@@ -112,7 +119,7 @@ def _start_against_best(history: History) -> RenderableType:
     for objective in summary.objectives(history):
         table.add_row(*map(Text, objective), style="bold")
     for rows in (
-        summary.constraints(history),
+        _tightest_first(summary.listed_constraints(history)),
         summary.scalar_outputs(history),
         summary.variables(history),
     ):
