@@ -53,7 +53,7 @@ def judged(
 ) -> Campaign:
     runs = result.runs["high"], result.runs.get("low", 0)
     is_false = bool(result.success and not is_right)
-    gap = result.get("gap") if result.feasible else None
+    gap = result.get("gap", amf.__dict__.pop("LAST", None)) if result.feasible else None
     return Campaign(name, answered_at, budget, *runs, result.reason, is_false, left, gap)
 
 

@@ -56,7 +56,7 @@ class GaussianProcess:
         is_kept: bool = False,
     ) -> None:
         self._sites, self.form = sites, form
-        self.knee = data.high.knee if form.is_warped else np.inf
+        self.knee = data.high.knee(sites) if form.is_warped else np.inf
         self._arrange(data)
         units = self._units()
         if start is None or len(start) != len(units):
@@ -84,6 +84,7 @@ class GaussianProcess:
         changes = np.r_[np.linalg.norm(high.values[1:] - high.values[0], axis=1), steepness]
         typical = (np.median(changes) or changes.max()) if len(changes) else 0.0
         self.unit = float(typical or _rounding_error(high.values)) / entries**0.5
+        self.seen = np.array([high.values.min(axis=0), high.values.max(axis=0)])
         self._centres = high.values[0], low.values[0] if low else 0.0
 
         own = [rows / self.unit for rows in sites.arranged(high.values, high.slopes)]

@@ -52,6 +52,7 @@ class Kriging:
         self.rho, self._knees, noise = columns[self._owners].T
         self._is_warped = bool(np.isfinite(self._knees).any())
         self._base = np.concatenate([[], *(process.base for process in self.processes)])
+        self._seen = np.hstack([np.zeros((2, 0)), *(process.seen for process in self.processes)])
         self._mean = PosteriorMean(sites, self.processes, self._owners) if fits else None
         centre = np.concatenate([[], *(each.high.values[0] for each in observations)])
         self._stretch = 1 / warp(centre, self._knees)[1]
@@ -85,7 +86,7 @@ class Kriging:
         if not self._is_warped:
             return self._base + self.rho * low + change, np.ones(1), self.rho
         low, by_low = warp(low + 0.0 * change, self._knees)
-        outputs, slopes = unwarp(self._base + self.rho * low + change, self._knees)
+        outputs, slopes = unwarp(self._base + self.rho * low + change, self._knees, self._seen)
         return outputs, slopes, slopes * self.rho * by_low
 
     @property
@@ -118,7 +119,7 @@ def _fitted(
     sites: Sites, data: Observations, former: Hyperparameters, effort: Effort
 ) -> tuple[GaussianProcess, Hyperparameters]:
     """Whichever form stands keeps the benefit of the doubt."""
-    may_warp, dimension = data.may_warp and np.isfinite(data.high.knee), len(sites.centre)
+    may_warp, dimension = data.may_warp and np.isfinite(data.high.knee(sites)), len(sites.centre)
     form = Form(former.form.is_noisy and bool(data.most_noise), former.form.is_warped and bool(may_warp))
     start, is_kept = former.logarithms.get(form), effort is Effort.KEEP
     fits = [(0.0, GaussianProcess(sites, data, form, start, is_kept=is_kept))]

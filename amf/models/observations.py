@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amf.arrays import Matrix, Vector
+from amf.models.sites import Sites
 
 DECADE = 10.0
 
@@ -23,12 +24,18 @@ class Answers:
     def sizes(self) -> Vector:
         return np.asarray(np.sqrt(np.mean(self.values**2, axis=1)))
 
-    @property
-    def knee(self) -> float:
-        """The size above which a warp takes logarithms; inf if the sizes are too much alike."""
-        sizes = np.sort(self.sizes)
-        knee = max(sizes[0], sizes[len(sizes) // 4] / DECADE)
-        return float(knee) if sizes[-1] > DECADE * knee > 0 else np.inf
+    def knee(self, sites: Sites) -> float:
+        """Return the size above which a warp takes logarithms; inf if the sizes are alike.
+
+        An output that is merely near a zero, as a limit's margin is, does not span decades. So the
+        knee is no less than its change over a hundredth of a length.
+        """
+        distances = np.linalg.norm(sites.u, axis=1) * sites.length
+        changes = np.sqrt(np.mean((self.values[1:] - self.values[0]) ** 2, axis=1))
+        nearer = np.argsort(distances)[: (1 + len(distances)) // 2]
+        steepest = (changes / distances)[nearer].max(initial=0.0)
+        knee = max(self.sizes.min(), min(steepest / 100, np.median(self.sizes)))
+        return float(knee) if self.sizes.max() > DECADE * knee > 0 else np.inf
 
     def warped(self, knee: float, sloped: np.ndarray) -> "Answers":
         values, slopes = warp(self.values, knee)
@@ -53,8 +60,13 @@ def warp(values: Matrix, knee: Vector | float) -> tuple[Matrix, Matrix]:
     return values * factors, 1 / np.hypot(1, ratios)
 
 
-def unwarp(warped: Matrix, knee: Vector | float) -> tuple[Matrix, Matrix]:
-    """Return the inverse of `warp`, and its slope."""
-    ratios = np.clip(warped / knee, -200, 200)
+def unwarp(warped: Matrix, knee: Vector, seen: Matrix) -> tuple[Matrix, Matrix]:
+    """Return the inverse of `warp`, and its slope.
+
+    It goes on in a straight line from a little beyond the least and the most warped values `seen`,
+    or else a model's guesses would grow exponentially.
+    """
+    inside = np.clip(warped, seen[0] - 2 * knee, seen[1] + 2 * knee)
+    ratios = inside / knee
     factors = np.divide(np.sinh(ratios), ratios, out=np.ones_like(ratios), where=ratios != 0)
-    return warped * factors, np.cosh(ratios)
+    return inside * factors + np.cosh(ratios) * (warped - inside), np.cosh(ratios)

@@ -41,6 +41,7 @@ def run(
         landed, note = [], ""
         match verdict := assess(setting, state, proposal, workers.width):
             case Stop() if not (landed := workers.finish()):
+                import amf; amf.LAST = verdict.gap
                 return verdict
             case GoOn(companions):
                 steps[proposal.step.x.tobytes()] = state, proposal

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Vector, finite
 from amf.methods.auto.runs import Runs
 from amf.methods.auto.state import Learned, Setting, State
 from amf.methods.auto.step.merit import Penalty
@@ -31,7 +31,7 @@ def first_state(setting: Setting, origin: Sample, radius: float | None) -> State
     if len(setting.truth.samples) > size + 1:  # begin at the scale of the inherited runs
         distances = np.sort(np.abs((setting.truth.points - origin.x) / lengths).max(axis=1))
         first = float(np.clip(distances[: 2 * size + 1][-1], first / 10, first))
-    by_outputs = abs(np.nan_to_num(problem.partials(origin.x, origin.outputs)[1]))
+    by_outputs = abs(finite(problem.partials(origin.x, origin.outputs)[1]))
     importance = np.r_[1.0, np.zeros(count)] @ by_outputs
     return State(
         origin,

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from amf.arrays import Mask, Matrix, Vector
+from amf.arrays import Mask, Matrix, Vector, finite
 from amf.methods.interface import Pieces
 from amf.models.taylor import Linear
 
@@ -44,7 +44,7 @@ class ScaledProgram:
         outputs, jacobian = posed.outputs(posed.centre)
         values = np.nan_to_num(pieces.values(posed.centre, outputs, pieces.start))
         by_x, by_outputs, by_t = map(
-            np.nan_to_num, pieces.partials(posed.centre, outputs, pieces.start)
+            finite, pieces.partials(posed.centre, outputs, pieces.start)
         )
         by_y = (by_x + by_outputs @ jacobian) * posed.widths
         self._t_units = _epigraph_units(by_y[1 + constraints :], by_t[1 + constraints :])
@@ -105,7 +105,7 @@ class ScaledProgram:
         """Return the Lagrangian's sensitivity to each output, in the problem's units."""
         t, x, outputs, _ = self._at(y)
         weights = (np.r_[1.0, multipliers] * self.units[0] / self.units)[: self.rows]
-        by_outputs = np.nan_to_num(self._pieces.partials(x, outputs, t)[1])
+        by_outputs = finite(self._pieces.partials(x, outputs, t)[1])
         return np.asarray(np.sqrt(weights**2 @ (by_outputs * by_outputs)))
 
     def is_active(self, y: Vector, within: float) -> Mask:

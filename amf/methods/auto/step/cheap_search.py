@@ -74,7 +74,9 @@ def search(setting: Setting, state: State, outer: Region, guide: Guide) -> tuple
         is_due = runs.made > tuned_at + len(surrogate.low.sites.z) // 10
         effort, tuned_at = (Effort.TUNE, runs.made) if is_due else (Effort.KEEP, tuned_at)
     state = replace(state, cheap_radius=max(radius, outer.distance(x) / 2))
-    return state, replace(outer, surrogate=surrogate), replace(step, x=x, before=first, after=values)
+    if x is not outer.centre:  # else the model's word is all that there is
+        step = replace(step, x=x, before=first, after=values)
+    return state, replace(outer, surrogate=surrogate), step
 
 
 def corrected(setting: Setting, surrogate: Surrogate, guide: Guide, x: Vector) -> Vector | None:

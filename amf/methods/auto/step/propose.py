@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amf.arrays import Vector
+from amf.arrays import Vector, finite
 from amf.methods.auto.state import Setting, State
 from amf.methods.auto.step import cheap_search, neighbours
 from amf.methods.auto.step.region import Region, Step
@@ -53,7 +53,7 @@ def propose(setting: Setting, state: State, surrogate: Surrogate) -> tuple[State
         region = replace(region, surrogate=surrogate)
         moves = neighbours.moves(region, tuning.reach) if is_slow else []
         outlook = outlook_from(setting, state, region, step, moves)
-    by_outputs = np.nan_to_num(problem.partials(state.centre.x, state.centre.outputs)[1])
+    by_outputs = finite(problem.partials(state.centre.x, state.centre.outputs)[1])
     noise = np.sqrt((by_outputs * by_outputs) @ surrogate.own.noise**2)
     if len(problem.is_equality) and tuning.margin_share:
         step = _aimed_inside(setting, state, region, step, noise)
@@ -69,8 +69,8 @@ def _aimed_inside(setting: Setting, state: State, region: Region, step: Step, no
     if state.came_true and not is_urgent:
         return step
     outputs, deviations, _ = region.surrogate.posterior(step.x[None])
-    by_outputs = np.nan_to_num(problem.partials(step.x, outputs[0])[1][1:])
-    margins = np.sqrt((by_outputs * by_outputs) @ deviations[0] ** 2 + 4 * noise[1:] ** 2)
+    by_outputs = finite(problem.partials(step.x, outputs[0])[1])
+    margins = np.sqrt((by_outputs * by_outputs) @ deviations[0] ** 2 + 4 * noise**2)[1:]
     margins = np.maximum(margins - standings.tolerance, 0)
     margins[problem.is_equality | ~(step.multipliers > 0) | (margins > 1e50)] = 0.0
     gain = step.promise(penalty) + max(lag, 0.0)

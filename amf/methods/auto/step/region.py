@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Matrix, Vector, finite
 from amf.methods.auto.step.merit import Penalty
 from amf.methods.auto.surrogate.surrogate import Surrogate, weighted
 from amf.methods.auto.tuning import Tuning
@@ -57,7 +57,7 @@ class Region:
     def taylor(self) -> Linear:
         """Its slopes are by lengths."""
         outputs, jacobian = self.surrogate(self.centre)
-        by_x, by_outputs = map(np.nan_to_num, self.problem.partials(self.centre, outputs))
+        by_x, by_outputs = map(finite, self.problem.partials(self.centre, outputs))
         slope = np.nan_to_num(by_x + by_outputs @ jacobian) * self.lengths
         return Linear(self.centre, self.problem.values(self.centre, outputs), slope)
 

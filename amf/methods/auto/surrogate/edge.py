@@ -20,9 +20,12 @@ class Edge:
     unit: Vector  # of offsets from its origin
     spread: Matrix  # a root of the covariance of its value and slopes
 
-    def deviations(self, points: Matrix) -> Vector:
-        terms = np.column_stack([np.ones(len(points)), (points - self.plane.origin) / self.unit])
-        return np.asarray(np.linalg.norm(terms @ self.spread, axis=1))
+    def deviation(self, x: Vector) -> float:
+        return float(np.linalg.norm(np.r_[1.0, (x - self.plane.origin) / self.unit] @ self.spread))
+
+    def tilts(self, offsets: Matrix) -> Vector:
+        """Return the deviation of its change over each offset."""
+        return np.asarray(np.linalg.norm(offsets / self.unit @ self.spread[1:], axis=1))
 
 
 def edge_of(runs: Runs, centre: Vector, lengths: Vector) -> Edge | None:

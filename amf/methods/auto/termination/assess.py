@@ -126,12 +126,12 @@ def _settled(setting: Setting, state: State, proposal: Proposal) -> Verdict:
     limits, left = proposal.outlook.thresholds, gap(setting, state, proposal)
     if setting.most_runs is not None:
         return Stop("converged", "The model promises no more gain.")
-    is_hidden = left is None or left > max(limits.asked, limits.small)
+    is_hidden = left is None or left > max(limits.asked, limits.negligible)
     if is_hidden and proposal.region.surrogate.own.is_noisy and (line := _line(setting, state)):
         return line
     if left is None:
         return Stop("converged", "No step lessens what is missed.")
-    if is_hidden and limits.noise > 1e-3 * left:
+    if left > max(limits.asked, limits.small) and limits.noise > 1e-3 * left:
         return _noisy(limits.noise, left)
     if proposal.outlook.is_at_an_edge:
         return Stop("converged", "The best design lies against a region where the runs fail.", left)

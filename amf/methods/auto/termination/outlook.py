@@ -100,7 +100,7 @@ class _Rays:
         self.edge_price = self.edge_doubt = 0.0
         if edge := region.surrogate.edge:
             self.edge_price = -self._weights[-1] * program.units[0] / program.units[-1]
-            self.edge_doubt = self.edge_price * float(edge.deviations(step.x[None])[0])
+            self.edge_doubt = self.edge_price * edge.deviation(step.x)
         self._jacobian = np.nan_to_num(program.jacobian(origin))
         self._directions, self._left, self._pairs, bends = self._aimed()
         per_length = program.units[0] / state.radius
@@ -158,8 +158,7 @@ class _Rays:
         own, cheap = (weighted(d, state.importance).reshape(-1, RUNGS) for d in (own, cheap))
         doubts = np.hypot(own, cheap)
         if surrogate.edge and self.edge_price:
-            there = self.edge_price * surrogate.edge.deviations(self._x + offsets)
-            doubts += np.abs(there - self.edge_doubt).reshape(-1, RUNGS)
+            doubts += self.edge_price * surrogate.edge.tilts(offsets).reshape(-1, RUNGS)
         doubts *= factor
         outputs = outputs.reshape(len(ys), RUNGS, -1)
         rises = np.array([self._rises(*ray) for ray in zip(ys, outputs, self._left, strict=True)])

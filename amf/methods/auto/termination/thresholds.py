@@ -40,7 +40,8 @@ def thresholds(
     if setting.final_radius:
         distance = setting.final_radius / 10 / float(state.lengths.max())
     local = max(curvature * distance**2, 1e-3 * slope * distance)
-    floor = 1e-12 * size + 1e-12 * local
+    objectives = np.array([sample.values[0] for sample in setting.truth.samples])
+    floor = 1e-13 * (size + float(np.median(np.abs(objectives - centre.values[0]))))
 
     def negligible(decades: float) -> float:
         if setting.final_radius:
