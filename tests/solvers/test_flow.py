@@ -144,6 +144,25 @@ def test_random_designs_converge(model, count):
     assert failures <= 0.02 * count
 
 
+def test_a_weak_shock_that_nearly_comes_to_rest_does_not_stall_the_solve():
+    """This shape has little drag at Cl 0.75. Up to 1.85388 degrees its flow has a second shock,
+    and just beyond, the march must pass that state, where the residual is small but has no root."""
+    upper = 1e-4 * np.array([1, -7, -39, -55, -26, 46, 36, 50, 30, 30])
+    lower = 1e-4 * np.array([10, 20, -12, -14, 3, -12, -10, 7, 30, 30])
+    shape = checked(CASE_6 | {"upper": upper.tolist(), "lower": lower.tolist()}).shape
+
+    def drag_and_work(alpha):
+        solver = field_solver.FieldSolver(
+            shape, core.Conditions(0.745, np.radians(alpha), 6.5e6, has_vortex=True)
+        )
+        case, march = solver.solve(grid_size("coarse", 0, is_viscous=True))
+        return case.loads(march.state, march.residual)["cd"], case.flow.work
+
+    drags, works = zip(*map(drag_and_work, (1.85, 1.8539, 1.87)), strict=True)
+    assert drags[1] < drags[0] - 5e-4  # the second shock is gone
+    assert works[1] < 5 * np.mean(works[::2])
+
+
 def test_a_flow_that_has_not_converged_gives_no_numbers(monkeypatch):
     monkeypatch.setattr(field_solver, "COLD_STEPS", 3)
     with pytest.raises(RunError, match="did not converge"):
