@@ -7,8 +7,8 @@
 
 enum { COARSEST_LEVEL = 200 }; /* nodes */
 /* A correction that is constant on each group overshoots, and the more so the more levels add up.
- * On a smaller mesh, damping it saves no iterations. */
-enum { DAMPED_MESH = 12000 }; /* nodes */
+ * In a shallower cycle, damping it costs iterations. */
+enum { DAMPED_DEPTH = 6 }; /* levels */
 #define DAMPING 0.8
 
 static bool create_lumped(Sparse *lumped, const Graph *graph, const int *groups) {
@@ -55,8 +55,10 @@ Level *multigrid_create(const Flow *flow, bool is_multilevel) {
     if (graph_of_mesh(&graph, flow))
         level = create_level(&graph, flow->partition.threads, is_multilevel);
     graph_free(&graph);
+    int depth = 0;
+    for (const Level *each = level; each; each = each->coarser) depth++;
     for (Level *each = level; each; each = each->coarser)
-        each->damping = flow->nodes < DAMPED_MESH ? 1 : DAMPING;
+        each->damping = depth < DAMPED_DEPTH ? 1 : DAMPING;
     return level;
 }
 
