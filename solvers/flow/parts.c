@@ -7,12 +7,12 @@
 #include <stdatomic.h>
 #include <stddef.h>
 
-/* The incomplete factors leave out what links two parts, so parts must not be small.
- * The first cut comes sooner: it costs least, and without it the coarser levels hold threads up. */
-enum { LEAST_NODES = 12500, LEAST_NODES_FOR_TWO = 12000 };
+/* The incomplete factors leave out what links two parts, and a run on one thread pays for that
+ * too: about 3% more iterations with two parts of this size, and up to 14% with a third of it. */
+enum { LEAST_NODES = 12500 };
 
 Partition partition_of(int nodes, int threads) {
-    int count = nodes < LEAST_NODES_FOR_TWO ? 1 : 2;
+    int count = 1;
     while (count < MOST_PARTS && nodes / (2 * count) >= LEAST_NODES) count *= 2;
     return (Partition){nodes, count, threads < count ? threads : count};
 }
