@@ -10,11 +10,12 @@ from scipy.sparse import issparse
 
 from amf.arrays import Mask, Matrix, Vector
 from amf.errors import InputError
+from amf.methods.scale import working_lengths
 from amf.problem.scaled import Term
-from amf.problem.variables import DesignSpace, Variable
+from amf.problem.variables import DesignSpace
 from amf.threads import unthrottled
 
-_STEP = 1e-6  # of the range, for the differences of a constraint without `jac`
+_STEP = 1e-6  # of a length, for the differences of a constraint without `jac`
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,15 @@ class _Side:
     rows: Mask
     sign: float
     bound: Vector
-    variable: Variable
+    space: DesignSpace
 
     def value(self, inputs: Vector) -> Vector:
         with unthrottled():
-            values = np.ravel(self.function(inputs[: len(self.variable.start)].copy()))
+            values = np.ravel(self.function(inputs[: len(self.space.start_design)].copy()))
         return np.asarray(self.sign * (values[self.rows] - self.bound[self.rows]), dtype=float)
 
     def jacobian(self, inputs: Vector) -> Matrix:
-        variable = self.variable
+        (variable,) = self.space.variables
         x = inputs[: len(variable.start)]
         jacobian = np.zeros((self.rows.sum(), len(inputs)))
         if self.derivative:
@@ -43,7 +44,9 @@ class _Side:
             slopes = slopes.toarray() if issparse(slopes) else slopes
             jacobian[:, : len(x)] = self.sign * np.reshape(slopes, (-1, len(x)))[self.rows]
             return jacobian
-        steps = _STEP * np.minimum(variable.upper - variable.lower, np.maximum(np.abs(x), 1.0))
+        space, steps = self.space, np.zeros(len(x))
+        lengths = working_lengths(space, space.scaled(x)) * space.by_x(np.ones((1, len(x))), x)[0]
+        steps[space.free] = _STEP * np.minimum(lengths, np.maximum(np.abs(x[space.free]), 1.0))
         for i in np.flatnonzero(steps):
             ahead, behind = x.copy(), x.copy()
             ahead[i] = min(x[i] + steps[i], variable.upper[i])
@@ -68,8 +71,9 @@ def exact_constraints(constraints: Any, space: DesignSpace, tolerance: float | N
             (np.isfinite(highest) & ~is_equality, -1.0, highest),
         ):
             if rows.any():
-                side = _Side(function, derivative, rows, sign, bound, variable)
-                terms.append(Term(place, side, int(rows.sum()), rows is is_equality, tolerance))
+                side = _Side(function, derivative, rows, sign, bound, space)
+                count, limit = int(rows.sum()), bound[rows].astype(float)
+                terms.append(Term(place, side, count, rows is is_equality, tolerance, limit=limit))
     return terms
 
 

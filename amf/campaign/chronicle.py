@@ -56,9 +56,14 @@ class Chronicle:
 
     def open(self, problem: ScaledProblem) -> None:
         self._problem, self.labels = problem, problem.labels
-        self.standings = Standings(problem.is_equality, problem.tolerance)
+        self.standings = Standings(problem.is_equality, problem.tolerance, problem.limits)
         is_equality = problem.is_equality.tolist()
         self._add({"event": "problem", "labels": problem.labels, "is_equality": is_equality})
+
+    @property
+    def problem(self) -> ScaledProblem:
+        assert self._problem is not None
+        return self._problem
 
     def front(self) -> Front | None:
         """Return the trade-off among the runs so far, if there are several objectives."""
@@ -79,10 +84,9 @@ class Chronicle:
         if (front := self.front()) and front.knee:
             self.leaders = [front.knee, *front.samples]
         else:
-            assert self._problem is not None
             runs, standings = [*self.leaders, sample], self.standings
             values = np.array([run.values for run in runs])
-            best = runs[best_row(values, self._problem.is_equality, standings.tolerance)]
+            best = runs[best_row(values, self.problem.is_equality, standings.tolerance)]
             # The tolerance is still being estimated: a wider or narrower one has another winner.
             missed = {run: standings.infeasibility(run.values) for run in runs}
             lower = sorted(
@@ -150,6 +154,7 @@ class Chronicle:
             "design": self._formulation.space.design(iteration.x).tolist(),
             "objective": self._formulation.sign * iteration.objective,
             **{name: _finite(getattr(iteration, name)) for name in measures},
+            "gap": self._checked(iteration.gap),
             "accepted": bool(iteration.accepted),
             "note": iteration.note,
             "runs": self.count("runs"),
@@ -158,6 +163,16 @@ class Chronicle:
         }
         self.iterations.append(event)
         self._add(event)
+
+    def gap(self, last_word: float | None) -> float | None:
+        """Return the strategy's last word on what is left to gain, or else its last iteration's."""
+        if last_word is None and self.iterations:
+            last_word = self.iterations[-1].get("gap")
+        return self._checked(last_word)
+
+    def _checked(self, gap: float | None) -> float | None:
+        """A front has no one objective in whose units a gap could be."""
+        return _finite(gap) if len(self._formulation.objectives) == 1 else None
 
     def recall(self, iterations: list[Event], times: dict[int, tuple[float, float]]) -> None:
         """Give the held events of a search that is not run again the course that it took."""

@@ -98,12 +98,18 @@ class Driver:
         return result_of(stop, self.best, self._chronicle, self._formulation, self._truth)
 
     def result_so_far(self) -> dict[str, Any]:
-        """While the search waits. It looks at a copy, since a look may move the tolerance."""
+        """While the search waits. It looks at a copy, whose tolerance it may settle."""
         chronicle = copy(self._chronicle)
         chronicle.standings = copy(chronicle.standings)
-        best = chronicle.best() if chronicle.standings.samples else None
+        best = self._settled_best(chronicle)
         stop = Stop("interrupted", "The search is under way.")
         return result_of(stop, best, chronicle, self._formulation, self._truth)
+
+    def _settled_best(self, chronicle: Chronicle) -> Sample | None:
+        if not chronicle.standings.samples:
+            return None
+        chronicle.standings.settle_tolerance(self._formulation.space)
+        return chronicle.best()
 
     def slopes(self) -> list[list[float]]:
         """Return the Jacobian of the problem's values at the best run, if it has gradients."""
@@ -167,6 +173,7 @@ class Driver:
         }
         problem, standings = self._take_stock(gateways, starts), self._chronicle.standings
         self._solvers[-1].catch_up((self._context.search.former_ending() or {}).get("best"))
+        standings.settle_tolerance(problem)
         origin, solvers = standings.best(), {solver.name: solver for solver in self._solvers}
         self._chronicle.lead_with(origin)
         for solver in reversed(self._solvers):
@@ -186,7 +193,7 @@ class Driver:
         )
         return problem
 
-    def _review(self, tolerance: Sequence[float] = ()) -> bool:
+    def _review(self, tolerance: Sequence[float] = (), noise: list[float] | None = None) -> bool:
         """Take stock without a run, if the folder has the start."""
         self._open(resumes=False)
         recorded = {g: recorded_start(g, self._formulation, g is self._truth) for g in self._used}
@@ -197,8 +204,9 @@ class Driver:
         except SolverBroken:
             return False
         standings = self._chronicle.standings
-        if len(tolerance) == len(standings.tolerance) and not standings.tolerance_is_given:
-            standings.tolerance, standings.tolerance_is_given = np.array(tolerance), True
+        if len(tolerance) == len(standings.tolerance) > 0:
+            measured = None if noise is None else np.array(noise)
+            standings.restore_tolerance(self._formulation.space, np.array(tolerance), measured)
         return True
 
     def _forget_failures(self) -> bool:
@@ -208,28 +216,42 @@ class Driver:
 
     def _recall(self, ending: Ending) -> Stop | None:
         """Return how a finished search stopped, unless a run has bettered its answer since."""
-        if not self._review(ending.tolerance):
+        if not self._review(ending.tolerance, ending.noise):
             return None
         chronicle = self._chronicle
         if chronicle.best().run > ending.last_run and ending.status != "limit":
+            return None
+        if ending.status != "limit" and self._was_too_lenient(ending):
             return None
         if ending.optima and chronicle.best().run == ending.best:
             by_run = {sample.run: sample for sample in chronicle.standings.samples}
             chronicle.standings.optima = [by_run[run] for run in ending.optima if run in by_run]
         chronicle.recall(ending.iterations, {run: (a, b) for run, a, b in ending.times})
         self._context.began = self._began - ending.clock
-        return self._conclude(Stop(ending.status, ending.message))
+        return self._conclude(Stop(ending.status, ending.message, ending.gap))
+
+    def _was_too_lenient(self, ending: Ending) -> bool:
+        """Whether its answer was feasible only by a tolerance that is not allowed today."""
+        standings = self._chronicle.standings
+        return len(ending.tolerance) == len(standings.tolerance) and any(
+            (standings.violations(sample.values) <= ending.tolerance).all()
+            and not standings.is_feasible(sample.values)
+            for sample in standings.samples
+            if sample.run == ending.best
+        )
 
     def _conclude(self, stop: Stop) -> Stop:
         """Choose the best run in the folder, also if a replay did not get as far as that."""
         if self._context.search.to_replay or (stop.status == "interrupted" and not self._solvers):
             replayed = self._chronicle
-            if self._review(replayed.standings.tolerance.tolist() if replayed.iterations else ()):
+            self._settled_best(replayed)
+            tolerance = replayed.standings.tolerance.tolist() if replayed.iterations else ()
+            if self._review(tolerance, replayed.standings.noise.tolist()):
                 self._chronicle.recall(replayed.iterations, replayed.times)
         chronicle = self._chronicle
-        if chronicle.standings.samples:
-            self.best = chronicle.best()
-            chronicle.lead_with(self.best, is_final=True)
+        if best := self._settled_best(chronicle):
+            self.best = best
+            chronicle.lead_with(best, is_final=True)
         while chronicle.held:
             with suppress(LimitReached, StorageError):  # it is too late for either to stop it
                 chronicle.tell(self._emit)
@@ -248,6 +270,8 @@ class Driver:
             chronicle.iterations,
             [[run, *times] for run, times in chronicle.times.items()],
             [sample.run for sample in chronicle.standings.optima],
+            None if stop.gap is None else chronicle.gap(stop.gap),
+            chronicle.standings.noise.tolist(),
         )
 
     def _report(self, iteration: Iteration) -> None:

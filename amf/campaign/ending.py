@@ -27,6 +27,8 @@ class Ending:
     iterations: list[dict[str, Any]]  # their events
     times: list[list[Any]] = field(default_factory=list)  # each run's number and two clocks
     optima: list[int] = field(default_factory=list)  # their runs, best first
+    gap: float | None = None  # the strategy's last word, if it gave one
+    noise: list[float] | None = None  # within each tolerance; older releases do not say
 
     def stands_under(self, limits: Limits, *, fills_budget: bool) -> bool:
         """Whether today's limits would have ended the search there too, or sooner.

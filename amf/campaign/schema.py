@@ -39,7 +39,8 @@ class ProblemTable(Table):
     tolerance: Tolerance | list[Tolerance] | None = None
     """How far a constraint may be missed: one number, or one for each constraint.
 
-    By default it is 1e-6 of the constraint's variation over the bounds, or else its noise.
+    By default it is 1e-6 of the constraint's variation near the design, and at most 0.1% of a
+    limit that is not zero, or else its measured noise.
     """
 
     @field_validator("subject_to", mode="before", json_schema_input_type=str | list[str])

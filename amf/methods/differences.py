@@ -8,10 +8,12 @@ import numpy as np
 from amf.arrays import Matrix, Vector
 from amf.methods.interface import Problem, Sample, Solver
 from amf.methods.noise import Noise, measure_noise
+from amf.problem.tolerance import RELATIVE_TOLERANCE, total_variation
 
 BLIND_STEP = 1e-4  # when the runs that should measure the noise fail
 COARSE_STEP = 1e-6  # a longer step is a sign of noise
 HARMLESS_SHIFT = 1e-4  # of the minimum, by the truncation error of forward differences
+STALE_NOISE = 10.0  # it is measured anew once a constraint's slope has fallen by this factor
 MULTIPLES = (1.0, -1.0, 2.0, -2.0, 0.5, -0.5, 4.0, -4.0)  # of the step, in order of preference
 
 
@@ -26,7 +28,10 @@ class Derivatives:
         self._problem, self._solver = problem, solver
         self._noise: Noise | None = None
         self._is_central = False
+        self._variation: Vector | None = None  # of the constraints, where the noise was measured
         self.step = 0.0  # until differences are needed
+        ranges = problem.upper - problem.lower  # in a rescaled task they are not 1
+        self._ranges = np.where(np.isfinite(ranges), ranges, 1.0)
 
     @property
     def noise(self) -> Vector:
@@ -41,7 +46,19 @@ class Derivatives:
             return None
         by_x, by_outputs = self._problem.partials(sample.x, sample.outputs)
         jacobian = by_x + by_outputs @ outputs
-        return jacobian if np.isfinite(jacobian).all() else None
+        if not np.isfinite(jacobian).all():
+            return None
+        self._follow_noise(sample, total_variation(jacobian[1:]))
+        return jacobian
+
+    def _follow_noise(self, sample: Sample, variation: Vector) -> None:
+        """The noise of a far and steep design must not widen the tolerance at this one."""
+        if self._noise and self._variation is not None:
+            widens = self.noise[1:] > RELATIVE_TOLERANCE * variation
+            if (widens & (self._variation > STALE_NOISE * variation)).any():
+                self._choose_step(sample)
+        if self._noise and self._variation is None:
+            self._variation = variation
 
     def of_outputs(self, sample: Sample) -> Matrix | None:
         """Return d outputs / d x. A variable that cannot move without a failure has no slope."""
@@ -74,9 +91,10 @@ class Derivatives:
 
     def _choose_step(self, sample: Sample) -> None:
         if self._solver.difference_step is not None:
-            self.step = self._solver.difference_step
+            self.step = self._solver.difference_step * float(self._ranges.min())
             return
         self._noise = measure_noise(self._problem, self._solver, sample) or self._noise
+        self._variation = None
         self.step = self._noise.step(central=self._is_central) if self._noise else BLIND_STEP
 
     def _neighbours(self, sample: Sample) -> list[list[Sample]]:
@@ -97,7 +115,10 @@ class Derivatives:
 
     def _candidates(self, x: Vector, i: int) -> Iterator[Vector]:
         lower, upper = self._problem.lower[i], self._problem.upper[i]
-        step = min(self.step * max(1.0, abs(x[i])), (upper - lower) / 2)
+        step = self.step * max(1.0, abs(x[i]))
+        if (share := self._solver.difference_step) is not None:
+            step = share * (upper - lower if upper - lower < np.inf else max(1.0, abs(x[i])))
+        step = min(step, (upper - lower) / 2)
         for multiple in MULTIPLES:
             neighbour = x.copy()
             neighbour[i] += multiple * step

@@ -1,6 +1,6 @@
 """Which gains are too small to matter, judged near the best design and not from the start.
 
-A share of the gain so far would not do: after a bad start, every later gain looks small.
+A share of the gain so far is only a ceiling: after a bad start, every later gain looks small.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,9 @@ SHORTEST_DISTANCE = 1e-3
 MOST_RUNS = 1000
 
 
-def softest_curvature(runs: Sequence[Sample], centre: Sample) -> float:
+def softest_curvature(
+    runs: Sequence[Sample], centre: Sample, lengths: Vector | float = 1.0
+) -> float:
     """Return the least curvature of a parabola from its vertex at the centre to a worse run.
 
     It is zero while no run lies far enough away to tell.
@@ -29,7 +31,7 @@ def softest_curvature(runs: Sequence[Sample], centre: Sample) -> float:
     if not runs:
         return 0.0
     runs = runs[:: 1 + len(runs) // MOST_RUNS]
-    distances = np.linalg.norm(np.array([run.x for run in runs]) - centre.x, axis=1)
+    distances = np.linalg.norm((np.array([run.x for run in runs]) - centre.x) / lengths, axis=1)
     rises = np.array([run.values[0] for run in runs]) - centre.values[0]
     is_worse = (rises > 0) & (distances > 0)
     if distances[is_worse].max(initial=0.0) < SHORTEST_DISTANCE:
@@ -37,12 +39,19 @@ def softest_curvature(runs: Sequence[Sample], centre: Sample) -> float:
     return float((2 * rises[is_worse] / distances[is_worse] ** 2).min())
 
 
-def negligible_gain(runs: Sequence[Sample], centre: Sample) -> float:
-    curvature, size = softest_curvature(runs, centre), abs(float(centre.values[0]))
+def magnitude(runs: Sequence[Sample], centre: Sample) -> float:
+    """Return the objective's size, or its change since the first run if that is more."""
+    objective = float(centre.values[0])
+    return max(abs(objective), abs(float(runs[0].values[0]) - objective) if runs else 0.0)
+
+
+def negligible_gain(runs: Sequence[Sample], centre: Sample, lengths: Vector | float = 1.0) -> float:
+    """`runs` begin with the start."""
+    curvature, size = softest_curvature(runs, centre, lengths), abs(float(centre.values[0]))
     gain = np.clip(
         SEVENTH_DIGIT * size, ALWAYS_NEGLIGIBLE * curvature, NEVER_NEGLIGIBLE * curvature
     )
-    return max(float(gain), TENTH_DIGIT * size)
+    return max(min(float(gain), SEVENTH_DIGIT * magnitude(runs, centre)), TENTH_DIGIT * size)
 
 
 def is_stationary(

@@ -35,7 +35,8 @@ class MethodSettings(Table):
     radius: float | None = Field(default=None, gt=0)
     """The first step, as a share of each range: 0.1, but 0.02 for multilevel and one-shot.
 
-    For auto it is 0.15 with a cheap solver.
+    For auto it is 0.15 with a cheap solver. Within loose bounds, the default is a share of a
+    length that follows the variable's size.
     """
     final_radius: float | None = Field(default=None, gt=0)
     """The shortest step worth a run, as a share of each range; not for multilevel and one-shot.

@@ -4,10 +4,11 @@ import numpy as np
 
 from amf.arrays import Mask, Matrix, Vector
 from amf.methods.sample import Sample
-from amf.problem.scaled import RELATIVE_TOLERANCE
+from amf.methods.scale import variation_nearby, working_lengths
+from amf.problem.lengths import Space
+from amf.problem.tolerance import LOOSEST, ceiling, default_tolerance, total_variation
 
-SHORTEST_CHORD = 1e-4  # a slope over a shorter distance may be all noise
-MOST_CHORDS = 1000
+AT_LIMIT = 1e-3  # of a constraint's variation: a design with a smaller margin is at the limit
 
 
 def violations(values: Matrix, is_equality: Mask) -> Matrix:
@@ -27,43 +28,91 @@ def best_row(values: Matrix, is_equality: Mask, tolerance: Vector) -> int:
 class Standings:
     """Kept outside the strategy, so that a best design exists however the campaign ends."""
 
-    def __init__(self, is_equality: Mask, tolerance: Vector | None) -> None:
+    def __init__(
+        self, is_equality: Mask, tolerance: Vector | None, limits: Vector | None = None
+    ) -> None:
+        nothing = np.zeros(len(is_equality))
         self.samples: list[Sample] = []
         self.optima: list[Sample] = []  # the local ones that a search from several starts found
         self.tolerance_is_given = tolerance is not None
-        self.tolerance = np.zeros(len(is_equality)) if tolerance is None else tolerance
+        self.tolerance = nothing if tolerance is None else tolerance
+        self.variation = nothing  # over the lengths, at the design last in hand
+        self.noise = nothing  # as far as it is in the default tolerance
         self._is_equality = is_equality
-        self._estimate = self.tolerance
-        self._floor, self._floor_runs = np.zeros(len(is_equality)), 0
+        self._limits = nothing if limits is None else limits
+        self._vouched = nothing  # the tolerance that was last estimated at each limit
+        self._is_restored = False
 
     def add(self, sample: Sample) -> None:
         self.samples.append(sample)
 
-    def estimate_tolerance(self, constraint_jacobian: Matrix, noise: Vector | float = 0.0) -> None:
-        """Set the default tolerance from the constraints' Jacobian and noise at the centre."""
-        if not self.tolerance_is_given:
-            variation = np.abs(constraint_jacobian).sum(axis=1)
-            self._estimate = np.maximum(RELATIVE_TOLERANCE * variation, noise)
-            self._update_tolerance()
+    def estimate_tolerance(
+        self, variation: Matrix, noise: Vector | float = 0.0, margins: Vector | None = None
+    ) -> None:
+        """Set the default tolerance from what the constraints do at the design in hand.
 
-    def _update_tolerance(self) -> None:
-        """A model's Jacobian may collapse, or be missing; the slopes between runs are facts."""
-        if self.tolerance_is_given or not len(self._is_equality):
+        `variation` is their Jacobian there times the lengths, `noise` is measured noise, and
+        `margins` are their values there. Without those, the design is taken to be at every limit.
+        """
+        self.variation = total = total_variation(variation)
+        if self.tolerance_is_given:
             return
-        if self._floor_runs != len(self.samples):
-            self._floor = RELATIVE_TOLERANCE * self._steepest_chords(self._best())
-            self._floor_runs = len(self.samples)
-        self.tolerance = np.maximum(self._estimate, self._floor)
+        self.noise = np.zeros(len(total)) + noise
+        self.tolerance = np.maximum(default_tolerance(self._limits, total), self.noise)
+        is_at_limit = margins is None or np.abs(margins) <= AT_LIMIT * total + 3 * self.noise
+        self._vouched = np.where(is_at_limit, self.tolerance, self._vouched)
 
-    def _steepest_chords(self, centre: Sample) -> Vector:
-        """Of the nearer half of the runs only: far away a constraint may be ever so steep."""
-        others = self.samples[-MOST_CHORDS:]
-        lengths = np.abs(np.array([run.x for run in others]) - centre.x).max(axis=1)
-        changes = np.abs(np.array([run.values[1:] for run in others]) - centre.values[1:])
-        order = np.argsort(lengths, kind="stable")
-        order = order[lengths[order] >= SHORTEST_CHORD]
-        near = order[: len(order) // 2]
-        return np.asarray((changes[near] / lengths[near, None]).max(axis=0, initial=0.0))
+    def settle_tolerance(self, space: Space) -> None:
+        """Make the default tolerance one of the best design, before that is acted on.
+
+        Slopes far from a limit excuse no miss of it. Where there were none, near runs stand in.
+        """
+        if self.tolerance_is_given or self._is_restored or not len(self._is_equality):
+            return
+        tolerance = self.tolerance
+        while True:
+            missed = self.violations(self._best(tolerance).values)
+            if not (is_excused := (missed > self._vouched) & (missed <= tolerance)).any():
+                break
+            tolerance = np.where(is_excused, self._vouched, tolerance)
+        if not tolerance.all():
+            variation = self._variation_near(space, self._contender(tolerance))
+            tolerance = np.where(tolerance, tolerance, default_tolerance(self._limits, variation))
+        self.tolerance, self._vouched = tolerance, np.maximum(self._vouched, tolerance)
+
+    def restore_tolerance(self, space: Space, tolerance: Vector, noise: Vector | None) -> None:
+        """Take the default tolerance of a search that is not run again.
+
+        One that comes with no `noise` is an older release's, which far runs may have inflated.
+        """
+        if self.tolerance_is_given:
+            return
+        if noise is None:
+            variation = self._variation_near(space, self._best(tolerance))
+            most = np.where(variation > 0, LOOSEST * variation, np.inf)
+            tolerance = np.minimum(tolerance, np.minimum(most, ceiling(self._limits, variation)))
+        self.tolerance, self._is_restored = tolerance, True
+        self.noise = np.zeros(len(tolerance)) if noise is None else noise
+
+    @property
+    def is_widened(self) -> Mask:
+        """Mark the default tolerances that noise has put above 0.1% of their limits."""
+        most = ceiling(self._limits, np.full(len(self._limits), np.inf))
+        return (self.tolerance > most) & (self.noise >= self.tolerance)
+
+    def _contender(self, tolerance: Vector) -> Sample:
+        """Return the run that a wider tolerance would make the best first."""
+        best = self._best(tolerance)
+        rivals = [run for run in self.samples if run.values[0] < best.values[0]]
+        if not rivals or (self.violations(best.values) > tolerance).any():
+            return best
+        return min(rivals, key=lambda run: self.infeasibility(run.values))
+
+    def _variation_near(self, space: Space, centre: Sample) -> Vector:
+        steps = np.array([run.x for run in self.samples]) - centre.x
+        values = np.array([run.values[1:] for run in self.samples])
+        lengths = working_lengths(space, centre.x)
+        return variation_nearby(steps / lengths, values, self.samples.index(centre))
 
     def violations(self, values: Vector) -> Vector:
         return violations(values, self._is_equality)
@@ -76,9 +125,8 @@ class Standings:
 
     def best(self) -> Sample:
         """Return the feasible run of least objective, or else the least infeasible run."""
-        self._update_tolerance()
-        return self._best()
+        return self._best(self.tolerance)
 
-    def _best(self) -> Sample:
+    def _best(self, tolerance: Vector) -> Sample:
         values = np.array([sample.values for sample in self.samples])
-        return self.samples[best_row(values, self._is_equality, self.tolerance)]
+        return self.samples[best_row(values, self._is_equality, tolerance)]

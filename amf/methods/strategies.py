@@ -10,6 +10,9 @@ from amf.methods import optimizers
 from amf.methods.gradient_check import contradiction
 from amf.methods.interface import Abilities, Stop, Task
 from amf.methods.optimizers.program import Optimizer
+from amf.methods.rescaled import rescaled
+from amf.methods.rescaling import search_in_lengths
+from amf.methods.scale import working_lengths
 from amf.methods.settings import MethodSettings
 from amf.problem.scaled import ScaledProblem
 from amf.threads import one_blas_thread
@@ -24,6 +27,9 @@ _MODULES = {
     "multilevel": "amf.methods.descent.multilevel",
     "one-shot": "amf.methods.descent.one_shot",
 }
+# These are run in working lengths. Any other is given the ranges, and chooses its own lengths.
+_SMOOTHING = ("multilevel", "one-shot")
+_RESCALED = ("amf", "sqp", "lagrangian", "direct", "sequential", *_SMOOTHING)
 
 # The most variables. Each of these keeps dense matrices of their number squared, or worse.
 MOST_FOR_AUTO, MOST_FOR_AUTO_WITH_GRADIENTS = 1_000, 10_000
@@ -92,9 +98,20 @@ def optimize(task: Task, settings: MethodSettings, external: Optimizer | None = 
     """`external` is the optimiser, where that is another process."""
     strategy = import_module(_module_for(task, settings))
     optimizer = [external or optimizers.built_in(settings)] if takes_optimizer(settings) else []
-    with one_blas_thread():
+
+    def search(task: Task, settings: MethodSettings) -> Stop:
         stop: Stop = strategy.optimize(task, settings, *optimizer)
+        return stop
+
+    with one_blas_thread():
+        if settings.strategy in _RESCALED:
+            smooths = settings.strategy in _SMOOTHING
+            stop, lengths = search_in_lengths(task, settings, search, smooths=smooths)
+        else:
+            stop = search(task, settings)
+            lengths = working_lengths(task.problem, task.standings.best().x)
         # Whatever else a search gave up on, a wrong gradient is the first thing to mend.
         if task.truth.has_gradients and (stop.status != "limit" or task.truth.runs_left > 1):
-            return contradiction(task, task.standings.best()) or stop
+            view = rescaled(task, lengths, task.standings.best())
+            return contradiction(view, view.origin) or stop
     return stop

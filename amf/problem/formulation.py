@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from amf.problem.cases import Case
 from amf.problem.expression import Expression, length_of
 from amf.problem.parsing import DOT_RULE, START, Call, Step, parse_comparisons, parse_value
 from amf.problem.scaled import ScaledProblem, Term
+from amf.problem.tolerance import limit_of
 from amf.problem.variables import DesignSpace, end_to_end
 
 
@@ -191,7 +193,7 @@ class Formulation:
             if self._known.keys() >= set(parsed.names)
         ]
         nothing = Term("0", Expression.bound(parse_value("0"), {}), 1)
-        return ScaledProblem(self.space, [nothing], [*terms, *self._exact_constraints], {})
+        return ScaledProblem(self.space, [nothing], self._constraints(terms), {})
 
     def bind(self, start_outputs: Mapping[str, Vector]) -> ScaledProblem:
         """Fix the outputs' lengths and `start.NAME` from the truth's answer at the start."""
@@ -213,5 +215,9 @@ class Formulation:
             for parsed, length in zip(self._parsed, self._check_lengths(meanings), strict=True)
         ]
         count = len(self.objectives)
-        constraints = [*terms[count:], *self._exact_constraints]
+        constraints = self._constraints(terms[count:])
         return ScaledProblem(self.space, terms[:count], constraints, output_lengths)
+
+    def _constraints(self, comparisons: Sequence[Term]) -> list[Term]:
+        limited = [replace(t, limit=limit_of(cast(Expression, t.function))) for t in comparisons]
+        return [*limited, *self._exact_constraints]

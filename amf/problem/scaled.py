@@ -9,10 +9,11 @@ import numpy as np
 from amf.arrays import Mask, Matrix, Vector
 from amf.problem.expression import Expression
 from amf.problem.kinks import Epigraph, has_kinks
+from amf.problem.lengths import least_lengths, lengths_at
 from amf.problem.operations import FUNCTIONS, JOIN, affine
+from amf.problem.tolerance import default_tolerance
 from amf.problem.variables import DesignSpace, end_to_end
 
-RELATIVE_TOLERANCE = 1e-6  # of a constraint's variation over the bounds
 _NONE = np.empty(0)
 
 
@@ -34,6 +35,7 @@ class Term:
     is_equality: bool = False
     tolerance: float | None = None
     is_known: bool = False  # it needs no output
+    limit: Vector | float = 0.0  # the constant side of the comparison, if it has one
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +102,8 @@ class ScaledProblem:
         self.is_known = np.array([term.is_known for term in rows], dtype=bool)
         tolerances = [term.tolerance for term in rows]
         self.tolerance = None if None in tolerances else np.array(tolerances, dtype=float)
+        limits = [np.broadcast_to(term.limit, term.length) for term in constraints]
+        self.limits: Vector = np.concatenate([_NONE, *limits])
 
         self._whole = Pieces(space, [term.function for term in terms], _NONE, self.is_equality)
         self._objectives = Pieces(
@@ -159,7 +163,8 @@ class ScaledProblem:
         violations = np.where(self._known.is_equality, np.abs(values), -values)
         if (violations <= 0).all():
             return np.zeros(len(values), dtype=bool)
-        allowed = RELATIVE_TOLERANCE * np.abs(self.known_jacobian(x)).sum(axis=1)
+        variation = abs(self.known_jacobian(x)) @ lengths_at(self, x, least_lengths(self))
+        allowed = default_tolerance(self.limits[self.is_known], variation)
         if self.tolerance is not None:
             allowed = np.maximum(allowed, self.tolerance[self.is_known])
         return np.asarray(~(violations <= allowed))

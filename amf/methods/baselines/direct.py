@@ -114,7 +114,7 @@ class _Descent:
             if (found := self._functions.jacobian(sample.x)) is None:
                 return False
             slope = found
-            standings.estimate_tolerance(slope[1:], self._derivatives.noise[1:])
+            standings.estimate_tolerance(slope[1:], self._derivatives.noise[1:], sample.values[1:])
         self._taylor = Linear(sample.x, sample.values, slope)
         return True
 

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from amf.methods.descent.directions import Change
-from amf.methods.descent.search import Point, Search
+from amf.methods.descent.search import Point, Search, point_of
 from amf.methods.hidden_constraint import BLOCKED, REACH
 from amf.methods.interface import Stop, Task
 from amf.methods.progress import negligible_gain, softest_curvature
@@ -23,7 +23,9 @@ class Stopping:
         self, task: Task, search: Search, start: Point, given: float | None, default: float
     ) -> None:
         self._task, self._search, self._is_given = task, search, given is not None
-        self._flat = (given or default) * search.slope(start)
+        first = point_of(task.problem, task.standings.samples[0]) or start
+        self._flat = (given or default) * max(search.slope(first), search.slope(start))
+        self._earlier = list(task.standings.samples)  # a search may begin at the optimum
         self._path: deque[Point] = deque([start], MEMORY)
 
     def converged(self, centre: Point) -> Stop | None:
@@ -48,10 +50,11 @@ class Stopping:
     def _is_near(self, centre: Point) -> bool:
         """After a steep start, a small share of the first gradient may still be a large one."""
         runs, sample = [point.sample for point in self._path], centre.sample
-        negligible = self._task.least_gain or negligible_gain(runs, sample)
+        known = [*self._earlier, *runs]
+        negligible = self._task.least_gain or negligible_gain(known, sample)
         if len(runs) > 1 and np.abs(runs[-2].x - sample.x).max() > SHORT_STEP:
             negligible *= 1e-4  # far runs may overstate the curvature here
-        curvature = softest_curvature(runs, sample)
+        curvature = softest_curvature(known, sample)
         if self._search.directions.kind != "bfgs":
             curvature = min([curvature, *self._secant_curvatures(centre)])
         return self._search.slope(centre) ** 2 <= curvature * negligible
@@ -68,7 +71,10 @@ class Stopping:
         problem = self._task.problem
         downhill = -centre.gradient / (np.abs(centre.gradient).max() or 1.0)
         x = np.clip(centre.x + REACH * downhill, problem.lower, problem.upper)
-        if self._is_near(centre):
+        # A search that began at the optimum has no path, but its trials show the curvature.
+        runs, sample = self._task.standings.samples, centre.sample
+        flat = softest_curvature(runs, sample) * negligible_gain(runs, sample)
+        if self._is_near(centre) or self._search.slope(centre) ** 2 <= flat:
             return Stop("converged", "The gradient has all but vanished, and no step gains.")
         if self._task.truth.evaluate([x], gradients=True)[0] is None:
             return BLOCKED

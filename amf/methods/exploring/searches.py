@@ -86,8 +86,10 @@ class _LocalStandings(Standings):
         super().__init__(problem.is_equality, shared.tolerance)
         self._shared = shared
 
-    def estimate_tolerance(self, constraint_jacobian: Matrix, noise: Vector | float = 0.0) -> None:
-        self._shared.estimate_tolerance(constraint_jacobian, noise)
+    def estimate_tolerance(
+        self, variation: Matrix, noise: Vector | float = 0.0, margins: Vector | None = None
+    ) -> None:
+        self._shared.estimate_tolerance(variation, noise, margins)
         self.tolerance = self._shared.tolerance
 
 

@@ -119,7 +119,7 @@ class CorrectedModel(Model):
         self._pairs = [*self._pairs, (self.taylor, low)][-1 - memory(len(centre.x), self._order) :]
         self._centre, self._base = centre, base
         self._correction = Correction(self._pairs, self._order, self._constants())
-        self._task.standings.estimate_tolerance(slope[1:], self.truth.noise[1:])
+        self._task.standings.estimate_tolerance(slope[1:], self.truth.noise[1:], centre.values[1:])
         return None
 
     def _low_at(self, x: Vector) -> Linear | None:
