@@ -63,7 +63,8 @@ def minimize(
         Cheap functions with the same arguments and outputs as `fun`, the cheapest first.
     bounds : sequence of pairs or scipy.optimize.Bounds, optional
         The lowest and highest value of each entry of ``x``, or None for no bound. Give them where
-        you can: they also tell the search the scale of each entry.
+        you can. Tight ones tell the search the scale of each entry; within loose ones, it goes by
+        the entry's size.
     integrality : array_like of bool, optional
         The entries that must be whole numbers. They need bounds, and their start is rounded.
     variables : list of dicts, optional
@@ -116,6 +117,8 @@ def minimize(
         "converged", "noise", "limit", "infeasible", "failed" or "interrupted", and ``status``
         numbers these from 0; ``success`` holds for the first two. ``message`` says why it stopped,
         ``feasible`` whether ``x`` meets the constraints, and ``nit`` counts the iterations.
+        ``gap`` is an upper estimate of what may still be gained near ``x``, in the objective's
+        units, also at a limit; it is None for a trade-off, and where the strategy has none.
         ``nfev`` and ``njev`` count the values and gradients of `fun` that this call paid for.
         ``runs``, ``gradient_runs`` and ``inherited_runs`` count by function, as "low" and "high",
         with those that `out` held. ``history`` has the ``x``, ``fun``, ``outputs`` and ``error`` of

@@ -10,7 +10,7 @@ from amf.campaign.chronicle import Event
 from amf.evaluation.gateway import Gateway
 
 _REASONS = ("converged", "noise", "limit", "infeasible", "failed", "interrupted")
-_AS_THEY_ARE = ("message", "feasible", "outputs", "runs", "gradient_runs", "inherited_runs")
+_AS_THEY_ARE = ("message", "feasible", "gap", "outputs", "runs", "gradient_runs", "inherited_runs")
 
 
 class History:

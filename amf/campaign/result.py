@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from amf.campaign.chronicle import COUNTS, Chronicle
+from amf.campaign.no_effect import idle_remark, is_deaf
 from amf.evaluation.gateway import Gateway
 from amf.evaluation.judge import is_flag
 from amf.methods.interface import Sample, Stop
@@ -15,7 +16,34 @@ RESULT_FORMAT = 1
 
 
 def verified(stop: Stop, best: Sample, chronicle: Chronicle, truth: Gateway) -> Stop:
-    """No strategy's word is taken for a success."""
+    """No strategy's word is taken for a success, and what the runs hint at is added to it."""
+    problem, runs = chronicle.problem, chronicle.standings.samples
+    stop = _checked(stop, best, chronicle, truth)
+    if stop.status in ("failed", "interrupted"):
+        return stop
+    if is_deaf(problem, runs, is_over=stop.status != "limit"):
+        why = (
+            f"No output changed with any variable: '{truth.policy.name}' gave the same answer in "
+            f"all {len(runs)} runs. See that it reads the input that is written for it, that the "
+            "outputs come from this run's files, and that both have enough digits."
+        )
+        return replace(stop, status="failed", message=why)
+    remarks = [idle_remark(problem, runs, best), _noise_remark(chronicle)]
+    return replace(stop, message=" ".join([stop.message, *filter(None, remarks)]))
+
+
+def _noise_remark(chronicle: Chronicle) -> str:
+    standings = chronicle.standings
+    if not len(rows := np.flatnonzero(standings.is_widened)):
+        return ""
+    others = f" The same holds for {len(rows) - 1} more." * (len(rows) > 1)
+    return (
+        f'Measured noise widens the tolerance of "{chronicle.labels[1 + rows[0]]}" to '
+        f"{standings.tolerance[rows[0]]:.2g}, which is over 0.1% of its limit.{others}"
+    )
+
+
+def _checked(stop: Stop, best: Sample, chronicle: Chronicle, truth: Gateway) -> Stop:
     standings, name = chronicle.standings, truth.policy.name
     if count := len(chronicle.absurd):
         runs = f"{count} runs were set apart, the last" if count > 1 else "One run was set apart"
@@ -65,6 +93,7 @@ def result_of(
         "message": stop.message,
         **describe(best),
         "feasible": best is not None and standings.is_feasible(best.values),
+        "gap": chronicle.gap(stop.gap),
         "constraints": [
             {"constraint": label, "margin": best.values[1 + k], "tolerance": standings.tolerance[k]}
             for k, label in enumerate(chronicle.labels[1:])

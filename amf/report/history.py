@@ -16,6 +16,8 @@ from amf import layout
 from amf.arrays import Mask, Matrix, Vector
 from amf.errors import InputError
 from amf.evaluation.ledger import Ledger, Record
+from amf.methods.scale import working_lengths
+from amf.problem.variables import DesignSpace, Variable
 
 Event: TypeAlias = dict[str, Any]
 
@@ -123,6 +125,35 @@ class History:
         if self.iterations:
             return np.array(self.iterations[-1]["tolerance"])
         return np.zeros(len(self.problem["is_equality"]))
+
+    @property
+    def gap(self) -> float | None:
+        """How much may still be gained near the best design; older folders do not say."""
+        latest = self.result or (self.iterations[-1] if self.iterations else {})
+        return latest.get("gap")
+
+    @cached_property
+    def space(self) -> DesignSpace:
+        """The variables as one vector, scaled as the strategies had them. It needs an answer."""
+        lower, upper = (
+            np.array([missing if bound is None else bound for bound in self.campaign[side]], float)
+            for side, missing in (("lower", -np.inf), ("upper", np.inf))
+        )
+        start = np.clip(np.array(self.answers[0]["design"], dtype=float), lower, upper)
+        logs = np.array(self.campaign.get("logs") or [False] * len(start))
+        return DesignSpace([Variable("x", start, lower, upper, is_scalar=False, is_log=logs)])
+
+    @cached_property
+    def lengths(self) -> Vector:
+        """Of the free variables at the best design, in the coordinates of `space`."""
+        best = np.array(self.answers[self.best_index]["design"], dtype=float)
+        return working_lengths(self.space, self.space.scaled(best))
+
+    @cached_property
+    def steps(self) -> Matrix:
+        """From the best design to each answer, in `lengths`."""
+        scaled = np.array([self.space.scaled(design) for design in self.designs])
+        return np.asarray((scaled - scaled[self.best_index]) / self.lengths)
 
     @property
     def is_feasible(self) -> Any:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Vector
 from amf.report import summary
 from amf.report.history import History
 from amf.report.sensitivity import Estimate, LocalFit, multipliers
 
-MOVE = 0.1  # share of a variable's range
+MOVE = 0.1  # share of a variable's length
 UNKNOWN = "the runs cannot tell"
 _MOST_VARIABLES = 200
 _MOST_ACTIVE = 40
@@ -83,31 +83,20 @@ class Insight:
 
 
 class _Scaling:
-    """The free variables in shares of their ranges, as the strategies had them."""
+    """The free variables in their lengths at the best design."""
 
     def __init__(self, history: History) -> None:
-        campaign, (start, self.best) = history.campaign, summary.designs(history)
-        lower = np.array([-np.inf if b is None or b < -1e19 else b for b in campaign["lower"]])
-        upper = np.array([np.inf if b is None or b > 1e19 else b for b in campaign["upper"]])
-        self.free = np.flatnonzero(lower < upper)
-        self.labels = [campaign["labels"][k] for k in self.free]
+        campaign, space, best = history.campaign, history.space, summary.designs(history)[1]
+        self.labels = [campaign["labels"][k] for k in space.free]
         self.is_log, self.is_discrete = (
-            np.array(campaign.get(key) or [False] * len(start))[self.free]
+            np.array(campaign.get(key) or [False] * len(best))[space.free]
             for key in ("logs", "discrete")
         )
-        span = self._warped(upper) - self._warped(lower)
-        self._span = np.where(np.isfinite(span), span, np.maximum(np.abs(start[self.free]), 1))
-        self.room_below, self.room_above = -self.steps(lower), self.steps(upper)
-        # The user's units in one scaled unit, at the best design.
-        self.units = self._span * np.where(self.is_log, self.best[self.free], 1.0)
-
-    def _warped(self, designs: Matrix) -> Matrix:
-        free = np.array(designs[..., self.free], dtype=float)
-        free[..., self.is_log] = np.log(free[..., self.is_log])
-        return free
-
-    def steps(self, designs: Matrix) -> Matrix:
-        return (self._warped(designs) - self._warped(self.best)) / self._span
+        x, lengths = space.scaled(best), history.lengths
+        self.room_below, self.room_above = (x - space.lower) / lengths, (space.upper - x) / lengths
+        self._span = space.scale * lengths
+        # The user's units in one length, at the best design.
+        self.units = self._span * np.where(self.is_log, best[space.free], 1.0)
 
     def move(self, index: int, share: float) -> str:
         change = share * self._span[index]
@@ -121,14 +110,15 @@ class _Scaling:
 class _Surroundings:
     """Exact slopes where the solver gave them, and otherwise what the fit makes of the runs."""
 
-    def __init__(self, history: History, scaling: _Scaling) -> None:
+    def __init__(self, history: History) -> None:
         every = history.all_objectives
         others = np.empty((len(history.values), 0)) if every is None else every[:, 1:]
         values = np.nan_to_num(np.hstack([history.values, history.campaign["sign"] * others]))
         self.other_objectives = list(range(history.values.shape[1], values.shape[1]))
         changes = values - values[history.best_index]
-        self.fit = LocalFit(scaling.steps(history.designs), changes)
-        self.slopes = np.array((history.end or {}).get("slopes", []), dtype=float)
+        self.fit = LocalFit(history.steps, changes)
+        slopes = np.array((history.end or {}).get("slopes", []), dtype=float)
+        self.slopes = slopes * history.lengths if slopes.size else slopes
 
     def gradient(self, function: int) -> Estimate:
         if self.slopes.size:
@@ -156,7 +146,7 @@ def _insight(history: History) -> Insight:
         why = f"This is worked out for up to {_MOST_VARIABLES} variables."
         return Insight(no_effects=why, no_prices=why)
     scaling = _Scaling(history)
-    around = _Surroundings(history, scaling)
+    around = _Surroundings(history)
     active = [1 + k for k, row in enumerate(summary.constraints(history)) if row.remark == "active"]
     aims, held = [0, *around.other_objectives], active[:_SHOWN_CONSTRAINTS]
     names = history.campaign.get("objectives", [history.campaign["objective"]])[: len(aims)]

@@ -81,6 +81,7 @@ class LiveProgress(_Progress):
         super().__init__(console)
         self._runs: dict[str, int] = {}
         self._inherited: Counter[str] = Counter()  # not yet told of
+        self._outlook = "promised"  # the last column
 
     def __call__(self, event: Event) -> None:
         if event["event"] == "campaign":
@@ -100,7 +101,9 @@ class LiveProgress(_Progress):
         variables = counted(len(campaign["labels"]), "variable")
         self._print(f"{verb} {aims} over {variables}, by {campaign['strategy']}")
         heads = ["iter", "objective", "infeasibility", "radius", "ratio", *self._runs, "time"]
-        self._print(self._line([*heads, "promised"]), "bold")
+        has_gap = campaign["strategy"] == "auto" and len(campaign["objectives"]) == 1
+        self._outlook = "gap" if has_gap else "promised"
+        self._print(self._line([*heads, self._outlook]), "bold")
 
     def _count(self, run: Event) -> None:
         if "inherited" in run:
@@ -124,7 +127,7 @@ class LiveProgress(_Progress):
             number(event["ratio"], 3),
             *event["runs"].values(),
             duration(event["clock"]),
-            number(event.get("promised"), 2),
+            number(event.get(self._outlook), 2),
         ]
         note = event["note"] or ("" if event["accepted"] else "rejected")
         self._print(f"{self._line(cells)}  {note}".rstrip(), "" if event["accepted"] else "dim")

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from amf.methods.scale import variation_nearby
 from amf.report.history import History
 
-AT_BOUND = 1e-6  # share of the range
-_ACTIVE = 1e-3  # share of a constraint's spread over all the runs
+AT_BOUND = 1e-6  # in lengths
+_ACTIVE = 3e-4  # in lengths: a constraint whose limit is nearer to the best design is active
 
 
 class Comparison(NamedTuple):
@@ -95,16 +96,30 @@ def holdings(tally: list[tuple[str, str, int, int]]) -> Grid:
 
 def constraints(history: History) -> list[Comparison]:
     """Compare the margins: the larger side of each constraint minus the smaller."""
-    rows = []
-    for k, label in enumerate(history.problem["labels"][1:]):
-        margins, tolerance = history.values[:, 1 + k], history.tolerance[k]
-        best = margins[history.best_index]
-        if history.violations[history.best_index, k] > tolerance:
-            remark = "violated"
-        else:
-            remark = "active" if abs(best) <= max(tolerance, _ACTIVE * np.ptp(margins)) else "holds"
-        rows.append(Comparison(label, number(margins[0], 3), number(best, 3), remark))
-    return rows
+    if not (labels := history.problem["labels"][1:]):
+        return []
+    margins, best, tolerance = history.values[:, 1:], history.best_index, history.tolerance
+    variation = variation_nearby(history.steps, margins, best)
+    is_active = np.abs(margins[best]) <= np.maximum(tolerance, _ACTIVE * variation)
+    remarks = np.select(
+        [history.violations[best] > tolerance, is_active], ["violated", "active"], "holds"
+    )
+    return [
+        Comparison(label, number(first, 3), number(last, 3), remark)
+        for label, first, last, remark in zip(
+            labels, margins[0].tolist(), margins[best].tolist(), remarks.tolist(), strict=True
+        )
+    ]
+
+
+def gap(history: History) -> str:
+    """Say how much may still be gained; nothing where the strategy cannot tell."""
+    if history.gap is None:
+        return ""
+    aim = history.campaign["objective"]
+    return (
+        f"Gap: up to about {number(history.gap, 2)} of {aim} may still be gained near this design."
+    )
 
 
 def designs(history: History) -> list[np.ndarray]:
@@ -115,12 +130,19 @@ def designs(history: History) -> list[np.ndarray]:
 
 
 def variables(history: History) -> list[Comparison]:
-    campaign = history.campaign
+    campaign, space, (starts, bests) = history.campaign, history.space, designs(history)
+    lengths = np.zeros(len(bests))  # in the user's units
+    lengths[space.free] = history.lengths * space.by_x(np.ones((1, len(bests))), bests)[0]
     rows = []
-    for label, start, best, lower, upper in zip(
-        campaign["labels"], *designs(history), campaign["lower"], campaign["upper"], strict=True
+    for label, start, best, lower, upper, span in zip(
+        campaign["labels"],
+        starts,
+        bests,
+        campaign["lower"],
+        campaign["upper"],
+        lengths,
+        strict=True,
     ):
-        span = max(abs(start), 1.0) if None in (lower, upper) else upper - lower
         met = [
             side
             for side, bound in (("lower", lower), ("upper", upper))

@@ -50,6 +50,8 @@ def show_summary(history: History, console: Console) -> None:
     )
     if history.best:
         console.print("", _start_against_best(history), sep="\n")
+        if gap := summary.gap(history):
+            console.print(harmless(f"\n{gap}"))
     columns = _room(console)
     for title, grid in (
         ("The front", alternatives.front(history, columns)),

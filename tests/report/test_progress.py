@@ -43,7 +43,7 @@ def test_the_last_lines_show_everywhere_without_their_terminal_codes(project, st
 
 
 def test_a_line_ends_with_the_gain_that_is_still_promised(project):
-    screen, _ = watched(project.bowl(), **{"limits.runs": 8})
+    screen, _ = watched(project.bowl(), **{"limits.runs": 8, "method.strategy": "amf"})
     step = next(step for step in History(project.out).iterations if step["promised"])
     heads, *lines = screen.getvalue().splitlines()[1:]
     assert lines[step["number"] - 1][: len(heads)].split()[-1] == f"{step['promised']:.2g}"
