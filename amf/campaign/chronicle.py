@@ -59,7 +59,7 @@ class Chronicle:
 
     def open(self, problem: ScaledProblem) -> None:
         self.problem, self.condensed, self._fronts = problem, Condensed(problem), Fronts(problem)
-        self.standings = Standings(problem.is_equality, problem.tolerance)
+        self.standings = Standings(problem.is_equality, problem.tolerance, problem.limits)
         labels, is_equality = self.condensed.labels, self.condensed.is_equality.tolist()
         self._add({"event": "problem", "labels": labels, "is_equality": is_equality})
 
@@ -176,6 +176,7 @@ class Chronicle:
             "design": self._formulation.space.design(iteration.x).tolist(),
             "objective": self._formulation.sign * iteration.objective,
             **{name: _finite(getattr(iteration, name)) for name in measures},
+            "gap": self._checked(iteration.gap),
             "accepted": bool(iteration.accepted),
             "note": iteration.note,
             "runs": self.count("runs"),
@@ -184,6 +185,16 @@ class Chronicle:
         }
         self.iterations.append(event)
         self._add(event)
+
+    def gap(self, last_word: float | None) -> float | None:
+        """Return the strategy's last word on what is left to gain, or else its last iteration's."""
+        if last_word is None and self.iterations:
+            last_word = self.iterations[-1].get("gap")
+        return self._checked(last_word)
+
+    def _checked(self, gap: float | None) -> float | None:
+        """A front has no one objective in whose units a gap could be."""
+        return _finite(gap) if len(self._formulation.objectives) == 1 else None
 
     def recall(self, iterations: list[Event], times: dict[int, tuple[float, float]]) -> None:
         """Give the held events of a search that is not run again the course that it took."""

@@ -11,10 +11,11 @@ from amf.arrays import Mask, Matrix, Partials, Vector
 from amf.problem.expression import Expression
 from amf.problem.influence import Assembly, is_large
 from amf.problem.kinks import Epigraph, has_kinks
+from amf.problem.lengths import least_lengths, lengths_at
 from amf.problem.operations import FUNCTIONS, JOIN, affine
+from amf.problem.tolerance import default_tolerance
 from amf.problem.variables import DesignSpace, end_to_end
 
-RELATIVE_TOLERANCE = 1e-6  # of a constraint's variation over the bounds
 _NONE = np.empty(0)
 
 
@@ -36,6 +37,7 @@ class Term:
     is_equality: bool = False
     tolerance: float | None = None
     is_known: bool = False  # it needs no output
+    limit: Vector | float = 0.0  # the constant side of the comparison, if it has one
 
     def label(self, entry: int) -> str:
         return self.text if self.length == 1 else f"{self.text} (entry {entry})"
@@ -133,6 +135,8 @@ class ScaledProblem:
         self.is_known = np.array([t.is_known for t in constraints], bool).repeat(lengths)
         tolerances = [term.tolerance for term in constraints]
         self.tolerance = None if None in tolerances else np.array(tolerances, float).repeat(lengths)
+        limits = [np.broadcast_to(term.limit, term.length) for term in constraints]
+        self.limits: Vector = np.concatenate([_NONE, *limits])
 
         self._whole = _unlifted(space, terms, self.is_equality)
         self._objectives = _unlifted(space, objectives, self.is_equality[:0])
@@ -201,7 +205,8 @@ class ScaledProblem:
         violations = np.where(self._known.is_equality, np.abs(values), -values)
         if (violations <= 0).all():
             return np.zeros(len(values), dtype=bool)
-        allowed = RELATIVE_TOLERANCE * np.abs(self.known_jacobian(x)).sum(axis=1)
+        variation = abs(self.known_jacobian(x)) @ lengths_at(self, x, least_lengths(self))
+        allowed = default_tolerance(self.limits[self.is_known], variation)
         if self.tolerance is not None:
             allowed = np.maximum(allowed, self.tolerance[self.is_known])
         return np.asarray(~(violations <= allowed))

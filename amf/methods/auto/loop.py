@@ -27,7 +27,7 @@ def run(
     while True:
         state, surrogate = fit(setting, state)
         state, proposal = propose(setting, state, surrogate)
-        setting.standings.estimate_tolerance(proposal.region.taylor.slope[1:], _noise(setting, state, proposal))
+        setting.standings.estimate_tolerance(proposal.region.taylor.slope[1:], _noise(setting, state, proposal), state.centre.values[1:])
         # New weights, or a run that a tighter constraint just excludes, may give a better centre.
         best = min(setting.standings.samples, key=lambda run: state.penalty(run.values))
         lead = state.penalty(state.centre.values) - state.penalty(best.values)
@@ -41,7 +41,6 @@ def run(
         landed, note = [], ""
         match verdict := assess(setting, state, proposal, workers.width):
             case Stop() if not (landed := workers.finish()):
-                import amf; amf.LAST = verdict.gap
                 return verdict
             case GoOn(companions):
                 steps[proposal.step.x.tobytes()] = state, proposal

@@ -113,8 +113,10 @@ class _LocalStandings(Standings):
         super().__init__(problem.is_equality, shared.tolerance)
         self._shared = shared
 
-    def estimate_tolerance(self, constraint_jacobian: Matrix, noise: Vector | float = 0.0) -> None:
-        self._shared.estimate_tolerance(constraint_jacobian, noise)
+    def estimate_tolerance(
+        self, variation: Matrix, noise: Vector | float = 0.0, margins: Vector | None = None
+    ) -> None:
+        self._shared.estimate_tolerance(variation, noise, margins)
         self.tolerance = self._shared.tolerance
 
 
@@ -219,7 +221,7 @@ class Searches:
     def run_cheapest(self, goal: Goal, runs: int) -> Outcome:
         """Search on the cheapest solver alone, from one of its own runs."""
         assert self.cheapest is not None
-        standings = Standings(self.problem.is_equality, self.problem.tolerance)
+        standings = Standings(self.problem.is_equality, self.problem.tolerance, self.problem.limits)
         standings.add(goal.origins[0])
         task = self._task(goal, [], self.cheapest, standings)
         return self._search(task, goal, self.cheapest, runs)

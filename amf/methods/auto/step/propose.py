@@ -49,7 +49,7 @@ def propose(setting: Setting, state: State, surrogate: Surrogate) -> tuple[State
         guide.evaluate([hope.x for hope in outlook.hopes if hope.is_cheap][: 1 + len(step.x) // 2])
         if guide.runs.made == before:
             break
-        state, surrogate = cheap_search.with_low(setting, state, region.surrogate, step.x, Effort.KEEP)
+        state, surrogate = cheap_search.with_low(setting, state, region.surrogate, step.x if guide.evaluate([step.x])[0] else region.centre, Effort.KEEP)
         region = replace(region, surrogate=surrogate)
         moves = neighbours.moves(region, tuning.reach) if is_slow else []
         outlook = outlook_from(setting, state, region, step, moves)
