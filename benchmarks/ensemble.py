@@ -60,6 +60,12 @@ def judged(
 def formula(name: str, *, gradients: bool = False) -> Campaign:
     problem, budget = formulas()[name], 200
     arguments = problem.arguments(gradients=gradients)
+    if os.environ.get("QUICK"):
+        seen = []; f = arguments["fun"]
+        arguments["fun"] = lambda x: (seen.append({"x": x}), f(x))[1]
+        def cb(x):
+            if runs_to_solve(problem, seen): raise StopIteration
+        arguments["callback"] = cb
     result = amf.minimize(**arguments, options={"runs": budget, "cost": [1, 100]})
     left, answered_at = result.fun - problem.minimum, runs_to_solve(problem, result.history)
     # The reference is good to about twelve digits.
@@ -99,7 +105,7 @@ def airfoil(
     """Without `gain`, it is cut off at the answer."""
     wing, judge = WINGS[name], reference(name, STORE)
     truth, drags = Flow(wing, "truth", adjoint=adjoint), list[float]()
-    answer, budget = judge.least + SHARE * (judge.first - judge.least), 30 if adjoint else 60
+    answer, budget = judge.least + SHARE * (judge.first - judge.least), 30 if adjoint else int(os.environ.get("BUDGET", 60))
 
     def run(x: Any) -> Any:
         drags.append(np.inf)
@@ -125,6 +131,7 @@ def airfoil(
         options={"runs": budget, "gain": gain, **({"cost": [1, ratio]} if cheap else {})},
         callback=stop_at_the_answer,
     )
+    amf.CURVE = (np.minimum.accumulate(drags) - judge.least) / (judge.first - judge.least)
     first = next((count for count, drag in enumerate(drags, 1) if drag <= answer), None)
     left = result.fun - judge.least
     is_right = left <= max(3 * (gain or 0.0), answer - judge.least)
@@ -149,6 +156,8 @@ def groups(seeds: range) -> dict[str, list[Callable[[], Campaign]]]:
 
 def timed(job: Callable[[], Campaign], constants: dict[str, Any]) -> Campaign:
     if constants:
+        from amf.models import hyperprior as HP
+        vars(HP).update({k: v for k, v in constants.items() if k.isupper()}); HP._precision.cache_clear()
         from amf.methods import auto
 
         own = {k: v for k, v in constants.items() if hasattr(auto.TUNING, k)}

@@ -38,7 +38,7 @@ def _noise_remark(chronicle: Chronicle) -> str:
         return ""
     others = f" The same holds for {len(rows) - 1} more." * (len(rows) > 1)
     return (
-        f'Measured noise widens the tolerance of "{chronicle.labels[1 + rows[0]]}" to '
+        f'Measured noise widens the tolerance of "{chronicle.problem.label(1 + int(rows[0]))}" to '
         f"{standings.tolerance[rows[0]]:.2g}, which is over 0.1% of its limit.{others}"
     )
 

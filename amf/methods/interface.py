@@ -8,7 +8,7 @@ or an interruption; strategies let that pass, and the caller reports the best ru
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
 from amf.arrays import Mask, Matrix, Partials, Vector
@@ -179,6 +179,9 @@ class Iteration:
     note: str = ""  # a word for an unusual iteration, such as "geometry"
     promised: float | None = None  # the gain that the model still promises
     gap: float | None = None  # an upper estimate of what is left to gain near the best run
+    guide: str | None = None  # the cheap solver that the model corrected for this step
+    # By a cheap solver's name: the error in predicting the truth without it, over that with it.
+    advantages: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -86,16 +86,20 @@ class Covariance:
         mixed = series(variances[MIXED], (u * weights) @ self._sites.u.T)
         return np.asarray(mixed + (powers * pure) @ self._powers.T)
 
-    def at(self, places: "Places", variances: Vector, weights: Vector) -> tuple[Vector, Matrix]:
-        """Return the noiseless function's prior variance there, and covariance with the rows."""
+    def own(self, places: "Places", variances: Vector, weights: Vector) -> Vector:
+        """Return the noiseless function's prior variance there."""
         own = variances[IN_METRIC] @ places.own
-        with_rows = np.tensordot(variances[IN_METRIC], places.with_rows, 1)
         if self._sees_axes:
             squares = places.u**2 * weights
             own += series(variances[MIXED], squares.sum(axis=1))
             own += variances[PURE] @ (squares ** PURE_DEGREES[:, None, None]).sum(axis=2)
+        return np.asarray(own)
+
+    def with_rows(self, places: "Places", variances: Vector, weights: Vector) -> Matrix:
+        with_rows = np.tensordot(variances[IN_METRIC], places.with_rows, 1)
+        if self._sees_axes:
             with_rows += self._on_axes(places.u, _pure_powers(places.u), variances, weights)
-        return own, with_rows
+        return with_rows
 
 
 class Places:

@@ -31,6 +31,7 @@ from amf.models.sites import Sites
 RHO_SPREAD = 0.5  # the prior's, about 1
 MOST_RELATIVE_NOISE = 0.03  # more would pass off the whole of a steep valley as noise
 MOST_SLOPE_ERROR = 0.3
+UNKNOWN = 1e100  # the deviation while there is nothing to go by
 
 
 class Form(NamedTuple):
@@ -187,17 +188,26 @@ class GaussianProcess:
         surprise, pull = self._prior.cost(logarithms)
         return self.share * regression.cost + surprise, self.share * slopes + pull
 
-    def posterior(self, places: Places) -> tuple[Matrix, Vector]:
-        """Return the mean of d less `base`, and its entries' deviation, given the centre's."""
-        variance, with_rows = self._covariance.at(places, self.variances, self.weights)
-        mean = with_rows @ self._of_rows
-        variance -= (self.regression.whitened(with_rows.T) ** 2).sum(axis=0)
+    def mean(self, places: Places) -> Matrix:
+        """Return d less `base`."""
+        mean = self._covariance.with_rows(places, self.variances, self.weights) @ self._of_rows
         if len(self._sites.sloped):
             across = np.tensordot(self.variances[IN_METRIC], places.across_span, 1)
             mean += np.einsum("pk,kep->pe", across, self._across @ places.off_span.T)
+        return mean
+
+    def deviation(self, places: Places) -> Vector:
+        """Return the standard deviation of each entry's change from the centre."""
+        if not self.size:
+            return np.full(len(places.u), UNKNOWN)
+        variance = self._covariance.own(places, self.variances, self.weights)
+        with_rows = self._covariance.with_rows(places, self.variances, self.weights)
+        variance -= (self.regression.whitened(with_rows.T) ** 2).sum(axis=0)
+        if len(self._sites.sloped):
+            across = np.tensordot(self.variances[IN_METRIC], places.across_span, 1)
             explained = (self.regression.whitened(across.T, 1) ** 2).sum(axis=0)
             variance -= explained * (places.off_span**2).sum(axis=1)
-        return mean, self.unit * np.sqrt(np.maximum(variance, 0))
+        return np.asarray(self.unit * np.sqrt(np.maximum(variance, 0)))
 
 
 def _rounding_error(values: Matrix) -> float:

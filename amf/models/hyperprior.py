@@ -18,11 +18,14 @@ from amf.models.covariance import (
 )
 from amf.models.sites import Sites
 
-WEIGHT_SPREAD = 0.7  # of the logarithm of each variable's weight
+WEIGHT_SPREAD = 0.2  # of the logarithm of each variable's weight
 REACH = 0.2  # each degree is as large as the one before at this distance along every axis
 SILENT = -60.0  # the logarithm of a variance that is switched off
-ROUGH_MEAN = -3.0  # the logarithm of the rough part's variance, at that distance
+ROUGH_MEAN = 6.0  # the logarithm of the rough part's variance, at that distance
 
+STRAYS=[1,1,1,1,1]
+BOWL_MEAN=0
+TAIL=10
 
 class Hyperprior:
     """Normal in the logarithms: variances fall steadily with the degree, weights are near 1."""
@@ -34,6 +37,7 @@ class Hyperprior:
         self.mean[:NOISE] = -1.7 + decay * (degrees - 1) - np.maximum(degrees - 2, 0)
         self.mean[PURE] += 0.7 + 0.5 * (degrees[PURE] - 1) * np.log(dimension)
         self.mean[ROUGH] = 2 * decay + ROUGH_MEAN
+        self.mean[BOWL] += BOWL_MEAN * (not len(sites.sloped))
         self.mean[NOISE:PARTS] = SILENT
 
     def bounds(self) -> Matrix:
@@ -49,7 +53,8 @@ class Hyperprior:
         pull = np.zeros_like(offsets)
         pull[:NOISE] = _precision() @ offsets[:NOISE]
         pull[PARTS:] = offsets[PARTS:] / WEIGHT_SPREAD**2
-        return float(pull @ offsets) / 2, pull
+        share = 1 + float(pull @ offsets) / 2 / TAIL
+        return TAIL * float(np.log(share)), pull / share
 
 
 @cache
@@ -61,8 +66,8 @@ def _precision() -> Matrix:
     steps = np.r_[DEGREES[:ROUGH], 3.0] - 1
     spread = 2.5**2 + 1.5**2 * (np.outer(steps, steps) + np.minimum.outer(steps, steps))
     strays = np.empty(NOISE)
-    strays[MIXED], strays[POLYNOMIAL], strays[PURE], strays[BOWL] = 1.5, 1.5, 3.0, 3.0
-    strays[ROUGH] = 5.0
+    strays[MIXED], strays[POLYNOMIAL], strays[PURE], strays[BOWL] = *STRAYS[:4],
+    strays[ROUGH] = STRAYS[4]
     in_metric = np.arange(NOISE) >= IN_METRIC.start
     spread += np.diag(strays**2) + 2.5**2 * np.equal.outer(in_metric, in_metric)
     return np.asarray(np.linalg.inv(spread))

@@ -8,13 +8,12 @@ import numpy as np
 
 from amf.arrays import Matrix, Vector
 from amf.models.covariance import Places
-from amf.models.gaussian_process import Form, GaussianProcess
+from amf.models.gaussian_process import UNKNOWN, Form, GaussianProcess
 from amf.models.observations import Observations, unwarp, warp
 from amf.models.posterior_mean import PosteriorMean
 from amf.models.sites import Sites
 
 FORM_EVIDENCE = 3.0  # the logarithm of the odds that it takes to change an output's form
-UNKNOWN = 1e100  # the deviation while there is nothing to go by
 
 
 class Effort(IntEnum):
@@ -56,6 +55,8 @@ class Kriging:
         self._mean = PosteriorMean(sites, self.processes, self._owners) if fits else None
         centre = np.concatenate([[], *(each.high.values[0] for each in observations)])
         self._stretch = 1 / warp(centre, self._knees)[1]
+        low = [each.low.values[0] if each.low else 0 * each.high.values[0] for each in observations]
+        self.by_low = self.rho * self._stretch * warp(np.concatenate([[], *low]), self._knees)[1]
         self.noise = noise * self._stretch  # each entry's standard deviation, at the centre
 
     def at(self, x: Vector, low: Vector | float = 0.0) -> tuple[Vector, Matrix, Vector]:
@@ -68,19 +69,29 @@ class Kriging:
         outputs, by_change, by_low = self._unwarped(change, low)
         return outputs, by_change[:, None] * jacobian, by_low
 
-    def posterior(self, points: Matrix, low: Matrix | float = 0.0) -> tuple[Matrix, Matrix, Matrix]:
-        """Return the outputs, their standard deviations and their slopes by the low outputs.
-
-        Each has a row per point. A deviation is that of the change from the centre.
-        """
+    def means(self, points: Matrix, low: Matrix | float = 0.0) -> Matrix:
+        """Return the outputs, with a row for each point."""
         places, nothing = Places(self.sites, points), np.zeros((len(points), 0))
-        found = [process.posterior(places) for process in self.processes]
-        changes = np.hstack([nothing, *(mean for mean, _ in found)])
-        outputs, by_change, by_low = self._unwarped(changes, low)
-        deviations = np.column_stack([nothing, *(each for _, each in found)])[:, self._owners]
-        if self.processes and not self.processes[0].size:
-            deviations[:] = UNKNOWN
-        return outputs, by_change * deviations, by_low
+        changes = np.hstack([nothing, *(process.mean(places) for process in self.processes)])
+        return self._unwarped(changes, low)[0]
+
+    def deviations(self, x: Vector) -> Vector:
+        """Return the standard deviation of each output's change from the centre to `x`.
+
+        A warp counts by its slope at the centre, here and below.
+        """
+        places = Places(self.sites, x[np.newaxis])
+        each = np.array([process.deviation(places)[0] for process in self.processes])
+        return np.asarray(each[self._owners] * self._stretch)
+
+    def deviation_of_sum(self, points: Matrix, importance: Vector) -> Vector:
+        """The same, at many points, for the sum of the outputs times `importance`."""
+        places, variance = Places(self.sites, points), np.zeros(len(points))
+        weights = np.bincount(self._owners, (importance * self._stretch) ** 2)
+        for weight, process in zip(np.sqrt(weights), self.processes, strict=True):
+            if weight:
+                variance += np.minimum(weight * process.deviation(places), UNKNOWN) ** 2
+        return np.asarray(np.sqrt(variance))
 
     def _unwarped(self, change: Matrix, low: Matrix | float) -> tuple[Matrix, Matrix, Matrix]:
         if not self._is_warped:

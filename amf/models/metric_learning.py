@@ -16,17 +16,16 @@ from amf.models.gaussian_process import GaussianProcess
 from amf.models.metric import Metric, from_form
 from amf.models.sites import POLYNOMIAL_DEGREES, Sites
 
-STRETCH_SPREAD = 0.28
 ITERATIONS = 6
 
 
 def learned_metric(
-    sites: Sites, processes: Sequence[GaussianProcess], shares: Vector, prior: Metric
+    sites: Sites, processes: Sequence[GaussianProcess], shares: Vector, prior: Metric, spread: float
 ) -> Metric:
     """The sites have values alone. `shares` says how much each process counts."""
     dimension = len(sites.centre)
     root = sites.metric.to_z(np.eye(dimension))
-    evidence = MetricEvidence(sites, processes, shares, prior.from_z(root).T)
+    evidence = MetricEvidence(sites, processes, shares, prior.from_z(root).T, spread)
     options = {"maxiter": ITERATIONS, "maxfun": 2 * ITERATIONS, "ftol": 1e-4}
     fit = minimize(evidence, np.zeros(dimension**2), jac=True, method="L-BFGS-B", options=options)
     turned = root @ evidence.turn(fit.x)
@@ -37,9 +36,9 @@ class MetricEvidence:
     """Minus the log posterior of the coordinates z @ turn, and its gradient."""
 
     def __init__(
-        self, sites: Sites, processes: Sequence[GaussianProcess], shares: Vector, from_prior: Matrix
+        self, sites: Sites, processes: Sequence[GaussianProcess], shares: Vector, from_prior: Matrix, spread: float
     ) -> None:
-        self._sites, self._from_prior = sites, from_prior
+        self._sites, self._from_prior, self._spread = sites, from_prior, spread
         self._parts = [
             (share * process.share, process, process.matrices[0] - self._curved(process, sites.z)[0])
             for share, process in zip(shares, processes, strict=True)
@@ -49,15 +48,15 @@ class MetricEvidence:
     def turn(self, entries: Vector) -> Matrix:
         """The entries are in units that make the optimiser's first step a modest one."""
         dimension = len(self._from_prior)
-        return np.eye(dimension) + STRETCH_SPREAD * entries.reshape(dimension, dimension)
+        return np.eye(dimension) + self._spread * entries.reshape(dimension, dimension)
 
     def __call__(self, entries: Vector) -> tuple[float, Vector]:
         turn = self.turn(entries)
         left, stretches, right = np.linalg.svd(self._from_prior @ turn)
         stretches = np.maximum(stretches, 1e-9)
-        logarithms = np.log(stretches) / STRETCH_SPREAD
+        logarithms = np.log(stretches) / self._spread
         cost = float(logarithms @ logarithms) / 2
-        slope = self._from_prior.T @ (left * logarithms / stretches) @ right / STRETCH_SPREAD
+        slope = self._from_prior.T @ (left * logarithms / stretches) @ right / self._spread
         z = self._sites.z @ turn
         for share, process, others in self._parts:
             curved, by_inner, by_gap, by_length = self._curved(process, z)
@@ -68,7 +67,7 @@ class MetricEvidence:
             by_z += ((against * by_length).sum(axis=1) - pull.sum(axis=1))[:, None] * z
             cost += share * regression.cost
             slope += 2 * share * self._sites.z.T @ by_z
-        return cost, STRETCH_SPREAD * slope.ravel()
+        return cost, self._spread * slope.ravel()
 
     def _curved(self, process: GaussianProcess, z: Matrix) -> tuple[Matrix, Matrix, Matrix, Matrix]:
         """Return the curved parts, and their slopes in z . z', |z - z'|^2 / 2 and |z|^2 / 2."""

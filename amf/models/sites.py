@@ -90,7 +90,8 @@ class Sites:
         by_site[-1] = self.stiffness(np.linalg.norm(self.sloped_z, axis=1)) - by_own[-1]
         slopes = by_own[..., None] * (z @ self.span.T)[:, None]
         slopes[-2:] += by_site[-2:, ..., None] * (self.sloped_z @ self.span.T)
-        return np.concatenate([values, slopes.reshape(len(values), len(z), -1)], axis=2)
+        slopes = slopes.reshape(len(values), len(z), self.row_count - len(self.z))
+        return np.concatenate([values, slopes], axis=2)
 
     def across_span(self, z: Matrix) -> np.ndarray:
         """Return each part's covariance of slopes across the span, at `z` and the sloped runs."""

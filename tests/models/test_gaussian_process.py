@@ -80,9 +80,9 @@ def test_gradients_give_what_pairs_of_close_values_would(count):
     mean = high(points[0]) + weights @ rows @ [high(x) - high(points[0]) for x in nodes]
     variance = np.diag(prior[-3:, -3:] - weights @ rows @ prior[:, -3:])
 
-    found, deviations, _ = model.posterior(probes)
-    assert found[:, 0] == pytest.approx(mean, abs=5e-3)
-    assert deviations[:, 0] == pytest.approx(process.unit * np.sqrt(variance), rel=2e-2)
+    assert model.means(probes)[:, 0] == pytest.approx(mean, abs=5e-3)
+    deviations = model.deviation_of_sum(probes, np.ones(1))
+    assert deviations == pytest.approx(process.unit * np.sqrt(variance), rel=2e-2)
 
 
 @pytest.mark.parametrize("sloped", [[], [0], range(5)])
@@ -96,8 +96,8 @@ def test_one_design_and_many_get_the_same_mean_whose_jacobian_is_right(sloped, p
 
     model = fitted(high, points=points, sloped=sloped, metric=random_metric(random, 6))
     outputs, jacobian, _ = model.at(x)
-    expected = differences(lambda at: model.posterior(at[None])[0][0], x).T
-    assert outputs == pytest.approx(model.posterior(x[None])[0][0])
+    expected = differences(lambda at: model.means(at[None])[0], x).T
+    assert outputs == pytest.approx(model.means(x[None])[0])
     assert jacobian == pytest.approx(expected, abs=1e-5 * abs(expected).max())
 
 
@@ -132,7 +132,7 @@ def test_the_metrics_evidence_has_the_gradient_that_differences_give(seed):
     random = np.random.default_rng(seed)
     points, metric = random.uniform(size=(12, 3)), random_metric(random, 3)
     model = fitted(lambda x: np.abs(x @ [1, -2, 1]) ** 1.5, points=points, metric=metric)
-    evidence = MetricEvidence(model.sites, model.processes, [1.0], random_metric(random, 3).root)
+    evidence = MetricEvidence(model.sites, model.processes, [1.0], random_metric(random, 3).root, 0.3)
     at = 0.3 * random.normal(size=9)
     expected = differences(lambda entries: evidence(entries)[0], at)
     assert evidence(at)[1] == pytest.approx(expected, abs=1e-4 * abs(expected).max())
@@ -144,7 +144,7 @@ def test_the_metric_turns_to_an_oblique_ridge_and_gives_up_a_wrong_prior():
     metric = prior = from_form(np.eye(4) + 8 * np.outer(wrong, wrong))
     for _ in range(6):
         model = fitted(lambda x: np.hypot(0.3, x @ across), points=points, metric=metric)
-        metric = learned_metric(model.sites, model.processes, np.ones(1), prior)
+        metric = learned_metric(model.sites, model.processes, np.ones(1), prior, 0.3)
     assert abs(np.linalg.eigh(metric.root)[1][:, -1] @ across) > 0.98
     assert np.linalg.norm(metric.to_z(across)) > 2 * np.linalg.norm(metric.to_z(wrong))
 

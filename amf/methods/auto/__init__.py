@@ -9,7 +9,7 @@ from amf.methods.interface import Stop, Task
 from amf.methods.settings import MethodSettings
 
 HOLDS_KNOWN_CONSTRAINTS = True
-TUNING = Tuning(extra={"slight": 0.0, "open": 0.5, "far": 0.25, "span": 100})
+TUNING = Tuning(extra={"explore": 0, "rise": 1})
 
 
 def optimize(task: Task, settings: MethodSettings) -> Stop:

@@ -64,7 +64,7 @@ class _Axes:
     def __init__(self, runs: Runs, setting: Setting, state: State, origin: Sample) -> None:
         self._runs, self._tuning, self._state, self._origin = runs, setting.tuning, state, origin
         self.lacking: list[Vector] = []
-        share = setting.tuning.probe_share if runs is not setting.truth else setting.tuning.extra["open"]
+        share = setting.tuning.probe_share
         self._steps = reaching_neighbours(runs.problem, origin.x, share * state.radius * state.lengths)
         self._is_inherited = len(runs.samples) - runs.made > len(origin.x)
         self._places = list(runs.problem.output_slices.values())

@@ -42,6 +42,10 @@ class Runs:
     def answer(self, x: Vector) -> Sample | None:
         return self._answers.get(x.tobytes())
 
+    def usable(self, x: Vector) -> Sample | None:
+        """Return the run at `x`, unless it failed or clashed."""
+        return None if (self.obstacles[0] == x).all(axis=1).any() else self.answer(x)
+
     def is_new(self, x: Vector) -> bool:
         return not self.has_run(x) and is_admissible(self.problem, x)
 

@@ -34,6 +34,10 @@ class Setting:
         """About how many runs fix the slopes at a design."""
         return 3 if self.truth.has_gradients else len(self.problem.start) + 1
 
+    @property
+    def is_all_discrete(self) -> bool:
+        return len(self.problem.grids) == len(self.problem.start)
+
 
 @dataclass(frozen=True)
 class Learned:
@@ -42,9 +46,10 @@ class Learned:
     guide: Guide | None
     rivals: tuple[Guide, ...] = ()  # the other cheap solvers, each at its best shift
     metric: Metric = field(default_factory=Metric)
-    cheap_metric: Metric = field(default_factory=Metric)
     prior_metric: Metric = field(default_factory=Metric)
     surveyed_at: Vector | None = None
+    # By a cheap solver's name: the error in predicting the truth without it, over that with it.
+    advantages: Mapping[str, float] = field(default_factory=dict)
     # By the solver that is modelled, and the one that guides it.
     hyperparameters: Mapping[tuple[Runs, Runs | None], Sequence[Hyperparameters]] = field(
         default_factory=dict
@@ -62,6 +67,7 @@ class State:
     learned: Learned
     cheap_radius: float = np.inf
     ratio: float = 0.5  # of the last step that was run
+    checked: bool = False
     errors: tuple[float, ...] = ()  # of the latest predictions, in their own standard deviations
     noise_line: Matrix | None = None  # the designs that measure the noise
     restart: tuple[int, float] | None = None  # the last one's count of samples, and objective

@@ -10,6 +10,7 @@ class Tuning:
     # The opening
     first_radius: float = 0.1
     guided_radius: float = 0.15  # a cheap solver's word is worth a longer first step
+    probe_share: float = 0.5  # of the radius, for a run along an axis
     least_change: float = 1e-2  # of an output: a first step that changes less is tried longer,
     most_change: float = 1e3  # and one that changes more is tried shorter,
     rescaling: float = 30.0  # by this factor
@@ -18,23 +19,23 @@ class Tuning:
     poor_ratio: float = 0.1  # of actual to predicted gain: the region shrinks below it,
     good_ratio: float = 0.6  # and grows above this
     shrink: float = 0.7  # of a poor step's length: the failed run itself mends the model
-    guess: float = 1.0  # times its promise: a step waits for probes if the slopes are so unsure
-    probe_share: float = 0.5  # of the radius, for a probe's length
     weight_safety: float = 1.5  # the merit function's weights exceed the multipliers so much
     margin_share: float = 0.3  # of a step's gain, which aiming inside the constraints may cost
 
     # The model
-    runs_per_variable: int = 4  # and 10 more, are the nearest runs that it is fitted to
+    runs_per_variable: int = 4  # and 10 more, are the runs that it is fitted to
+    far_share: float = 0.25  # of them are not the nearest
     most_rows: int = 300  # of data
     most_for_metric: int = 50  # variables
+    softest: float = 0.1  # the least scale that gradients give an axis, against the stiffest
+    stretch_spread: float = 0.1  # the prior's, of the logarithm of a stretch that is learned
     metric_fade: float = 0.1  # the share of the learned metric that enters its prior with each run
-    softest: float = 0.2  # the least scale that gradients give an axis, against the stiffest
     may_warp: bool = True
 
     # The cheap solvers
     cheap_share: float = 0.7  # of the truth's cost, which they may spend
     lent_runs: float = 3.0  # times n + 2 runs of the truth earn their share before they are made
-    small_gain: float = 0.02  # of a search's gain on one: a step that promises less ends it
+    small_gain: float = 0.02  # of a search's gain on one: a smaller promise or doubt ends it
     evidence: float = 1.0  # the logarithm of the odds with which another guide takes over
     survey_spread: float = 0.1  # of the designs at which their gradients give the metric
     shift_spread: float = 0.2  # the prior's, of a shift that matches an output
@@ -42,10 +43,11 @@ class Tuning:
 
     # The stop
     optimism: float = 2.0  # standard deviations that count in favour of a further gain
-    reach: float = 0.3  # the farthest that a gain is looked for
-    climb: float = 10.0  # times the gain that the slopes allow: no gain is sought up a higher wall
-    check_rise: float = 10.0  # times a negligible gain: where the last checks lie
-    precision: float = 1e-5  # the gain that is left this far from an optimum is negligible
+    reach: float = 0.15  # the farthest that a gain is looked for, in the metric
+    softness: float = 30.0  # how many times flatter than the model a valley may be
+    slight: float = 0.2  # of a gain that is enough: a step that promises less waits for checks
+    check_rise: float = 10.0  # times that gain: where the last checks lie
+    precision: float = 3e-5  # the gain that is left this far from an optimum is negligible
     patience: float = 2.0  # times n + 1 runs of little gain raise that tenfold,
     most_decades: float = 4.0  # up to so many times
     stall: float = 16.0  # times n + 1 such runs end the search

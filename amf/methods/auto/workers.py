@@ -17,7 +17,7 @@ class Batches:
         """How many designs to offer."""
         return self._truth.solver.batch_size
 
-    def run(self, designs: Sequence[Vector], apart: Vector) -> list[Vector]:
+    def run(self, designs: Sequence[Vector], apart: Vector | float = 0.0) -> list[Vector]:
         """Run what the workers can take, and return the designs that have been answered."""
         self._truth.evaluate(designs := designs[: self.width])
         return list(designs)
@@ -33,7 +33,7 @@ class Asynchronous(Batches):
     def width(self) -> int:
         return 3 * self._truth.solver.batch_size
 
-    def run(self, designs: Sequence[Vector], apart: Vector) -> list[Vector]:
+    def run(self, designs: Sequence[Vector], apart: Vector | float = 0.0) -> list[Vector]:
         """A design within `apart` of one in flight is passed over."""
         solver = self._truth.solver
         # What no worker took while the search thought is outdated, and would delay its step.

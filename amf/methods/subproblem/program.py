@@ -1,7 +1,7 @@
 """A model in a trust region, as a smooth program whose variables and values are all of size 1."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.optimize import lsq_linear
 
 from amf.arrays import Mask, Matrix, Vector, finite
 from amf.methods.interface import Pieces
+from amf.models.metric import Metric
 from amf.models.taylor import Linear
 
 ELASTIC_PENALTY = 100.0  # for a violated constraint, against 1 for the objective
@@ -19,7 +20,10 @@ Outputs: TypeAlias = Callable[[Vector], tuple[Vector, Matrix]]  # and their Jaco
 
 @dataclass(frozen=True)
 class Subproblem:
-    """The box of half-widths `widths` about `centre`, cut by the bounds and by `limits >= 0`."""
+    """A box about `centre`, cut by the bounds and by `limits >= 0`.
+
+    Offsets are taken in `widths` and then in the metric, and there lie between the `corners`.
+    """
 
     outputs: Outputs
     centre: Vector
@@ -28,6 +32,8 @@ class Subproblem:
     upper: Vector
     limits: Linear | None = None
     margins: Vector | None = None  # how far inside each of the problem's constraints to stay
+    metric: Metric = field(default_factory=Metric)
+    corners: tuple[Vector | float, Vector | float] = (-1.0, 1.0)
 
 
 class ScaledProgram:
@@ -46,7 +52,7 @@ class ScaledProgram:
         by_x, by_outputs, by_t = map(
             finite, pieces.partials(posed.centre, outputs, pieces.start)
         )
-        by_y = (by_x + by_outputs @ jacobian) * posed.widths
+        by_y = self._by_y(by_x + by_outputs @ jacobian)
         self._t_units = _epigraph_units(by_y[1 + constraints :], by_t[1 + constraints :])
         change = np.linalg.norm(np.hstack([by_y, by_t * self._t_units]), axis=1)
         self.rows = len(values)  # before the linear limits
@@ -55,20 +61,36 @@ class ScaledProgram:
             self._zero[1 : 1 + constraints] = posed.margins
         units = np.where(change > 0, change, np.where(values != 0, np.abs(values), 1.0))
 
-        limits = posed.limits or Linear(posed.centre, np.zeros(0), np.zeros((0, self.size)))
-        self.units = np.r_[units, np.linalg.norm(limits.slope * posed.widths, axis=1)]
-        self._limits = limits.values(posed.centre)
-        self._limit_rows = np.pad(limits.slope * posed.widths, ((0, 0), (0, len(pieces.start))))
-        self.is_equality: Mask = np.r_[pieces.is_equality, np.zeros(len(self._limits), dtype=bool)]
-        unbounded = np.full(len(pieces.start), np.inf)
-        lower, upper = (
-            np.clip((bound - posed.centre) / posed.widths, -1, 1)
-            for bound in (posed.lower, posed.upper)
-        )
-        self.lower, self.upper = np.r_[lower, -unbounded], np.r_[upper, unbounded]
+        self._limits, rows = self._linear_limits()
+        self.units = np.r_[units, np.linalg.norm(rows, axis=1)]
+        self._limit_rows = np.pad(rows, ((0, 0), (0, len(pieces.start))))
+        self.is_equality: Mask = np.r_[pieces.is_equality, np.zeros(len(rows), dtype=bool)]
+        unbounded, corners = np.full(len(pieces.start), np.inf), np.ones((2, self.size))
+        corners *= np.reshape(posed.corners, (2, -1))
+        if posed.metric.root is None:
+            bounds = np.array([posed.lower, posed.upper])
+            corners = np.clip((bounds - posed.centre) / posed.widths, *corners)
+        self.lower, self.upper = np.r_[corners[0], -unbounded], np.r_[corners[1], unbounded]
+
+    def _by_y(self, by_x: Matrix) -> Matrix:
+        return self._posed.metric.from_z(by_x * self._posed.widths)
+
+    def _linear_limits(self) -> tuple[Vector, Matrix]:
+        """In an oblique box they begin with the bounds that it can reach."""
+        posed = self._posed
+        values, rows = np.zeros(0), np.zeros((0, self.size))
+        if posed.metric.root is not None:
+            values = np.r_[posed.centre - posed.lower, posed.upper - posed.centre]
+            rows = self._by_y(np.vstack([np.eye(self.size), -np.eye(self.size)]))
+            can_bind = values < np.abs(rows).sum(axis=1)
+            values, rows = values[can_bind], rows[can_bind]
+        if posed.limits:
+            values = np.r_[values, posed.limits.values(posed.centre)]
+            rows = np.vstack([rows, self._by_y(posed.limits.slope)])
+        return values, rows
 
     def offset(self, y: Vector) -> Vector:
-        return self._posed.widths * y[..., : self.size]
+        return self._posed.widths * self._posed.metric.from_z(y[..., : self.size])
 
     def design(self, y: Vector) -> Vector:
         posed, move = self._posed, self.offset(y)
@@ -98,7 +120,7 @@ class ScaledProgram:
     def jacobian(self, y: Vector) -> Matrix:
         t, x, outputs, jacobian = self._at(y)
         by_x, by_outputs, by_t = self._pieces.partials(x, outputs, t)
-        by_y = np.hstack([(by_x + by_outputs @ jacobian) * self._posed.widths, by_t * self._t_units])
+        by_y = np.hstack([self._by_y(by_x + by_outputs @ jacobian), by_t * self._t_units])
         return np.vstack([by_y, self._limit_rows]) / self.units[:, None]
 
     def importance(self, y: Vector, multipliers: Vector) -> Vector:

@@ -1,6 +1,7 @@
 """The subproblem where a cheap solver guides: a trust-region search on it, corrected."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,78 +11,70 @@ from amf.methods.auto.step.region import Region, Step, resized
 from amf.methods.auto.surrogate import budget
 from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.auto.surrogate.models import Modeller
-from amf.methods.auto.surrogate.surrogate import Surrogate, weighted
 from amf.models.kriging import Effort
 
 
 def with_low(
-    setting: Setting, state: State, surrogate: Surrogate, x: Vector, effort: Effort
-) -> tuple[State, Surrogate]:
-    """Fit the model of the guide's solver about `x`."""
-    assert surrogate.guide is not None
-    modeller = Modeller(setting, state)
-    low = modeller.of_cheap(surrogate.guide, x, effort)
-    learned = modeller.keeping(low, surrogate.guide.runs)
-    return replace(state, learned=learned), replace(surrogate, low=low)
+    setting: Setting, state: State, region: Region, x: Vector, effort: Effort
+) -> tuple[State, Region]:
+    """Fit the model of the guide's solver about `x`, where it has an answer."""
+    modeller, guide = Modeller(setting, state), region.surrogate.guide
+    assert guide is not None
+    low = modeller.of_cheap(guide, x, effort)
+    region = replace(region, surrogate=replace(region.surrogate, low=low))
+    return replace(state, learned=modeller.keeping(low, guide.runs)), region
 
 
-def search(setting: Setting, state: State, outer: Region, guide: Guide) -> tuple[State, Region, Step]:
+def search(
+    setting: Setting, state: State, outer: Region, guide: Guide
+) -> tuple[State, Region, Step]:
     """Return the outer region with the latest model, and a step to a design that the guide ran."""
-    tuning, runs, surrogate, penalty = setting.tuning, guide.runs, outer.surrogate, state.penalty
-    allowed = min(budget.spare(setting, runs), 1.5 * budget.allowance(setting, runs))
-    last_run = runs.made + max(allowed, 2)
-    x, importance = outer.centre, state.importance
-    values = first = corrected(setting, surrogate, guide, x)
-    if values is None or first is None:
-        values = first = state.centre.values
-    radius, is_poor = float(np.clip(4 * state.cheap_radius, outer.radius / 4, outer.radius)), False
-    is_due = len(setting.truth.samples) % 3 == 0 or surrogate.own.is_noisy
-    effort, tuned_at = Effort.REFORM if is_due else Effort.TUNE, runs.made
+    tuning, runs, penalty, x = setting.tuning, guide.runs, state.penalty, outer.centre
+    allowed = min(budget.spare(setting, runs), 2 * budget.allowance(setting, runs))
+    last_run = runs.made + max(int(allowed), 2)
+    first = _corrected(outer, guide, x)
+    values = first = state.centre.values if first is None else first
+    radius, ratio = float(np.clip(4 * state.cheap_radius, outer.radius / 4, outer.radius)), 1.0
+    effort = Effort.TUNE if len(setting.truth.samples) % 3 else Effort.REFORM
     while True:
-        state, surrogate = with_low(setting, state, surrogate, x, effort)
-        region = replace(outer, surrogate=surrogate).within(x, radius)
+        state, outer = with_low(setting, state, outer, x, effort)
+        region, made = outer.within(x, radius), runs.made
         step = region.step()
         penalty = region.penalty_for(step, penalty, tuning)
-        importance = step.importance if step.importance.any() else importance
-        promise, gain = step.promise(penalty), penalty(first) - penalty(values)
-        if runs.made >= last_run:
+        if made >= last_run:
             break
-        # A gain that the truth's own uncertainty would drown means nothing.
-        doubt = float(weighted(surrogate.posterior(x[None])[1], importance)[0])
-        small = max(tuning.small_gain * gain, 0.1 * doubt * (len(surrogate.own.sites.z) > len(x) / 2))
-        is_small = promise <= max(small, 1e-14 * abs(values[0])) or runs.has_run(guide.placed(step.x)[0])
-        is_done = is_small and (region.distance(step.x) < 0.45 * radius or promise <= 0 or runs.has_run(guide.placed(step.x)[0]))
-        designs = []
-        if (is_small or is_poor) and not runs.has_gradients:
-            travelled = outer.distance(x) + region.distance(step.x)
-            distance = tuning.probe_share * min(radius, max(0.3 * travelled, 0.1 * radius))
-            probes, doubts = region.probes(x, distance, importance, of_guide=True)
-            at_stake = 0.1 * max(gain * is_small, promise, small)
-            count = min(max(1 + len(x) // 3, runs.solver.batch_size), int(last_run - runs.made) - 1)
-            designs = [p for p in probes[doubts > at_stake] if runs.is_new(guide.placed(p)[0])][:max(count, 0)]
+        promise, gain = step.promise(penalty), penalty(first) - penalty(values)
+        is_futile = promise <= 1e-14 * abs(values[0]) or not guide.is_new(step.x)
+        is_small = is_futile or promise <= tuning.small_gain * gain
+        length, designs = region.distance(step.x), []
+        if (is_small or ratio < tuning.poor_ratio) and not runs.has_gradients:
+            # Slopes matter at the scale of the whole step so far.
+            distance = np.clip(0.3 * (outer.distance(x) + length), 0.1 * radius, radius)
+            doubt = partial(outer.surrogate.guides_doubt, importance=state.importance)
+            probes, doubts = region.probes(x, tuning.probe_share * float(distance), doubt)
+            is_wanted = doubts > tuning.small_gain * max(gain * is_small, promise)
+            count = min(max(1 + len(x) // 3, runs.solver.batch_size), last_run - made - 1)
+            designs = list(filter(guide.is_new, probes[is_wanted]))[:count]
         if designs:
             guide.evaluate(designs)
-            is_poor = False
-        elif is_done or not runs.is_new(guide.placed(step.x)[0]):
+            ratio = 1.0
+        elif is_futile or (is_small and length < radius / 2):
             break
         else:
-            found = corrected(setting, surrogate, guide, step.x)
+            found = _corrected(outer, guide, step.x)
             ratio = -np.inf if found is None else (penalty(values) - penalty(found)) / promise
-            radius = resized(radius, region.distance(step.x), ratio, replace(tuning, shrink=0.5))
-            is_poor = ratio < tuning.poor_ratio
+            radius = resized(radius, length, ratio, tuning)
             if found is not None and ratio > 0:
                 x, values = step.x, found
-        is_due = runs.made > tuned_at + len(surrogate.low.sites.z) // 10
-        effort, tuned_at = (Effort.TUNE, runs.made) if is_due else (Effort.KEEP, tuned_at)
-    state = replace(state, cheap_radius=max(radius, outer.distance(x) / 2))
+        effort = Effort.TUNE if runs.made // 3 > made // 3 else Effort.KEEP
     if x is not outer.centre:  # else the model's word is all that there is
         step = replace(step, x=x, before=first, after=values)
-    return state, replace(outer, surrogate=surrogate), step
+    return replace(state, cheap_radius=max(radius, outer.distance(x) / 2)), outer, step
 
 
-def corrected(setting: Setting, surrogate: Surrogate, guide: Guide, x: Vector) -> Vector | None:
+def _corrected(region: Region, guide: Guide, x: Vector) -> Vector | None:
     """Run the guide, and return the values that the truth should then have."""
     if (low := guide.evaluate([x])[0]) is None:
         return None
-    values = setting.problem.values(x, surrogate.own.at(x, low.outputs)[0])
+    values = region.problem.values(x, region.surrogate.own.at(x, low.outputs)[0])
     return values if np.isfinite(values).all() else None

@@ -10,10 +10,12 @@ import numpy as np
 from amf.arrays import Vector
 from amf.methods.auto.step.region import Region, Step
 
+REACH = 0.4  # how far they may follow
 
-def moves(region: Region, reach: float) -> list[Step]:
+
+def moves(region: Region) -> list[Step]:
     """Return the best design with one level changed, for each, and the best with any levels."""
-    problem, wide = region.problem, replace(region, radius=reach)
+    problem, wide = region.problem, replace(region, radius=REACH)
     steps, discrete = [wide.step()], list(problem.grids)
     for x in _neighbours(region):
         lower, upper = problem.lower.copy(), problem.upper.copy()

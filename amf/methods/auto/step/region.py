@@ -1,19 +1,21 @@
 """The model within a trust region: its best step, its probes, and the next radius."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from amf.arrays import Matrix, Vector, finite
 from amf.methods.auto.step.merit import Penalty
-from amf.methods.auto.surrogate.surrogate import Surrogate, weighted
+from amf.methods.auto.surrogate.surrogate import Surrogate
 from amf.methods.auto.tuning import Tuning
 from amf.methods.interface import Problem
 from amf.methods.subproblem.admissible import is_admissible, nearest_admissible, reaching_neighbours
 from amf.methods.subproblem.program import Subproblem
 from amf.methods.subproblem.solve import solve
 from amf.methods.trust_region import LARGEST_RADIUS
+from amf.models.metric import Metric
 from amf.models.taylor import Linear
 
 
@@ -42,13 +44,15 @@ class Region:
     radius: float
     lower: Vector
     upper: Vector
+    metric: Metric = field(default_factory=Metric)
+    corners: tuple[Vector | float, Vector | float] = (-1.0, 1.0)
 
     @cached_property
     def widths(self) -> Vector:
         return reaching_neighbours(self.problem, self.centre, self.radius * self.lengths)
 
     def distance(self, x: Vector) -> float:
-        return float(np.abs((x - self.centre) / self.widths).max()) * self.radius
+        return float(np.abs(self.metric.to_z((x - self.centre) / self.widths)).max()) * self.radius
 
     def values(self, x: Vector) -> Vector:
         return self.problem.values(x, self.surrogate(x)[0])
@@ -64,7 +68,7 @@ class Region:
     def posed(self, margins: Vector | None = None) -> Subproblem:
         x, edge = self.centre, self.surrogate.edge
         box = np.minimum(self.lower, x), np.maximum(self.upper, x)
-        return Subproblem(self.surrogate, x, self.widths, *box, edge and edge.plane, margins)
+        return Subproblem(self.surrogate, x, self.widths, *box, edge and edge.plane, margins, self.metric, self.corners)
 
     def step(self, margins: Vector | None = None) -> Step:
         """Minimise the model. The step stays at the centre if that finds no admissible design."""
@@ -79,38 +83,34 @@ class Region:
         return Step(x, before, after, answer.multipliers, answer.importance)
 
     def penalty_for(self, step: Step, penalty: Penalty, tuning: Tuning) -> Penalty:
-        units = self.taylor.variation(self.radius)
+        units = replace(self.taylor, slope=self.metric.from_z(self.taylor.slope)).variation(self.radius)
         exchange, safety = units[0] / units[1:], tuning.weight_safety
         return penalty.revised(step.before, step.after, step.multipliers, exchange, safety)
 
     def within(self, centre: Vector, radius: float) -> "Region":
         """Return a region about another centre that stays in this one."""
-        lower = np.maximum(self.lower, self.centre - self.widths)
-        upper = np.minimum(self.upper, self.centre + self.widths)
-        return replace(self, centre=centre, radius=radius, lower=lower, upper=upper)
+        inner = replace(self, centre=centre, radius=radius)
+        place, ratio = self.metric.to_z((centre - self.centre) / self.widths), self.widths / inner.widths
+        corners = np.clip(ratio * (-1 - place), -1, 0), np.clip(ratio * (1 - place), 0, 1)
+        return replace(inner, corners=corners)
 
-    def probes(
-        self, x: Vector, distance: float, importance: Vector, *, of_guide: bool = False
-    ) -> tuple[Matrix, Vector]:
+    def probes(self, x: Vector, distance: float, doubt: Callable[[Matrix], Vector]) -> tuple[Matrix, Vector]:
         """Return designs along the metric's axes from `x`, and the doubt that each would settle.
 
-        That is the part of the Lagrangian's deviation which a smaller region would not cure. The
-        greatest comes first, and each axis has its turn before any has a second.
+        That is the part of a model's `doubt` which a smaller region would not cure. The greatest
+        comes first, and each axis has its turn before any has a second.
         """
         problem, size = self.problem, len(x)
-        model = self.surrogate.low if of_guide and self.surrogate.low else self.surrogate.own
-        axes = np.eye(size) if problem.grids else model.sites.metric.from_z(np.eye(size))
-        offsets = reaching_neighbours(problem, x, min(distance, 0.5) * self.lengths) * axes
+        widths = reaching_neighbours(problem, x, min(distance, 0.5) * self.lengths)
+        offsets = widths * self.metric.from_z(np.eye(size))
         ends = x + np.vstack([offsets, -offsets])
         ends = np.array([nearest_admissible(problem, end, self.lengths) for end in ends])
-        near = self.centre + 0.01 * (ends - x)
-        deviations = self.surrogate.posterior(np.vstack([ends, near]))[2 if of_guide else 1]
-        there, by_slopes = np.split(weighted(deviations, importance), 2)
-        doubts = np.minimum(there, 100 * by_slopes)
-        downhill = 1 - 0.2 * np.sign((ends - x) / self.lengths @ self.taylor.slope[0])
-        merits = doubts * downhill
-        is_second = np.r_[merits[:size] < merits[size:], merits[:size] >= merits[size:]]
-        order = np.lexsort((-merits, is_second))
+        there, near = np.split(doubt(np.vstack([ends, self.centre + (ends - x) / 100])), 2)
+        doubts = np.minimum(there, 100 * near)
+        if edge := self.surrogate.edge:
+            doubts *= edge.plane.value + (ends - edge.plane.origin) @ edge.plane.slope[0] >= 0
+        is_second = np.r_[doubts[:size] < doubts[size:], doubts[:size] >= doubts[size:]]
+        order = np.lexsort((-doubts, is_second))
         return ends[order], doubts[order]
 
 

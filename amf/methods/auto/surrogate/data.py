@@ -27,9 +27,9 @@ def nearest(
     distances = np.linalg.norm(metric.to_z((runs.points - centre.x) / lengths), axis=1)
     order = np.argsort(distances, kind="stable")
     if len(order) > count:  # a few from farther off, or a cluster would hide the curvature
-        near = count - int(tuning.extra["far"] * count)
-        last = min(len(order), tuning.extra["span"] * count) - 1
-        order = np.r_[order[:near], order[np.linspace(near, last, count - near).astype(int)]]
+        near = count - int(tuning.far_share * count)
+        far = np.geomspace(near, len(order) - 1, count - near).astype(int)
+        order = np.r_[order[:near], order[np.unique(far)]]
     return [centre, *(runs.samples[k] for k in order if distances[k] > 1e-15)]
 
 

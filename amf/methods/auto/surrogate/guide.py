@@ -28,6 +28,9 @@ class Guide:
         inside = np.clip(wanted, self.runs.problem.lower, self.runs.problem.upper)
         return inside, (wanted - inside) @ self.slope.T
 
+    def is_new(self, x: Vector) -> bool:
+        return self.runs.is_new(self.placed(x)[0])
+
     def evaluate(
         self, points: Sequence[Vector] | Matrix, steps: Vector | None = None
     ) -> list[Sample | None]:

@@ -13,7 +13,7 @@ from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.auto.surrogate.models import Modeller
 from amf.methods.interface import Sample
 from amf.methods.subproblem.admissible import nearest_admissible
-from amf.models.kriging import Effort, Kriging
+from amf.models.kriging import Effort
 from amf.models.metric import Metric, blended, from_gradients
 from amf.models.metric_learning import learned_metric
 
@@ -26,28 +26,20 @@ def revised(setting: Setting, state: State) -> Learned:
         tables = [setting.truth, *([guide.runs] if guide else [])]
         seen = [list(map(runs.best_known, runs.samples[-tuning.most_rows :])) for runs in tables]
         metric = _from_gradients(seen, setting, state) or learned.metric
-        return replace(learned, metric=metric, cheap_metric=metric)
+        return replace(learned, metric=metric)
     if guide and _is_time_to_survey(setting, state, guide):
         found = _from_gradients([_survey(setting, state, guide)], setting, state)
         if found and learned.surveyed_at is None:
-            learned = replace(learned, metric=found, cheap_metric=found, prior_metric=found)
-        prior = blended(learned.prior_metric, found or learned.prior_metric, 0.7)
+            learned = replace(learned, metric=found, prior_metric=found)
+        prior = blended(learned.prior_metric, found or learned.prior_metric, 0.5)
         learned = replace(learned, prior_metric=prior, surveyed_at=state.centre.x)
-    modeller = Modeller(setting, replace(state, learned=learned))
-    metric = _likelier(modeller.of_truth(guide, Effort.KEEP), state, learned.prior_metric)
-    cheap_metric = metric
-    if guide:
-        model = modeller.of_cheap(guide, state.centre.x, Effort.KEEP)
-        cheap_metric = _likelier(model, state, learned.prior_metric)
+    metric = learned.prior_metric
+    if len(setting.truth.samples) > setting.unknowns and tuning.stretch_spread:
+        model = Modeller(setting, replace(state, learned=learned)).of_truth(guide, Effort.KEEP)
+        shares = model.shares(state.importance)
+        metric = learned_metric(model.sites, model.processes, shares, metric, tuning.stretch_spread)
     prior = blended(learned.prior_metric, metric, tuning.metric_fade)
-    return replace(learned, metric=metric, cheap_metric=cheap_metric, prior_metric=prior)
-
-
-def _likelier(model: Kriging, state: State, prior: Metric) -> Metric:
-    sites = model.sites
-    if len(sites.sloped) or len(sites.z) <= len(sites.centre):  # fewer runs show no curvature
-        return sites.metric
-    return learned_metric(sites, model.processes, model.shares(state.importance), prior)
+    return replace(learned, metric=metric, prior_metric=prior)
 
 
 def _from_gradients(

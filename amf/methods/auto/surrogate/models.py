@@ -56,7 +56,7 @@ class Modeller:
         runs, state, tuning = guide.runs, self.state, self.setting.tuning
         centre, former = runs.answer(guide.placed(x)[0]), self._former(runs, None)
         assert centre is not None
-        frame = state.lengths, state.learned.cheap_metric
+        frame = state.lengths, state.learned.metric
         is_noisy = any(each.form.is_noisy for each in former)
         samples = data.nearest(runs, centre, *frame, tuning, is_noisy=is_noisy)
         if covering is not None and not runs.has_gradients:

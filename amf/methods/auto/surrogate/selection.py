@@ -63,6 +63,10 @@ def _challenged(setting: Setting, state: State, rival: Guide | None) -> State:
         held, offered = (modeller.of_truth(each, Effort.TUNE, samples) for each in (holder, rival))
         evidence = offered.evidence_over(held, state.importance)
         learned = state.learned if is_shift else modeller.keeping(offered, setting.truth, rival)
+        if (guide := holder or rival) and not (holder and rival):
+            ratio = offered.error_against(held, state.importance) ** (1 if holder else -1)
+            advantages = {**learned.advantages, guide.runs.solver.name: ratio}
+            learned = replace(learned, advantages=advantages)
     if evidence > setting.tuning.evidence:
         rivals = [each for each in learned.rivals if each is not rival]
         rivals += [holder] if holder and not is_shift else []

@@ -28,17 +28,19 @@ class Surrogate:
         outputs, jacobian, by_low = self.own.at(x, low + more)
         return outputs, jacobian + by_low[:, None] * low_jacobian
 
-    def posterior(self, points: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-        """Return the outputs, and the deviations that the truth's runs and the guide's leave."""
+    def outputs(self, points: Matrix) -> Matrix:
         if not (self.guide and self.low):
-            outputs, deviations, _ = self.own.posterior(points)
-            return outputs, deviations, 0.0 * deviations
+            return self.own.means(points)
         inside, more = self.guide.placed(points)
-        low, low_deviations, _ = self.low.posterior(inside)
-        outputs, deviations, by_low = self.own.posterior(points, low + more)
-        return outputs, deviations, np.abs(by_low) * low_deviations
+        return self.own.means(points, self.low.means(inside) + more)
 
+    def guides_doubt(self, points: Matrix, importance: Vector) -> Vector:
+        """Return the Lagrangian's deviation that more runs of the guide would remove."""
+        if not (self.guide and self.low):
+            return np.zeros(len(points))
+        return self.low.deviation_of_sum(self.guide.placed(points)[0], importance * self.own.by_low)
 
-def weighted(deviations: Matrix, importance: Vector) -> Vector:
-    """Return the Lagrangian's deviations, from the outputs'."""
-    return np.asarray(np.linalg.norm(np.minimum(deviations * importance, 1e100), axis=-1))
+    def doubt(self, x: Vector, importance: Vector) -> tuple[float, float]:
+        """Return the Lagrangian's deviation that the truth's runs leave, and the guide's."""
+        own = self.own.deviation_of_sum(x[np.newaxis], importance)
+        return float(own[0]), float(self.guides_doubt(x[np.newaxis], importance)[0])

@@ -60,10 +60,15 @@ def measured(setting: Setting, state: State) -> Measured | None:
     )
 
 
+def is_seen(setting: Setting, state: State) -> bool:
+    found = measured(setting, state)
+    return found is not None and bool(found.is_noise.any())
+
+
 def most_noise(setting: Setting, state: State) -> Vector | None:
     """Return the most that a model may take for each output's noise, if that is known."""
     problem = setting.problem
-    if len(problem.grids) == len(problem.start):  # no two designs can be close
+    if setting.is_all_discrete:  # no two designs can be close
         return np.zeros(len(problem.output_slices))
     found = measured(setting, state)
     return None if found is None else 4 * found.deviations

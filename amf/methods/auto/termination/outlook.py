@@ -1,203 +1,139 @@
 """What may still be gained beyond the step, with the model's uncertainty counted in its favour.
 
-It looks along rays from the step's end: the axes of the Lagrangian's curvature on the active
-constraints, and each direction that leaves one of them. A saddle or a valley's floor lies along the
-softest axis. What unsure slopes may give is added over the axes. What unsure curvature may give is
-sought only up walls of a like height, so that it fades as the slopes are settled.
+There are two upper estimates, and the lesser holds. The far one is the most that the model's
+confidence bound allows within reach; it falls as runs are made far off. The near one is what the
+slopes, sure and unsure, would give in a valley much flatter than the model's; it falls as the search
+converges, also where too many variables leave the curvature unknown.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import null_space, orth
 
 from amf.arrays import Matrix, Vector
 from amf.methods.auto.state import Setting, State
+from amf.methods.auto.step import neighbours
 from amf.methods.auto.step.region import Region, Step
-from amf.methods.auto.surrogate.surrogate import weighted
-from amf.methods.auto.termination.thresholds import Thresholds, optimism, thresholds
-from amf.methods.subproblem.admissible import nearest_admissible
-from amf.methods.subproblem.program import ACTIVE, ScaledProgram
+from amf.methods.auto.termination.tangents import Tangents
+from amf.methods.auto.termination.thresholds import Thresholds, calibration, thresholds
 
-RUNGS = 16  # distances along a ray
-FLATTEST = 1e-6  # the least curvature that is believed, against the greatest
+RUNGS = 14  # distances along a ray
+GENERATIONS, ELITE, BROOD = 5, 8, 40  # of the search for the far estimate
 
 
 @dataclass(frozen=True)
 class Hope:
     gain: float
     x: Vector  # the design that would settle it
-    is_cheap: bool = False  # the doubt is mostly about the guide
+    is_of_guide: bool = False  # the doubt is mostly about the guide
+    promise: float = 0.0  # by the model's mean, of a move to other levels of the grids
 
 
 @dataclass(frozen=True)
 class Outlook:
     doubt: float  # what may be gained beyond the step's promise
-    hopes: Sequence[Hope]  # the greatest first
+    hopes: Sequence[Hope]  # the most useful first
     thresholds: Thresholds
     is_at_an_edge: bool = False
 
-    @property
-    def enough(self) -> float:
-        return self.thresholds.enough
 
-    @property
-    def is_mostly_cheap(self) -> bool:
-        return bool(self.hopes) and self.hopes[0].is_cheap
-
-
-def outlook_from(
-    setting: Setting, state: State, region: Region, step: Step, moves: Sequence[Step]
-) -> Outlook:
-    rays, factor = _Rays(setting, state, region, step), optimism(setting, state)
-    noise = float(weighted(region.surrogate.own.noise, state.importance))
-    limits = thresholds(setting, state, rays.slope, rays.curvature, noise)
-    _, own, cheap = region.surrogate.posterior(step.x[None])
-    at_end = factor * float(weighted(np.hypot(own, cheap), state.importance)[0] + rays.edge_doubt)
-    doubt, hopes = rays.hopes(factor, at_end + max(step.promise(state.penalty), 0), limits.enough)
-    others = [_hope_of(setting, state, region, move, factor, step) for move in moves]
-    doubt = max([at_end + doubt, *(hope.gain for hope in others)])
-    hopes = sorted([Hope(at_end, step.x), *hopes, *others], key=lambda hope: -hope.gain)
-    hopes = [hope for hope in hopes if hope.gain > 0]
-    return Outlook(doubt, hopes, limits, rays.edge_price > 0)
-
-
-def _hope_of(
-    setting: Setting, state: State, region: Region, move: Step, factor: float, step: Step
-) -> Hope:
-    """A level that was never run is always worth a run: one side says too little of the other."""
-    truth, discrete = setting.truth, list(setting.problem.grids)
-    if truth.has_run(move.x):
-        return Hope(0.0, move.x)
-    importance = np.maximum(move.importance, state.importance) if False else move.importance
-    own, cheap = (float(weighted(d, importance)[0]) for d in region.surrogate.posterior(move.x[None])[1:])
-    gain = state.penalty(step.after) - state.penalty(move.after) + factor * np.hypot(own, cheap)
-    tried = np.vstack([truth.points, truth.obstacles[0]])[:, discrete]
-    if setting.problem.output_slices and np.abs(tried - move.x[discrete]).max(axis=1).min() > 1e-12:
-        gain = max(gain, factor * own)
-    return Hope(gain, move.x, cheap > own)
+def outlook_from(setting: Setting, state: State, region: Region, step: Step) -> Outlook:
+    tangents, tuning, surrogate = Tangents(setting, state, region, step.x), setting.tuning, region.surrogate
+    limits = thresholds(setting, state, tangents.slope, tangents.curvature, surrogate.own)
+    factor, promise = calibration(state), max(step.promise(state.penalty), 0.0)
+    at_end = float(np.hypot(*surrogate.doubt(step.x, state.importance)))
+    at_end += tangents.edge_price * surrogate.edge.deviation(step.x) if surrogate.edge else 0.0
+    doubt = tuning.optimism * factor * at_end
+    hopes = [Hope(doubt, step.x)]
+    if tangents.count and setting.most_runs is None:
+        rays = _Rays(tangents, factor, tuning.optimism)
+        far = _far_hope(tangents, rays, tuning.optimism * factor)
+        near = tuning.softness * (promise + rays.gain)
+        doubt += max(rays.gain, min(far.gain, near))
+        if promise <= limits.enough or setting.truth.solver.batch_size > 1 or setting.tuning.extra["explore"]:
+            checks = rays.checks(tuning.check_rise * limits.enough / tuning.extra["rise"])
+            hopes = sorted([*hopes, *checks], key=lambda hope: -hope.gain)
+        hopes.insert(0 if far.gain < near else len(hopes), far)
+    is_slow = promise <= limits.enough or region.distance(step.x) < tuning.reach / 10
+    if setting.problem.grids and is_slow:
+        moves = [_hope_of(setting, state, region, each, step) for each in neighbours.moves(region)]
+        doubt = max([doubt, *(move.gain for move in moves)])
+        moves.sort(key=lambda move: -move.gain)
+        hopes = [*(move for move in moves if move.gain > limits.enough), *hopes]
+    return Outlook(doubt, hopes, limits, tangents.edge_price > 0)
 
 
 class _Rays:
-    """Distances are in the program's variables, where the reach is 1."""
+    """Along each direction, with the doubt that its slope alone gives."""
 
-    def __init__(self, setting: Setting, state: State, region: Region, step: Step) -> None:
-        problem, self._tuning = setting.problem, setting.tuning
-        self._setting, self._state, self._region, self._x = setting, state, region, step.x
-        self._reach = max(setting.tuning.reach, state.radius)
-        lower, upper, discrete = problem.lower.copy(), problem.upper.copy(), list(problem.grids)
-        lower[discrete] = upper[discrete] = step.x[discrete]
-        # Which constraints hold the step is judged at the scale of its own region.
-        self._local = state.radius / self._reach
-        near = replace(region, centre=step.x, lower=lower, upper=upper).posed()
-        pieces = problem.pieces(step.x, region.surrogate(step.x)[0])
-        self._program = program = ScaledProgram(near, pieces, len(problem.is_equality))
-        self._origin = origin = np.zeros(len(program.lower))
-        self._corners = [(b - step.x) / near.widths for b in (near.lower, near.upper)]
-        self._values, self._is_active = program.values(origin), program.is_active(origin, 0.01)
-        self._weights = np.r_[1.0, -program.multipliers(origin, 0.01)]
-        self.edge_price = self.edge_doubt = 0.0
-        if edge := region.surrogate.edge:
-            self.edge_price = -self._weights[-1] * program.units[0] / program.units[-1]
-            self.edge_doubt = self.edge_price * edge.deviation(step.x)
-        self._jacobian = np.nan_to_num(program.jacobian(origin))
-        self._directions, self._left, self._pairs, bends = self._aimed()
-        per_length = program.units[0] / state.radius
-        self.slope = per_length * float(np.linalg.norm(self._jacobian[0]))
-        self._stiffest = float(np.abs(bends).max(initial=0.0))
-        softest = max(float(bends.min(initial=self._stiffest)), self._stiffest * FLATTEST**0.5)
-        self.curvature = per_length / state.radius * softest
+    def __init__(self, tangents: Tangents, factor: float, optimism: float) -> None:
+        self._tangents, units = tangents, np.eye(tangents.count)
+        self._distances = np.geomspace(min(1e-5, 0.01 / tangents.reach), 1, RUNGS)
+        self.moves = self._distances[:, None] * np.vstack([units, -units[: tangents.axes]])[:, None]
+        sight = tangents.seen(self.moves.reshape(-1, tangents.count))
+        self.rises, self.doubts, self._is_of_guide = (each.reshape(-1, RUNGS) for each in sight)
+        likely, (self._gains, self._rungs) = self._best(factor)[0], self._best(optimism * factor)
+        # Each direction adds what it is likely to give, and any one of them may give more.
+        likely, optimistic = self._by_direction(likely), self._by_direction(self._gains)
+        self.gain = float(likely.sum() + (optimistic - likely).max())
 
-    def _aimed(self) -> tuple[Matrix, np.ndarray, np.ndarray, Vector]:
-        """Return the directions, the row that each leaves, the axis of each, and the curvatures."""
-        program, origin, truth = self._program, self._origin, self._setting.truth
-        rows = 1 + np.flatnonzero(self._is_active)
-        at_lower, at_upper = program.lower > -100 * ACTIVE, program.upper < 100 * ACTIVE
-        held, free = np.flatnonzero(at_lower | at_upper), ~(at_lower | at_upper)
-        normals = self._jacobian[rows] * free
-        is_large = truth.has_gradients and program.size > self._tuning.most_for_metric
-        if is_large:  # the runs say nothing of curvature off their span
-            span = np.zeros((2, len(origin)))
-            span[0] = self._jacobian[0]
-            span[1, : program.size] = (self._x - self._state.centre.x) / self._region.widths
-            sites = self._region.surrogate.own.sites
-            span = np.vstack([span, np.pad(sites.u, ((0, 0), (0, len(origin) - program.size)))]) * free
-            span /= np.linalg.norm(span, axis=1, keepdims=True) + 1e-300
-            basis = orth((span - span @ np.linalg.pinv(normals, 1e-6) @ normals).T, 1e-8).T
-        else:
-            sides = np.eye(len(origin))[held]
-            basis = null_space(np.vstack([normals, sides, 0 * origin]), rcond=1e-6).T
-        slopes = [self._weights @ np.nan_to_num(program.jacobian(0.1 * each)) for each in basis]
-        hessian = (np.reshape(slopes, basis.shape) - self._weights @ self._jacobian) @ basis.T / 0.1
-        bends, turns = np.linalg.eigh((hessian + hessian.T) / 2)
-        axes, exits, left = turns.T @ basis, np.zeros((0, len(origin))), np.zeros(0, dtype=int)
-        if not is_large:
-            sides = np.where(at_lower, 1.0, -1.0)[held, None] * sides
-            may_leave = np.r_[~program.is_equality[rows - 1], ~(at_lower & at_upper)[held]]
-            exits = np.linalg.pinv(np.vstack([self._jacobian[rows], sides]), 1e-6).T[may_leave]
-            left = np.r_[rows, 0 * held][may_leave]
-        directions, count = np.vstack([axes, -axes, exits]), len(axes)
-        left = np.r_[np.zeros(2 * count, dtype=int), left]
-        pairs = np.r_[np.arange(count), np.arange(len(directions) - count)]
-        sizes = np.linalg.norm(directions[:, : program.size], axis=1)
-        moves = sizes > 1e-6  # and not only the epigraphs
-        return directions[moves] / sizes[moves, None], left[moves], pairs[moves], bends
+    def _best(self, deviations: float) -> tuple[Vector, np.ndarray]:
+        """Return each ray's gain as far as its first crest, and the rung there."""
+        linear = np.minimum(self.doubts, self.doubts[:, :1] * self._distances / self._distances[0])
+        gains = deviations * linear - self.rises
+        # A wall far higher than the gain so far parts this optimum from another.
+        so_far = np.maximum.accumulate(np.maximum(gains, 0), axis=1)
+        is_beyond = np.logical_or.accumulate(gains < -so_far - deviations * self.doubts, axis=1)
+        gains = np.where(is_beyond, 0.0, np.maximum(gains, 0))
+        return gains.max(axis=1), gains.argmax(axis=1)
 
-    def hopes(self, factor: float, at_end: float, enough: float) -> tuple[float, list[Hope]]:
-        """Return what may be gained along all the rays together, and each one's part."""
-        if not len(self._directions):
-            return 0.0, []
-        program, surrogate, state = self._program, self._region.surrogate, self._state
-        distances = np.geomspace(min(1e-6 / self._local, 0.01), 1 / self._local, RUNGS)
-        ys = distances[:, None] * self._directions[:, None]
-        ys[..., : program.size] = np.clip(ys[..., : program.size], *self._corners)
-        offsets = program.offset(ys).reshape(-1, program.size)
-        outputs, _, cheap = surrogate.posterior(self._x + offsets)
-        own = surrogate.posterior(state.centre.x + offsets)[1]
-        own, cheap = (weighted(d, state.importance).reshape(-1, RUNGS) for d in (own, cheap))
-        doubts = np.hypot(own, cheap)
-        if surrogate.edge and self.edge_price:
-            doubts += self.edge_price * surrogate.edge.tilts(offsets).reshape(-1, RUNGS)
-        doubts *= factor
-        outputs = outputs.reshape(len(ys), RUNGS, -1)
-        rises = np.array([self._rises(*ray) for ray in zip(ys, outputs, self._left, strict=True)])
-        rises += program.units[0] * FLATTEST * self._stiffest * distances**2 / 2
+    def _by_direction(self, gains: Vector) -> Vector:
+        forward, backward = np.split(gains, [self._tangents.count])
+        return np.maximum(forward, np.pad(backward, (0, len(forward) - len(backward))))
 
-        by_slopes = np.minimum(doubts, doubts[:, :1] * distances / distances[0]) - rises
-        by_slopes = _before_a_wall(by_slopes, rises, np.maximum.accumulate(np.maximum(by_slopes, 0), axis=1) * self._tuning.climb + enough)
-        gains = np.maximum(by_slopes.max(axis=1), 0.0)
-        by_axis = np.zeros(len(self._pairs) + program.size + len(self._origin))
-        np.maximum.at(by_axis, self._pairs, gains)
-        total = float(by_axis.sum())
-        far = _before_a_wall(doubts - rises, rises, self._tuning.climb * (total + at_end))
+    def checks(self, clear: float) -> list[Hope]:
+        """A short chord measures a slope best, as long as its change is `clear` of the noise."""
         found = []
-        for k, gain in enumerate(gains):
-            rung = int(by_slopes[k].argmax())
-            if far[k].max() > max(total, enough) and total <= enough or far[k].max() > self._tuning.climb * total:
-                gain, rung = far[k].max(), int(far[k].argmax())
-            else:  # a short chord measures a slope best, as long as it stands clear of noise
-                is_clear = np.abs(rises[k]) + doubts[k] >= self._tuning.check_rise * enough
-                is_sure = doubts[k, rung] < -rises[k, rung]
-                check = int(is_clear.argmax()) if is_clear.any() else RUNGS - 1
-                rung = rung if is_sure else min(check, int(np.isfinite(rises[k]).sum()) - 1)
-            x = nearest_admissible(self._setting.problem, program.design(ys[k, rung]), state.lengths)
-            found.append(Hope(float(gain), x, cheap[k, rung] > own[k, rung]))
-        return max(total, float(far.max())), found
-
-    def _rises(self, ys: Matrix, outputs: Matrix, left: int) -> Vector:
-        """Return the Lagrangian's rise along a ray; inf from where it meets another constraint."""
-        program, weights, rises = self._program, self._weights.copy(), np.full(RUNGS, np.inf)
-        if left:
-            weights[left] = 0.0
-        for rung, (y, there) in enumerate(zip(ys, outputs, strict=True)):
-            values = program.values_with(y, there)
-            if not (np.isfinite(values).all() and np.all(values[1:][~self._is_active] >= 0)):
-                break
-            rises[rung] = program.units[0] * float(weights @ (values - self._values))
-        return rises
+        for k in np.flatnonzero(self._gains > 0):
+            rises, doubts, rung = self.rises[k], self.doubts[k], int(self._rungs[k])
+            if doubts[rung] > -rises[rung]:  # else the gain is all but sure, and is gone for
+                is_clear = np.r_[(np.abs(rises) + doubts >= clear)[:-1], True]
+                rung = min(int(is_clear.argmax()), max(int(np.isfinite(rises).sum()) - 1, 0))
+            x = self._tangents.design(self.moves[k, rung])
+            found.append(Hope(float(self._gains[k]), x, bool(self._is_of_guide[k, rung])))
+        return found
 
 
-def _before_a_wall(gains: Matrix, rises: Matrix, height: Matrix | float) -> Matrix:
-    """Keep each ray's gains only as far as it first climbs that high."""
-    return np.where(np.logical_or.accumulate(rises > height, axis=1), -np.inf, gains)
+def _far_hope(tangents: Tangents, rays: _Rays, deviations: float) -> Hope:
+    """Breed moves from the best of the rays: a valley's floor is oblique to every axis."""
+    random, gains = np.random.default_rng(0), deviations * rays.doubts - rays.rises
+    rungs, order = gains.argmax(axis=1), np.arange(len(gains))
+    moves, gains = rays.moves[order, rungs], gains[order, rungs]
+    parents: Matrix = rays.moves[:, -3]
+    for _ in range(GENERATIONS):
+        elite = moves[np.argsort(-gains, kind="stable")[:ELITE]]
+        first, second = elite[random.integers(len(elite), size=(2, BROOD))]
+        others = parents[random.integers(len(parents), size=BROOD)]
+        weights = random.normal(size=(3, BROOD, 1)) / 2
+        brood = tangents.within_reach(np.exp(weights[0]) * first + weights[1] * second + weights[2] * others)
+        sight = tangents.seen(brood)
+        moves, gains = np.vstack([moves, brood]), np.r_[gains, deviations * sight.doubts - sight.rises]
+    best = moves[gains.argmax()]
+    is_of_guide = bool(tangents.seen(best[np.newaxis]).is_of_guide[0])
+    return Hope(max(float(gains.max()), 0.0), tangents.design(best), is_of_guide)
+
+
+def _hope_of(setting: Setting, state: State, region: Region, move: Step, step: Step) -> Hope:
+    """A level that was never run is in doubt whatever the mean: one side says little of the other."""
+    truth, discrete = setting.truth, list(setting.problem.grids)
+    if truth.has_run(move.x):
+        return Hope(0.0, move.x)
+    own, guides = region.surrogate.doubt(move.x, move.importance)
+    promise = state.penalty(step.after) - state.penalty(move.after)
+    deviations = setting.tuning.optimism * calibration(state)
+    gain = promise + deviations * float(np.hypot(own, guides))
+    tried = np.vstack([truth.points, truth.obstacles[0]])[:, discrete]
+    if np.abs(tried - move.x[discrete]).max(axis=1).min() > 1e-12:
+        gain = max(gain, deviations * own)
+    return Hope(gain, move.x, guides > own, promise)

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from amf.methods.auto.state import Setting, State
+from amf.methods.progress import SEVENTH_DIGIT
+from amf.methods.scale import SPAN
+from amf.models.kriging import Kriging
+
+ROUNDING = 1e-13  # of the objective
 
 
 @dataclass(frozen=True)
@@ -21,38 +26,38 @@ class Thresholds:
         return max(self.negligible, self.asked, self.drowned)
 
 
-def optimism(setting: Setting, state: State) -> float:
-    """Return the deviations that count in favour of a gain: more, if they have proved too small."""
+def calibration(state: State) -> float:
+    """Return how many of its own standard deviations the model has lately been wrong by."""
     errors = np.minimum([1.0, *state.errors], 10.0)
-    return setting.tuning.optimism * max(float(np.sqrt(np.mean(errors**2))), 0.5)
+    return max(float(np.sqrt(np.mean(errors**2))), 0.5)
 
 
 def thresholds(
-    setting: Setting, state: State, slope: float, curvature: float, noise: float
+    setting: Setting, state: State, slope: float, curvature: float, model: Kriging
 ) -> Thresholds:
     """`slope` and `curvature` are the model's at the step, by lengths."""
     tuning, centre, asked = setting.tuning, state.centre, setting.least_gain or 0.0
-    size = abs(float(centre.values[0]))
-    gain = abs(float(setting.standings.samples[0].values[0] - centre.values[0]))
+    objective, samples = float(centre.values[0]), setting.truth.samples
+    gain = abs(float(setting.standings.samples[0].values[0]) - objective)
     # A design that has come near to zero in every variable is held to a finer distance.
-    nearness = np.clip((4 * setting.problem.sizes(centre.x) / state.lengths).max(), 0.01, 1.0)
-    distance = tuning.precision * float(nearness)
+    nearness = float((SPAN * setting.problem.sizes(centre.x) / state.lengths).max())
+    distance = tuning.precision * min(max(nearness, 0.01), 1.0)
     if setting.final_radius:
         distance = setting.final_radius / 10 / float(state.lengths.max())
     local = max(curvature * distance**2, 1e-3 * slope * distance)
-    objectives = np.array([sample.values[0] for sample in setting.truth.samples])
-    floor = 1e-13 * (size + float(np.median(np.abs(objectives - centre.values[0]))))
+    spread = float(np.median([abs(sample.values[0] - objective) for sample in samples]))
 
     def negligible(decades: float) -> float:
-        if setting.final_radius:
-            return max(local, floor)
         factor = 10 ** min(decades, tuning.most_decades)
-        return max(min(factor * local, 1e-7 * max(size, factor * gain)), floor)
+        found = min(factor * local, SEVENTH_DIGIT * max(abs(objective), factor * gain))
+        return max(local if setting.final_radius else found, ROUNDING * (abs(objective) + spread))
 
-    small = negligible(tuning.most_decades)
-    merits = np.array([state.penalty(sample.values) for sample in setting.truth.samples])
+    small, noise = negligible(np.inf), float(np.linalg.norm(model.noise * state.importance))
+    merits = np.array([state.penalty(sample.values) for sample in samples])
     is_there = merits <= state.penalty(centre.values) + max(small, asked, 3 * noise)
     fruitless = len(merits) - 1 - int(is_there.argmax())
     fruitless += int(np.count_nonzero(setting.truth.obstacles[1] <= fruitless))
     waited = fruitless / setting.unknowns / tuning.patience
-    return Thresholds(negligible(waited), asked, noise, (2 + waited) * noise, small, fruitless)
+    # Noise that is only fitted may be the model's own misfit, and stops no search that gains.
+    drowned = (2 + waited) * noise if fruitless >= setting.unknowns or not model.is_noisy else 0.0
+    return Thresholds(negligible(waited), asked, noise, drowned, small, fruitless)

@@ -1,0 +1,79 @@
+"""The next state, once runs have landed or the search restarts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from amf.arrays import Vector
+from amf.methods.auto.state import Learned, Setting, State
+from amf.methods.auto.step.propose import Proposal
+from amf.methods.auto.step.region import resized
+from amf.methods.interface import Sample
+from amf.methods.subproblem.admissible import is_admissible
+
+FAIR = 0.5  # a ratio that says nothing for or against the model
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """A step, held against its promise."""
+
+    predicted: float
+    actual: float | None  # None if its run failed
+    ratio: float
+    radius: float
+
+
+def told(setting: Setting, state: State, proposal: Proposal, x: Vector) -> State:
+    """Take note of how well a run was predicted, and move there if it is better."""
+    sample, surrogate = setting.truth.usable(x), proposal.region.surrogate
+    if sample is None or sample is state.centre:
+        return state
+    limits = proposal.outlook.thresholds
+    expected = float(np.linalg.norm([*surrogate.doubt(x, state.importance), 2 * limits.noise]))
+    if expected < 1e50:
+        error = np.linalg.norm((sample.outputs - surrogate(x)[0]) * state.importance)
+        errors = (*state.errors, float(error) / max(expected, limits.negligible / 10, 1e-300))
+        state = replace(state, errors=errors[-setting.unknowns - 2 :])
+    if state.penalty(sample.values) >= state.penalty(state.centre.values):
+        return state
+    radius = max(state.radius, min(proposal.region.distance(x) / 2, setting.tuning.reach))
+    return replace(state, centre=sample, radius=radius)
+
+
+def judged(setting: Setting, state: State, proposal: Proposal) -> Judgement:
+    """`state` is the one from which the step was taken."""
+    step, penalty, tuning = proposal.step, state.penalty, setting.tuning
+    predicted, length = step.promise(penalty), proposal.region.distance(step.x)
+    if (sample := setting.truth.usable(step.x)) is None:
+        # Against an edge, a failure moves the edge, and that is enough.
+        ratio = FAIR if proposal.region.surrogate.edge else -np.inf
+        return Judgement(predicted, None, ratio, resized(state.radius, length, ratio, tuning))
+    actual = penalty(state.centre.values) - penalty(sample.values)
+    # A difference within the noise is no evidence against the model.
+    allowance = 2 * proposal.outlook.thresholds.noise
+    ratio = (actual + allowance) / (predicted + allowance) if predicted + allowance > 0 else FAIR
+    return Judgement(predicted, actual, ratio, resized(state.radius, length, ratio, tuning))
+
+
+def recentred(setting: Setting, state: State, proposal: Proposal) -> State | None:
+    """The best feasible run may lie far from a better one that a tighter constraint just excludes."""
+    merit = state.penalty
+    best = min(setting.standings.samples, key=lambda run: merit(run.values))
+    is_better = merit(state.centre.values) - merit(best.values) > proposal.promise
+    if not (is_better and is_admissible(setting.problem, best.x)):
+        return None
+    return replace(state, centre=setting.truth.usable(best.x) or state.centre)
+
+
+def restarted(setting: Setting, state: State, centre: Sample) -> State:
+    learned = state.learned
+    guides = (*learned.rivals, *filter(None, [learned.guide]))
+    return replace(
+        state,
+        centre=setting.truth.answer(centre.x) or centre,
+        radius=setting.tuning.first_radius / 10,
+        learned=Learned(None, guides, advantages=learned.advantages),
+        ratio=FAIR,
+        restart=(len(setting.truth.samples), float(centre.values[0])),
+    )
