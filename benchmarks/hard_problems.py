@@ -99,7 +99,7 @@ class HardProblem:
             clashes = self.load(z) > 1
             if clashes and self.trait == "failing region":
                 return None
-            random = np.random.default_rng(zlib.crc32(z.tobytes()))
+            random = np.random.default_rng([zlib.crc32(z.tobytes()), bool(shift)])
             z = stretch * z + shift * (self.trait != "power laws")
             outputs = np.array([gain * self.objective(z) + self._offset, self.load(z)])
             if self.trait == "noise":

@@ -69,9 +69,14 @@ def recentred(setting: Setting, state: State, proposal: Proposal) -> State | Non
 def restarted(setting: Setting, state: State, centre: Sample) -> State:
     learned = state.learned
     guides = (*learned.rivals, *filter(None, [learned.guide]))
+    penalty, missed = state.penalty, setting.standings.violations(state.centre.values)
+    if missed.any():  # the weights were too low to keep the search from where it is
+        lag = max(penalty(centre.values) - penalty(state.centre.values), 0.0)
+        penalty = replace(penalty, weights=penalty.weights + 10 * lag * (missed > 0) / missed.sum())
     return replace(
         state,
         centre=setting.truth.answer(centre.x) or centre,
+        penalty=penalty,
         radius=setting.tuning.first_radius / 10,
         learned=Learned(None, guides, advantages=learned.advantages),
         ratio=FAIR,

@@ -80,7 +80,9 @@ def assess(setting: Setting, state: State, proposal: Proposal, workers: int = 1)
         return _stalled(setting, state, proposal)
 
     step, companions = proposal.step, _companions(setting, state, proposal)
-    is_useful = proposal.promise > 0 or standings.is_feasible(step.after)
+    is_useful = standings.is_feasible(step.after) or proposal.promise > 0.01 * gain
+    if gain > enough and not is_useful:  # the model sees no way back to the feasible runs
+        return _stalled(setting, state, proposal)
     is_bettered = any(hope.promise > max(gain, enough) for hope in outlook.hopes)
     is_bettered |= bool(setting.tuning.extra["explore"] * doubt > gain and state.ratio < 0.1 and not state.checked)
     if gain > setting.tuning.slight * enough and is_useful and truth.is_new(step.x) and not is_bettered:

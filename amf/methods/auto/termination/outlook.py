@@ -19,7 +19,7 @@ from amf.methods.auto.termination.tangents import Tangents
 from amf.methods.auto.termination.thresholds import Thresholds, calibration, thresholds
 
 RUNGS = 14  # distances along a ray
-GENERATIONS, ELITE, BROOD = 5, 8, 40  # of the search for the far estimate
+GENERATIONS, ELITE, BROOD = 6, 6, 40  # of the search for the far estimate
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Outlook:
 def outlook_from(setting: Setting, state: State, region: Region, step: Step) -> Outlook:
     tangents, tuning, surrogate = Tangents(setting, state, region, step.x), setting.tuning, region.surrogate
     limits = thresholds(setting, state, tangents.slope, tangents.curvature, surrogate.own)
-    factor, promise = calibration(state), max(step.promise(state.penalty), 0.0)
+    factor, promise = calibration(setting, state), max(step.promise(state.penalty), 0.0)
     at_end = float(np.hypot(*surrogate.doubt(step.x, state.importance)))
     at_end += tangents.edge_price * surrogate.edge.deviation(step.x) if surrogate.edge else 0.0
     doubt = tuning.optimism * factor * at_end
@@ -131,7 +131,7 @@ def _hope_of(setting: Setting, state: State, region: Region, move: Step, step: S
         return Hope(0.0, move.x)
     own, guides = region.surrogate.doubt(move.x, move.importance)
     promise = state.penalty(step.after) - state.penalty(move.after)
-    deviations = setting.tuning.optimism * calibration(state)
+    deviations = setting.tuning.optimism * calibration(setting, state)
     gain = promise + deviations * float(np.hypot(own, guides))
     tried = np.vstack([truth.points, truth.obstacles[0]])[:, discrete]
     if np.abs(tried - move.x[discrete]).max(axis=1).min() > 1e-12:

@@ -26,10 +26,15 @@ class Thresholds:
         return max(self.negligible, self.asked, self.drowned)
 
 
-def calibration(state: State) -> float:
-    """Return how many of its own standard deviations the model has lately been wrong by."""
-    errors = np.minimum([1.0, *state.errors], 10.0)
-    return max(float(np.sqrt(np.mean(errors**2))), 0.5)
+def calibration(setting: Setting, state: State) -> float:
+    """Return the factor for the model's error bars.
+
+    It is how many of them the model has lately been wrong by, and more while few runs are left over
+    from fixing the slopes.
+    """
+    errors, count = np.minimum([1.0, *state.errors], 10.0), len(setting.truth.samples)
+    lately = max(float(np.sqrt(np.mean(errors**2))), 0.5)
+    return lately * count / max(count - setting.unknowns, count / 3)
 
 
 def thresholds(
