@@ -4,6 +4,7 @@ Right gradients cost one short step. Only a suspect gets more runs, to clear it 
 beside the design and of ripples, none of which is the gradient's fault.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +14,14 @@ from amf.arrays import Vector, finite
 from amf.methods.interface import Problem, Sample, Stop, Task
 from amf.methods.noise import measure_noise
 from amf.methods.progress import is_stationary, softest_curvature
+from amf.methods.rescaled import rescaled
 from amf.models.taylor import Linear
 
 FIRST_STEP, SHORT_STEP, LONG_STEP, LONGEST_STEP = 1e-4, 1e-6, 3e-3, 0.05
 SLOPE_ERROR = 0.05  # of a value's slope: approximate adjoints are good to about this
 SHIFT = 5e-4  # an error that moves the minimum by less is harmless
 ACTIVE = 1e-3  # the distance within which a constraint counts
+RECENT_RUNS = 10
 NOISE_MARGIN = 5.0  # standard deviations
 
 
@@ -41,9 +44,25 @@ class _Chord:
         return np.asarray(self.error - np.abs(self.last - self.first) / 2)
 
 
-def contradiction(task: Task, best: Sample) -> Stop | None:
-    """Return a failure that blames the gradient, if the values contradict it at `best`."""
-    centre = best
+def suspect(runs: Sequence[Sample], lengths: Vector, importance: Vector) -> Sample | None:
+    """Return the last run, if its chord to a near one is far from what their gradients say."""
+    *others, last = runs
+    for run in others[-RECENT_RUNS:]:
+        step = last.x - run.x
+        if run.output_jacobian is None or last.output_jacobian is None:
+            continue
+        chord = _Chord(last.outputs - run.outputs, run.output_jacobian @ step, last.output_jacobian @ step)
+        size = np.maximum(np.abs(chord.first), np.abs(chord.last)) + 1e-10 * np.abs(last.outputs)
+        is_near = np.abs(step / lengths).max() <= LONGEST_STEP
+        if is_near and importance @ np.maximum(chord.excess, 0) > importance @ size:
+            return last
+    return None
+
+
+def contradiction(task: Task, run: Sample, lengths: Vector) -> Stop | None:
+    """Return a failure that blames the gradient, if the values contradict it at this run."""
+    task = rescaled(task, lengths, run)
+    centre = best = task.origin
     if best.output_jacobian is None:
         centre = task.truth.evaluate([best.x], gradients=True)[0] or best
     if centre.output_jacobian is None:
@@ -73,8 +92,8 @@ def _trial(task: Task, line: "_Line", first: _Chord) -> Stop | None:
     row = int(is_wrong.argmax())
     return Stop(
         "failed",
-        f"The gradient from '{task.truth.name}' contradicts its values: along one line from the "
-        f"best design, {f'constraint {row}' if row else 'the objective'} has a slope of "
+        f"The gradient from '{task.truth.name}' contradicts its values: along one line from "
+        f"a design, {f'constraint {row}' if row else 'the objective'} has a slope of "
         f"{line.exact_slope[row] + short.measured[row]:.3g}, but the gradient says "
         f"{line.exact_slope[row] + short.first[row]:.3g}. Mend the gradient, or run without it.",
     )

@@ -10,7 +10,6 @@ from amf.methods import optimizers
 from amf.methods.gradient_check import contradiction
 from amf.methods.interface import Abilities, Problem, Stop, Task
 from amf.methods.optimizers.program import Optimizer
-from amf.methods.rescaled import rescaled
 from amf.methods.rescaling import search_in_lengths
 from amf.methods.scale import working_lengths
 from amf.methods.settings import MethodSettings
@@ -134,6 +133,5 @@ def optimize(task: Task, settings: MethodSettings, external: Optimizer | None = 
             lengths = working_lengths(task.problem, task.standings.best().x)
         # Whatever else a search gave up on, a wrong gradient is the first thing to mend.
         if task.truth.has_gradients and (stop.status != "limit" or task.truth.runs_left > 1):
-            view = rescaled(task, lengths, task.standings.best())
-            return contradiction(view, view.origin) or stop
+            return contradiction(task, task.standings.best(), lengths) or stop
     return stop

@@ -23,6 +23,8 @@ def learned_metric(
     sites: Sites, processes: Sequence[GaussianProcess], shares: Vector, prior: Metric, spread: float
 ) -> Metric:
     """The sites have values alone. `shares` says how much each process counts."""
+    if not np.isfinite([process.surprise for process in processes]).all():
+        return sites.metric
     dimension = len(sites.centre)
     root = sites.metric.to_z(np.eye(dimension))
     evidence = MetricEvidence(sites, processes, shares, prior.from_z(root).T, spread)

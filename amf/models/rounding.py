@@ -29,10 +29,14 @@ class Rounding:
             self._most_digits, self._finest = max(self._most_digits, count), min(self._finest, last)
             self._seen.add(entry)
 
+    @property
+    def is_seen(self) -> bool:
+        return self._most_digits < _FULL_DIGITS and len(self._seen) >= _WITNESSES
+
     def variance(self, sizes: Vector) -> Vector:
         """Return the variance that rounding adds to values of these sizes."""
         floor = (np.finfo(float).eps * sizes) ** 2
-        if self._most_digits >= _FULL_DIGITS or len(self._seen) < _WITNESSES:
+        if not self.is_seen:
             return floor
         last = np.floor(np.log10(np.maximum(sizes, 1e-300))) - self._most_digits + 1
         return np.asarray(floor + 100.0 ** np.maximum(last, self._finest) / 12)

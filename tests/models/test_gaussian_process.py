@@ -121,7 +121,7 @@ def test_noise_is_found_only_where_there_is_some():
 
 
 def test_an_output_is_warped_only_if_that_predicts_better():
-    steep = fitted(lambda x: np.exp(x @ [40, 20]))
+    steep = fitted(lambda x: np.exp(x @ [40, 20]), points=POINTS[np.argsort(POINTS @ [2, 1])])
     assert steep.at(np.array([0.5, 0.5]))[0] == pytest.approx(np.exp(30), rel=0.05)
     bowl = fitted(lambda x: np.sum((x - POINTS[0] - 1e-3) ** 2))
     assert not bowl.processes[0].form.is_warped

@@ -26,4 +26,4 @@ def search(task: Task, settings: MethodSettings, *, runs: int | None = None) -> 
     is_asynchronous = task.is_asynchronous and runs is None and task.truth.batch_size > 1
     workers = Asynchronous(truth) if is_asynchronous else Batches(truth)
     state = opening.first_state(setting, task.origin, settings.radius)
-    return loop.run(setting, state, workers, task.report)
+    return loop.run(task, setting, state, workers)

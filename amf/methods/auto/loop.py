@@ -1,6 +1,5 @@
 """Fit, step, assess, run. Nothing else runs the truth."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from amf.arrays import Vector
@@ -9,17 +8,16 @@ from amf.methods.auto.state import Setting, State
 from amf.methods.auto.step.propose import Proposal, propose
 from amf.methods.auto.surrogate.fit import fit
 from amf.methods.auto.termination import noise
-from amf.methods.auto.termination.assess import Check, GoOn, Measure, Restart, assess, gap
+from amf.methods.auto.termination.assess import Audit, Check, GoOn, Measure, Restart, assess, gap
 from amf.methods.auto.transitions import Judgement
 from amf.methods.auto.workers import Batches
-from amf.methods.interface import Iteration, Stop
+from amf.methods.gradient_check import contradiction
+from amf.methods.interface import Iteration, Stop, Task
 from amf.methods.subproblem.admissible import is_admissible, nearest_admissible
 
 
-def run(
-    setting: Setting, state: State, workers: Batches, report: Callable[[Iteration], None]
-) -> Stop:
-    state, proposal = _thought(setting, _opened(setting, state))
+def run(task: Task, setting: Setting, state: State, workers: Batches) -> Stop:
+    state, proposal = _thought(setting, _opened(setting, state, workers))
     if moved := transitions.recentred(setting, state, proposal):
         state, proposal = _thought(setting, moved)
     in_flight: dict[bytes, tuple[State, Proposal]] = {}
@@ -40,16 +38,20 @@ def run(
                 landed, note = [*workers.finish(), *line], "noise"
                 setting.truth.evaluate(line)
                 state = replace(state, noise_line=line, ratio=transitions.FAIR)
+            case Audit(suspect):
+                landed, note = workers.finish(), "gradient check"
+                if stop := contradiction(task, suspect, state.lengths):
+                    return stop
+                state = replace(state, is_audited=True)
             case Restart(centre):
                 state, note = transitions.restarted(setting, state, centre), "restart"
-        state = replace(state, checked=isinstance(verdict, Check))
         for x in landed:
             state = transitions.told(setting, state, proposal, x)
             if taken := in_flight.pop(x.tobytes(), None):
                 judgement = transitions.judged(setting, *taken)
                 state = replace(state, radius=judgement.radius, ratio=judgement.ratio)
         progress = _progress(setting, state, judgement, note)
-        report(replace(progress, accepted=state.centre is not former, gap=left))
+        task.report(replace(progress, accepted=state.centre is not former, gap=left))
         state, proposal = _thought(setting, state)
 
 
@@ -61,7 +63,7 @@ def _thought(setting: Setting, state: State) -> tuple[State, Proposal]:
     return state, proposal
 
 
-def _opened(setting: Setting, state: State) -> State:
+def _opened(setting: Setting, state: State, workers: Batches) -> State:
     """Give the centre what a model needs, and the first model its slopes."""
     problem, truth, centre = setting.problem, setting.truth, state.centre
     if not is_admissible(problem, centre.x):  # only the start may break a known constraint
@@ -75,7 +77,7 @@ def _opened(setting: Setting, state: State) -> State:
         opened, designs = opening.opened(runs, setting, state)
         if not designs:
             return opened
-        runs.evaluate(designs)
+        (workers.run if runs is truth else runs.evaluate)(designs)
 
 
 def _progress(setting: Setting, state: State, judgement: Judgement | None, note: str) -> Iteration:

@@ -67,23 +67,23 @@ class _Axes:
         share = setting.tuning.probe_share
         self._steps = reaching_neighbours(runs.problem, origin.x, share * state.radius * state.lengths)
         self._is_inherited = len(runs.samples) - runs.made > len(origin.x)
+        self._ranges = runs.problem.upper - runs.problem.lower
         self._places = list(runs.problem.output_slices.values())
         self._sizes = np.array([np.linalg.norm(origin.outputs[place]) for place in self._places])
 
     def factor(self, i: int) -> float:
         """Return by how much this variable's length should change."""
         tuning, jacobian = self._tuning, self._origin.output_jacobian
-        problem = self._runs.problem
         if self._is_inherited:
             return 1.0
-        is_guess = self._state.lengths[i] < problem.upper[i] - problem.lower[i]
+        is_guess = self._state.lengths[i] < self._ranges[i]
         if jacobian is not None:
             change = self._relative(jacobian[:, i] * self._steps[i])
             is_sound = tuning.least_change**2 * is_guess <= change <= tuning.most_change
             if is_sound or len(self._steps) > tuning.most_for_metric:
                 return 1.0
         change = self._change(i, 1.0)
-        if change is None or i in problem.grids:
+        if change is None or i in self._runs.problem.grids:
             return 1.0
         if change > tuning.most_change:
             ratio = 1 / tuning.rescaling
@@ -102,14 +102,15 @@ class _Axes:
             factor, change = factor * ratio, then
             if change >= tuning.least_change if ratio > 1 else change <= tuning.most_change:
                 return factor
-            if self._steps[i] * factor > problem.upper[i] - problem.lower[i]:
+            if self._steps[i] * factor > self._ranges[i] / 2:
                 break
         return factor if change else 1.0
 
     def _change(self, i: int, factor: float) -> float | None:
         """Return how much a step along the axis changes the outputs; None if it is not known."""
         runs, x = self._runs, self._origin.x
-        problem, step = runs.problem, factor * self._steps[i]
+        problem = runs.problem
+        step = min(factor * self._steps[i], max(self._ranges[i] / 2, self._steps[i]))
         rooms = problem.upper[i] - x[i], x[i] - problem.lower[i]
         sign = 1.0 if rooms[0] >= min(step, rooms[1]) else -1.0
         for move in (sign * step, -sign * step):
@@ -117,7 +118,8 @@ class _Axes:
             end[i] += move
             end = nearest_admissible(problem, end, self._state.lengths)
             if runs.is_new(end):
-                self.lacking.append(end)
+                if not any(np.array_equal(end, other) for other in runs.solver.running):
+                    self.lacking.append(end)
                 return None
             if (run := runs.answer(end)) and run is not self._origin:
                 return self._relative(run.outputs - self._origin.outputs)

@@ -67,9 +67,9 @@ class State:
     learned: Learned
     cheap_radius: float = np.inf
     ratio: float = 0.5  # of the last step that was run
-    checked: bool = False
     errors: tuple[float, ...] = ()  # of the latest predictions, in their own standard deviations
     noise_line: Matrix | None = None  # the designs that measure the noise
+    is_audited: bool = False  # the truth's gradients have been held against its values
     restart: tuple[int, float] | None = None  # the last one's count of samples, and objective
 
     @property

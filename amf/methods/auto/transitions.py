@@ -51,9 +51,12 @@ def judged(setting: Setting, state: State, proposal: Proposal) -> Judgement:
         return Judgement(predicted, None, ratio, resized(state.radius, length, ratio, tuning))
     actual = penalty(state.centre.values) - penalty(sample.values)
     # A difference within the noise is no evidence against the model.
-    allowance = 2 * proposal.outlook.thresholds.noise
+    allowance = 2 * float(np.linalg.norm(np.r_[1.0, penalty.weights] * proposal.noise))
     ratio = (actual + allowance) / (predicted + allowance) if predicted + allowance > 0 else FAIR
-    return Judgement(predicted, actual, ratio, resized(state.radius, length, ratio, tuning))
+    radius = resized(state.radius, length, ratio, tuning)
+    if predicted < 2 * allowance:  # only a wider region can show more
+        radius = max(radius, state.radius, min(2 * length, tuning.reach))
+    return Judgement(predicted, actual, ratio, radius)
 
 
 def recentred(setting: Setting, state: State, proposal: Proposal) -> State | None:
@@ -80,5 +83,6 @@ def restarted(setting: Setting, state: State, centre: Sample) -> State:
         radius=setting.tuning.first_radius / 10,
         learned=Learned(None, guides, advantages=learned.advantages),
         ratio=FAIR,
+        noise_line=None,
         restart=(len(setting.truth.samples), float(centre.values[0])),
     )

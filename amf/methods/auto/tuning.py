@@ -45,9 +45,10 @@ class Tuning:
     optimism: float = 2.0  # standard deviations that count in favour of a further gain
     reach: float = 0.15  # the farthest that a gain is looked for, in the metric
     softness: float = 30.0  # how many times flatter than the model a valley may be
+    hidden_share: float = 3e-3  # of the gain so far, which noise may hide in such a valley
     slight: float = 0.2  # of a gain that is enough: a step that promises less waits for checks
     check_rise: float = 10.0  # times that gain: where the last checks lie
-    precision: float = 3e-5  # the gain that is left this far from an optimum is negligible
+    precision: float = 1e-5  # the gain that is left this far from an optimum is negligible
     patience: float = 2.0  # times n + 1 runs of little gain raise that tenfold,
     most_decades: float = 4.0  # up to so many times
     stall: float = 16.0  # times n + 1 such runs end the search

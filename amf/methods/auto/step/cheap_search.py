@@ -44,7 +44,8 @@ def search(
         if made >= last_run:
             break
         promise, gain = step.promise(penalty), penalty(first) - penalty(values)
-        is_futile = promise <= 1e-14 * abs(values[0]) or not guide.is_new(step.x)
+        trifle = max(_noise(outer, state), 1e-14 * abs(values[0]))
+        is_futile = promise <= trifle or not guide.is_new(step.x)
         is_small = is_futile or promise <= tuning.small_gain * gain
         length, designs = region.distance(step.x), []
         if (is_small or ratio < tuning.poor_ratio) and not runs.has_gradients:
@@ -52,7 +53,7 @@ def search(
             distance = np.clip(0.3 * (outer.distance(x) + length), 0.1 * radius, radius)
             doubt = partial(outer.surrogate.guides_doubt, importance=state.importance)
             probes, doubts = region.probes(x, tuning.probe_share * float(distance), doubt)
-            is_wanted = doubts > tuning.small_gain * max(gain * is_small, promise)
+            is_wanted = doubts > max(tuning.small_gain * max(gain * is_small, promise), 3 * trifle)
             count = min(max(1 + len(x) // 3, runs.solver.batch_size), last_run - made - 1)
             designs = list(filter(guide.is_new, probes[is_wanted]))[:count]
         if designs:
@@ -70,6 +71,12 @@ def search(
     if x is not outer.centre:  # else the model's word is all that there is
         step = replace(step, x=x, before=first, after=values)
     return replace(state, cheap_radius=max(radius, outer.distance(x) / 2)), outer, step
+
+
+def _noise(region: Region, state: State) -> float:
+    """Return what the guide's own noise adds to the Lagrangian."""
+    own, low = region.surrogate.own, region.surrogate.low
+    return float(np.linalg.norm(low.noise * own.by_low * state.importance)) if low else 0.0
 
 
 def _corrected(region: Region, guide: Guide, x: Vector) -> Vector | None:

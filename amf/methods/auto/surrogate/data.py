@@ -21,6 +21,7 @@ def nearest(
     """Return the runs that a model about `centre` stands on, the centre first."""
     size = len(centre.x)
     count = tuning.runs_per_variable * size + 10
+    is_noisy |= any(rounding.is_seen for rounding in runs.roundings)
     count = min(max(count, min(3 * count, 100) * is_noisy), max(tuning.most_rows, 2 * size))
     if runs.has_gradients:
         count = min(count, _most_gradients(size, tuning))

@@ -12,6 +12,7 @@ from amf.arrays import Matrix, Vector
 from amf.methods.auto.state import Setting, State
 from amf.methods.auto.step.propose import Proposal
 from amf.methods.auto.termination import noise
+from amf.methods.gradient_check import suspect
 from amf.methods.hidden_constraint import AGAINST_FAILURES
 from amf.methods.interface import Sample, Stop
 
@@ -38,13 +39,20 @@ class Measure:
 
 
 @dataclass(frozen=True)
+class Audit:
+    """Hold the truth's gradients against its values, at this run."""
+
+    suspect: Sample
+
+
+@dataclass(frozen=True)
 class Restart:
     """Go on from this run, with what was learned of the problem's shape forgotten."""
 
     centre: Sample
 
 
-Verdict: TypeAlias = GoOn | Check | Measure | Restart | Stop
+Verdict: TypeAlias = GoOn | Check | Measure | Audit | Restart | Stop
 
 SPENT = Stop("limit", "The runs for this part of the search are spent.")
 # The caller turns this one to `infeasible`.
@@ -68,15 +76,20 @@ def assess(setting: Setting, state: State, proposal: Proposal, workers: int = 1)
     truth, outlook, standings = setting.truth, proposal.outlook, setting.standings
     if setting.most_runs is not None and truth.made >= setting.most_runs:
         return SPENT
-    enough, gain = outlook.thresholds.enough, proposal.promise + _lag(setting, state)
+    may_audit = truth.has_gradients and not state.is_audited and setting.most_runs is None
+    if may_audit and (run := suspect(truth.samples, state.lengths, state.importance)):
+        return Audit(run)
+    limits = outlook.thresholds
+    enough, gain = limits.enough, proposal.promise + _lag(setting, state)
     if not standings.is_feasible(standings.best().values):  # a gain counts against what is missed
         missed = state.penalty(state.centre.values) - state.centre.values[0]
         enough = 1e-3 * missed if proposal.promise < missed / 10 else 0.0
     doubt = outlook.doubt if setting.most_runs is None else 0.0
-    if gain + doubt <= enough and not _is_blind(setting):
+    is_drowned = gain <= limits.drowned and gain + doubt <= limits.hidden
+    if (gain + doubt <= enough or is_drowned) and not _is_blind(setting):
         return _settled(setting, state, proposal)
     since = len(truth.samples) - state.restart[0] if state.restart else truth.made
-    if min(outlook.thresholds.fruitless, since) > setting.tuning.stall * setting.unknowns:
+    if min(limits.fruitless, since) > setting.tuning.stall * setting.unknowns:
         return _stalled(setting, state, proposal)
 
     step, companions = proposal.step, _companions(setting, state, proposal)
@@ -84,8 +97,10 @@ def assess(setting: Setting, state: State, proposal: Proposal, workers: int = 1)
     if gain > enough and not is_useful:  # the model sees no way back to the feasible runs
         return _stalled(setting, state, proposal)
     is_bettered = any(hope.promise > max(gain, enough) for hope in outlook.hopes)
-    is_bettered |= bool(setting.tuning.extra["explore"] * doubt > gain and state.ratio < 0.1 and not state.checked)
-    if gain > setting.tuning.slight * enough and is_useful and truth.is_new(step.x) and not is_bettered:
+    # An edge's tilt must be settled as fast as its place.
+    at_stake = max(enough, outlook.hopes[0].gain * outlook.is_at_an_edge)
+    least = max(setting.tuning.slight * at_stake, limits.drowned / 2)
+    if gain > least and is_useful and truth.is_new(step.x) and not is_bettered:
         return GoOn(_fresh(setting, companions, workers - 1))
     if designs := _fresh(setting, chain((hope.x for hope in outlook.hopes), companions), workers):
         return Check(designs)
@@ -131,7 +146,7 @@ def _settled(setting: Setting, state: State, proposal: Proposal) -> Verdict:
         return Stop("converged", "The model promises no more gain.")
     is_hidden = left is None or left > max(limits.asked, limits.negligible)
     if is_hidden and proposal.region.surrogate.own.is_noisy and not noise.is_seen(setting, state):
-        line = noise.line(setting, state)
+        line = noise.line(setting, state, limits.noise)
         return Measure(line) if _fresh(setting, line, 1) else _stalled(setting, state, proposal)
     if left is None:
         return LEAST_MISS

@@ -12,7 +12,8 @@ from amf.arrays import Matrix, Vector
 from amf.methods.auto.state import Setting, State
 from amf.methods.subproblem.admissible import nearest_admissible
 
-LINE_RUNS = 8
+LINE_RUNS = 10
+LEAST_TURNS = 3  # a smooth function has two at most, and noise has fewer one time in fifty
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ class Measured:
     is_noise: np.ndarray
 
 
-def line(setting: Setting, state: State) -> Matrix:
-    """Return designs from the centre to a near run, between which runs are likely to succeed."""
+def line(setting: Setting, state: State, deviation: float) -> Matrix:
+    """Return designs from the centre to the nearest run that stands well clear of such noise."""
     problem, centre = setting.problem, state.centre.x
     offsets = setting.truth.points - centre
     offsets[:, list(problem.grids)] = 0.0
@@ -31,7 +32,9 @@ def line(setting: Setting, state: State) -> Matrix:
     order = order[distances[order] > 0]
     if not len(order):
         return centre[None]
-    end = order[min(2 * setting.unknowns, len(order) - 1)]
+    rises = np.array([state.penalty(setting.truth.samples[k].values) for k in order])
+    is_clear = rises - state.penalty(state.centre.values) > LINE_RUNS * deviation
+    end = order[is_clear.argmax() if is_clear.any() else len(order) // 2]
     points = np.linspace(centre, centre + offsets[end], LINE_RUNS)
     if not problem.grids:
         points[-1] = setting.truth.points[end]
@@ -44,13 +47,13 @@ def measured(setting: Setting, state: State) -> Measured | None:
         return None
     runs = [(k, run) for k, x in enumerate(points) if (run := setting.truth.answer(x))]
     length, away = np.linalg.norm((points[0] - [points[-1], state.centre.x]) / state.lengths, axis=1)
-    if len(runs) < LINE_RUNS - 2 or away > 10 * length:
+    if len(runs) < LINE_RUNS - 3 or away > 10 * length:
         return None
     places, outputs = np.array([k for k, _ in runs]), np.array([run.outputs for _, run in runs])
     slopes = np.diff(outputs, axis=0) / np.diff(places)[:, None]
     bends = 2 * np.diff(slopes, axis=0) / (places[2:] - places[:-2])[:, None]
     bends -= np.median(bends, axis=0)
-    turns = np.count_nonzero(bends[1:] * bends[:-1] < 0, axis=0) >= len(bends) // 2
+    turns = np.count_nonzero(bends[1:] * bends[:-1] < 0, axis=0) >= LEAST_TURNS
     # For normal noise of deviation 1, the median size of a second difference is 1.65.
     deviations = np.median(np.abs(bends), axis=0) / 1.65
     outputs = setting.problem.output_slices.values()
@@ -71,4 +74,4 @@ def most_noise(setting: Setting, state: State) -> Vector | None:
     if setting.is_all_discrete:  # no two designs can be close
         return np.zeros(len(problem.output_slices))
     found = measured(setting, state)
-    return None if found is None else 4 * found.deviations
+    return None if found is None else 4 * found.deviations * found.is_noise

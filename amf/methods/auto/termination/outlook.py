@@ -40,21 +40,20 @@ class Outlook:
 
 def outlook_from(setting: Setting, state: State, region: Region, step: Step) -> Outlook:
     tangents, tuning, surrogate = Tangents(setting, state, region, step.x), setting.tuning, region.surrogate
-    limits = thresholds(setting, state, tangents.slope, tangents.curvature, surrogate.own)
+    limits = thresholds(setting, state, tangents.slope, tangents.curvature, surrogate.own, is_at_an_edge=tangents.edge_price > 0)
     factor, promise = calibration(setting, state), max(step.promise(state.penalty), 0.0)
     at_end = float(np.hypot(*surrogate.doubt(step.x, state.importance)))
     at_end += tangents.edge_price * surrogate.edge.deviation(step.x) if surrogate.edge else 0.0
     doubt = tuning.optimism * factor * at_end
     hopes = [Hope(doubt, step.x)]
     if tangents.count and setting.most_runs is None:
-        rays = _Rays(tangents, factor, tuning.optimism)
+        rays = _Rays(tangents, factor, tuning.optimism, limits.negligible / 100)
         far = _far_hope(tangents, rays, tuning.optimism * factor)
         near = tuning.softness * (promise + rays.gain)
         doubt += max(rays.gain, min(far.gain, near))
-        if promise <= limits.enough or setting.truth.solver.batch_size > 1 or setting.tuning.extra["explore"]:
-            checks = rays.checks(tuning.check_rise * limits.enough / tuning.extra["rise"])
-            hopes = sorted([*hopes, *checks], key=lambda hope: -hope.gain)
-        hopes.insert(0 if far.gain < near else len(hopes), far)
+        checks = rays.checks(tuning.check_rise * limits.enough)
+        hopes = sorted([*hopes, *checks], key=lambda hope: -hope.gain)
+        hopes.insert(0 if far.gain < near and not tangents.edge_price else len(hopes), far)
     is_slow = promise <= limits.enough or region.distance(step.x) < tuning.reach / 10
     if setting.problem.grids and is_slow:
         moves = [_hope_of(setting, state, region, each, step) for each in neighbours.moves(region)]
@@ -67,7 +66,9 @@ def outlook_from(setting: Setting, state: State, region: Region, step: Step) -> 
 class _Rays:
     """Along each direction, with the doubt that its slope alone gives."""
 
-    def __init__(self, tangents: Tangents, factor: float, optimism: float) -> None:
+    def __init__(self, tangents: Tangents, factor: float, optimism: float, trifle: float) -> None:
+        """A dip that is less than a `trifle` may be the model's rounding, and is no crest."""
+        self._trifle = trifle
         self._tangents, units = tangents, np.eye(tangents.count)
         self._distances = np.geomspace(min(1e-5, 0.01 / tangents.reach), 1, RUNGS)
         self.moves = self._distances[:, None] * np.vstack([units, -units[: tangents.axes]])[:, None]
@@ -82,9 +83,8 @@ class _Rays:
         """Return each ray's gain as far as its first crest, and the rung there."""
         linear = np.minimum(self.doubts, self.doubts[:, :1] * self._distances / self._distances[0])
         gains = deviations * linear - self.rises
-        # A wall far higher than the gain so far parts this optimum from another.
         so_far = np.maximum.accumulate(np.maximum(gains, 0), axis=1)
-        is_beyond = np.logical_or.accumulate(gains < -so_far - deviations * self.doubts, axis=1)
+        is_beyond = np.logical_or.accumulate(gains < so_far / 2 - self._trifle, axis=1)
         gains = np.where(is_beyond, 0.0, np.maximum(gains, 0))
         return gains.max(axis=1), gains.argmax(axis=1)
 
@@ -97,7 +97,8 @@ class _Rays:
         found = []
         for k in np.flatnonzero(self._gains > 0):
             rises, doubts, rung = self.rises[k], self.doubts[k], int(self._rungs[k])
-            if doubts[rung] > -rises[rung]:  # else the gain is all but sure, and is gone for
+            # A gain that is all but sure is gone for, and so is one that only a failure can refute.
+            if doubts[rung] > -rises[rung] and not self._tangents.edge_price:
                 is_clear = np.r_[(np.abs(rises) + doubts >= clear)[:-1], True]
                 rung = min(int(is_clear.argmax()), max(int(np.isfinite(rises).sum()) - 1, 0))
             x = self._tangents.design(self.moves[k, rung])

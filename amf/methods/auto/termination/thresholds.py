@@ -18,6 +18,7 @@ class Thresholds:
     asked: float  # by limits.gain
     noise: float  # the Lagrangian's standard deviation, as fitted
     drowned: float  # in that noise
+    hidden: float  # by it, in a valley flatter than the model's
     small: float  # the most that patience can make negligible
     fruitless: int  # the runs since the last gain that was not small
 
@@ -38,7 +39,7 @@ def calibration(setting: Setting, state: State) -> float:
 
 
 def thresholds(
-    setting: Setting, state: State, slope: float, curvature: float, model: Kriging
+    setting: Setting, state: State, slope: float, curvature: float, model: Kriging, *, is_at_an_edge: bool
 ) -> Thresholds:
     """`slope` and `curvature` are the model's at the step, by lengths."""
     tuning, centre, asked = setting.tuning, state.centre, setting.least_gain or 0.0
@@ -50,7 +51,11 @@ def thresholds(
     if setting.final_radius:
         distance = setting.final_radius / 10 / float(state.lengths.max())
     local = max(curvature * distance**2, 1e-3 * slope * distance)
-    spread = float(np.median([abs(sample.values[0] - objective) for sample in samples]))
+    apart = np.abs((setting.truth.points - centre.x) / state.lengths).max(axis=1)
+    near = np.flatnonzero((apart > 0) & (apart < distance**0.5))
+    spread = max((abs(samples[k].values[0] - objective) for k in near), default=0.0)
+    # Far runs may make the model ever so steep, and every gain since a bad start look small.
+    gain *= bool(len(near))
 
     def negligible(decades: float) -> float:
         factor = 10 ** min(decades, tuning.most_decades)
@@ -64,5 +69,7 @@ def thresholds(
     fruitless += int(np.count_nonzero(setting.truth.obstacles[1] <= fruitless))
     waited = fruitless / setting.unknowns / tuning.patience
     # Noise that is only fitted may be the model's own misfit, and stops no search that gains.
-    drowned = (2 + waited) * noise if fruitless >= setting.unknowns or not model.is_noisy else 0.0
-    return Thresholds(negligible(waited), asked, noise, drowned, small, fruitless)
+    drowned = (3 + waited) * noise if fruitless >= setting.unknowns or not model.is_noisy else 0.0
+    hidden = float(np.clip(tuning.hidden_share * gain, drowned, tuning.softness * drowned))
+    # An edge is found by bisection, where each digit costs several runs for each variable.
+    return Thresholds(small if is_at_an_edge else negligible(waited), asked, noise, drowned, hidden, small, fruitless)
