@@ -61,10 +61,14 @@ def formula(name: str, *, gradients: bool = False) -> Campaign:
     problem, budget = formulas()[name], 200
     arguments = problem.arguments(gradients=gradients)
     if os.environ.get("QUICK"):
-        seen = []; f = arguments["fun"]
+        seen = []
+        f = arguments["fun"]
         arguments["fun"] = lambda x: (seen.append({"x": x}), f(x))[1]
+
         def cb(x):
-            if runs_to_solve(problem, seen): raise StopIteration
+            if runs_to_solve(problem, seen):
+                raise StopIteration
+
         arguments["callback"] = cb
     result = amf.minimize(**arguments, options={"runs": budget, "cost": [1, 100]})
     left, answered_at = result.fun - problem.minimum, runs_to_solve(problem, result.history)
@@ -105,7 +109,10 @@ def airfoil(
     """Without `gain`, it is cut off at the answer."""
     wing, judge = WINGS[name], reference(name, STORE)
     truth, drags = Flow(wing, "truth", adjoint=adjoint), list[float]()
-    answer, budget = judge.least + SHARE * (judge.first - judge.least), 30 if adjoint else int(os.environ.get("BUDGET", 60))
+    answer, budget = (
+        judge.least + SHARE * (judge.first - judge.least),
+        30 if adjoint else int(os.environ.get("BUDGET", 60)),
+    )
 
     def run(x: Any) -> Any:
         drags.append(np.inf)
@@ -156,12 +163,9 @@ def groups(seeds: range) -> dict[str, list[Callable[[], Campaign]]]:
 
 def timed(job: Callable[[], Campaign], constants: dict[str, Any]) -> Campaign:
     if constants:
-        from amf.models import hyperprior as HP
-        vars(HP).update({k: v for k, v in constants.items() if k.isupper()}); HP._precision.cache_clear()
         from amf.methods import auto
 
-        own = {k: v for k, v in constants.items() if hasattr(auto.TUNING, k)}
-        auto.TUNING = replace(auto.TUNING, **own, extra=auto.TUNING.extra | constants)
+        auto.TUNING = replace(auto.TUNING, **constants)
     began = time.process_time()
     with warnings.catch_warnings(action="ignore"):
         return job()._replace(seconds=time.process_time() - began)

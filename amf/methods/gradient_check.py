@@ -51,7 +51,9 @@ def suspect(runs: Sequence[Sample], lengths: Vector, importance: Vector) -> Samp
         step = last.x - run.x
         if run.output_jacobian is None or last.output_jacobian is None:
             continue
-        chord = _Chord(last.outputs - run.outputs, run.output_jacobian @ step, last.output_jacobian @ step)
+        chord = _Chord(
+            last.outputs - run.outputs, run.output_jacobian @ step, last.output_jacobian @ step
+        )
         size = np.maximum(np.abs(chord.first), np.abs(chord.last)) + 1e-10 * np.abs(last.outputs)
         is_near = np.abs(step / lengths).max() <= LONGEST_STEP
         if is_near and importance @ np.maximum(chord.excess, 0) > importance @ size:

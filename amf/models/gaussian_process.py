@@ -111,7 +111,8 @@ class GaussianProcess:
         self._size = float(np.median(data.high.sizes * per_unit)) or 1.0
         self._sizes = data.high.sizes * per_unit / self._size
         steepness /= self.unit * (entries * len(sites.centre)) ** 0.5
-        self._covariance, self._prior = Covariance(sites, self._sizes, steepness), Hyperprior(sites)
+        self._covariance = Covariance(sites, self._sizes, steepness)
+        self._prior = Hyperprior(sites, is_wary=data.is_wary)
 
     def _conclude(self) -> None:
         sites, count = self._sites, len(self._sites.z)

@@ -1,9 +1,9 @@
 """What is believed of a Gaussian process's variances and weights before its runs are seen.
 
-Simple problems are solved in few runs. So the belief begins with a smooth function of which a few
-parts explain much, and turns to a rough one as a search grows long. Without that turn, some thirty
-runs of a flow are fitted by a sparse polynomial, whose error bars are many times too small. The tails
-are heavy, so that a function which really is a polynomial is still found out.
+A hopeful belief is in a smooth function of which a few parts explain much; it solves simple problems
+in few runs. But it fits some thirty runs of a flow by a sparse polynomial, with error bars that are
+many times too small. A wary belief is in a rough function. The tails of both are heavy, so that a
+function which really is a polynomial is still found out.
 """
 
 from functools import cache
@@ -17,8 +17,7 @@ from amf.models.sites import Sites
 REACH = 0.2  # each degree is as large as the one before at this distance along every axis
 SILENT = -60.0  # the logarithm of a variance that is switched off
 TAIL = 10.0  # beyond so many nats, a surprise costs only its logarithm
-# Each pair holds for few runs and for many.
-RUNS = (10, 30)
+# Each pair holds for a hopeful belief and a wary one.
 ROUGH_MEAN = (-3.0, 6.0)  # the logarithm of the rough part's variance, at the reach
 STRAY = (3.0, 1.0)  # of the logarithm of a part's variance, from the trend
 WEIGHT_SPREAD = (0.4, 0.2)  # of the logarithm of each variable's weight
@@ -27,11 +26,10 @@ WEIGHT_SPREAD = (0.4, 0.2)  # of the logarithm of each variable's weight
 class Hyperprior:
     """In the logarithms: variances fall steadily with the degree, and weights are near 1."""
 
-    def __init__(self, sites: Sites) -> None:
+    def __init__(self, sites: Sites, *, is_wary: bool) -> None:
         dimension, degrees = len(sites.centre), DEGREES[:NOISE]
         rough, stray, self._weight_spread = (
-            float(np.interp(sites.row_count, RUNS, pair))
-            for pair in (ROUGH_MEAN, STRAY, WEIGHT_SPREAD)
+            pair[is_wary] for pair in (ROUGH_MEAN, STRAY, WEIGHT_SPREAD)
         )
         decay = 2 * np.log(min(sites.length / (REACH * dimension**0.5), 1.0))
         self.mean = np.zeros(PARTS + dimension * (not len(sites.sloped)))

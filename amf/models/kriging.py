@@ -131,7 +131,9 @@ def _fitted(
 ) -> tuple[GaussianProcess, Hyperparameters]:
     """Whichever form stands keeps the benefit of the doubt."""
     may_warp, dimension = data.may_warp and np.isfinite(data.high.knee(sites)), len(sites.centre)
-    form = Form(former.form.is_noisy and bool(data.most_noise), former.form.is_warped and bool(may_warp))
+    form = Form(
+        former.form.is_noisy and bool(data.most_noise), former.form.is_warped and bool(may_warp)
+    )
     start, is_kept = former.logarithms.get(form), effort is Effort.KEEP
     fits = [(0.0, GaussianProcess(sites, data, form, start, is_kept=is_kept))]
     if effort is Effort.REFORM:

@@ -38,11 +38,20 @@ class MetricEvidence:
     """Minus the log posterior of the coordinates z @ turn, and its gradient."""
 
     def __init__(
-        self, sites: Sites, processes: Sequence[GaussianProcess], shares: Vector, from_prior: Matrix, spread: float
+        self,
+        sites: Sites,
+        processes: Sequence[GaussianProcess],
+        shares: Vector,
+        from_prior: Matrix,
+        spread: float,
     ) -> None:
         self._sites, self._from_prior, self._spread = sites, from_prior, spread
         self._parts = [
-            (share * process.share, process, process.matrices[0] - self._curved(process, sites.z)[0])
+            (
+                share * process.share,
+                process,
+                process.matrices[0] - self._curved(process, sites.z)[0],
+            )
             for share, process in zip(shares, processes, strict=True)
             if share > 0.02
         ]

@@ -51,6 +51,7 @@ class Observations:
     rounding: Vector  # the variance that printing with few digits adds to each run
     most_noise: float = np.inf  # a standard deviation, if the noise has been measured
     may_warp: bool = True
+    is_wary: bool = True  # see `Hyperprior`
 
 
 def warp(values: Matrix, knee: Vector | float) -> tuple[Matrix, Matrix]:

@@ -108,7 +108,9 @@ class Sites:
         parts = np.empty((len(top), self.row_count, self.row_count))
         parts[:, :count] = top
         parts[:, count:, :count] = top[:, :, count:].transpose(0, 2, 1)
-        parts[:, count:, count:] = self._among_slopes().reshape(len(top), self.row_count - count, -1)
+        parts[:, count:, count:] = self._among_slopes().reshape(
+            len(top), self.row_count - count, -1
+        )
         return parts
 
     def _among_slopes(self) -> np.ndarray:

@@ -132,7 +132,9 @@ def test_the_metrics_evidence_has_the_gradient_that_differences_give(seed):
     random = np.random.default_rng(seed)
     points, metric = random.uniform(size=(12, 3)), random_metric(random, 3)
     model = fitted(lambda x: np.abs(x @ [1, -2, 1]) ** 1.5, points=points, metric=metric)
-    evidence = MetricEvidence(model.sites, model.processes, [1.0], random_metric(random, 3).root, 0.3)
+    evidence = MetricEvidence(
+        model.sites, model.processes, [1.0], random_metric(random, 3).root, 0.3
+    )
     at = 0.3 * random.normal(size=9)
     expected = differences(lambda entries: evidence(entries)[0], at)
     assert evidence(at)[1] == pytest.approx(expected, abs=1e-4 * abs(expected).max())

@@ -9,7 +9,7 @@ from amf.methods.interface import Stop, Task
 from amf.methods.settings import MethodSettings
 
 HOLDS_KNOWN_CONSTRAINTS = True
-TUNING = Tuning(extra={"explore": 0, "rise": 1})
+TUNING = Tuning()
 
 
 def optimize(task: Task, settings: MethodSettings) -> Stop:
@@ -21,7 +21,14 @@ def search(task: Task, settings: MethodSettings, *, runs: int | None = None) -> 
     *cheap, truth = (Runs(task.problem, solver) for solver in task.solvers)
     truth.file(task.origin.x, task.origin)
     setting = Setting(
-        task.problem, truth, cheap, task.standings, TUNING, task.least_gain, settings.final_radius, runs
+        task.problem,
+        truth,
+        cheap,
+        task.standings,
+        TUNING,
+        task.least_gain,
+        settings.final_radius,
+        runs,
     )
     is_asynchronous = task.is_asynchronous and runs is None and task.truth.batch_size > 1
     workers = Asynchronous(truth) if is_asynchronous else Batches(truth)

@@ -57,6 +57,9 @@ def run(task: Task, setting: Setting, state: State, workers: Batches) -> Stop:
 
 def _thought(setting: Setting, state: State) -> tuple[State, Proposal]:
     state, proposal = propose(setting, *fit(setting, state))
+    is_slight = proposal.promise <= proposal.outlook.thresholds.enough
+    if is_slight and not state.is_wary and setting.most_runs is None:
+        return _thought(setting, transitions.wary(state))
     is_known = not proposal.region.surrogate.own.is_noisy or noise.is_seen(setting, state)
     slopes, margins = proposal.region.taylor.slope[1:], state.centre.values[1:]
     setting.standings.estimate_tolerance(slopes, 2 * proposal.noise[1:] * is_known, margins)

@@ -25,7 +25,8 @@ def first_state(setting: Setting, origin: Sample, radius: float | None) -> State
     guides = [
         Guide(runs, np.zeros(size))
         for runs in setting.cheap
-        if not budget.takes_differences(setting, runs) or size <= 2 * budget.allowance(setting, runs)
+        if not budget.takes_differences(setting, runs)
+        or size <= 2 * budget.allowance(setting, runs)
     ]
     first = tuning.guided_radius if guides else tuning.first_radius
     if len(setting.truth.samples) > size + 1:  # begin at the scale of the inherited runs
@@ -65,7 +66,9 @@ class _Axes:
         self._runs, self._tuning, self._state, self._origin = runs, setting.tuning, state, origin
         self.lacking: list[Vector] = []
         share = setting.tuning.probe_share
-        self._steps = reaching_neighbours(runs.problem, origin.x, share * state.radius * state.lengths)
+        self._steps = reaching_neighbours(
+            runs.problem, origin.x, share * state.radius * state.lengths
+        )
         self._is_inherited = len(runs.samples) - runs.made > len(origin.x)
         self._ranges = runs.problem.upper - runs.problem.lower
         self._places = list(runs.problem.output_slices.values())
@@ -97,7 +100,13 @@ class _Axes:
                 return factor if change else 1.0
             # A step is too long if the change is out of proportion to it.
             is_curved = change > 0 and not 1 / 3 < then / change / ratio < 3
-            if ratio > 1 and is_curved and then > tuning.least_change or ratio < 1 and not is_curved:
+            if (
+                (ratio > 1
+                and is_curved
+                and then > tuning.least_change)
+                or (ratio < 1
+                and not is_curved)
+            ):
                 return factor
             factor, change = factor * ratio, then
             if change >= tuning.least_change if ratio > 1 else change <= tuning.most_change:

@@ -33,7 +33,9 @@ class Runs:
         if sample is None and self.has_run(x):
             return
         self._answers[x.tobytes()], self._view = sample, None
-        for rounding, place in zip(self.roundings, self.problem.output_slices.values(), strict=True):
+        for rounding, place in zip(
+            self.roundings, self.problem.output_slices.values(), strict=True
+        ):
             rounding.observe(x, sample.outputs[place] if sample else np.empty(0))
 
     def has_run(self, x: Vector) -> bool:
@@ -66,14 +68,18 @@ class Runs:
             return sample
         if (key := sample.x.tobytes()) not in self._differenced:
             x, moves = sample.x, np.diag(steps)
-            ends = [x + move if is_admissible(self.problem, x + move) else x - move for move in moves]
+            ends = [
+                x + move if is_admissible(self.problem, x + move) else x - move for move in moves
+            ]
             is_possible = all(is_admissible(self.problem, end) for end in ends)
             near = [run for run in self.solver.evaluate(ends) if run] if is_possible else []
             self.made += len(ends) * is_possible
             self._differenced[key] = None
             if len(near) == len(ends):
                 changes = np.array([run.outputs for run in near]) - sample.outputs
-                self._differenced[key] = replace(sample, output_jacobian=changes.T / np.diag(ends - x))
+                self._differenced[key] = replace(
+                    sample, output_jacobian=changes.T / np.diag(ends - x)
+                )
         return self._differenced[key]
 
     def best_known(self, sample: Sample) -> Sample:

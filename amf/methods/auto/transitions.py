@@ -69,6 +69,11 @@ def recentred(setting: Setting, state: State, proposal: Proposal) -> State | Non
     return replace(state, centre=setting.truth.usable(best.x) or state.centre)
 
 
+def wary(state: State) -> State:
+    """The hopeful model has little more to promise, and its error bars are not to be believed."""
+    return replace(state, is_wary=True, learned=replace(state.learned, hyperparameters={}))
+
+
 def restarted(setting: Setting, state: State, centre: Sample) -> State:
     learned = state.learned
     guides = (*learned.rivals, *filter(None, [learned.guide]))

@@ -18,7 +18,7 @@ class Tuning:
     # The trust region
     poor_ratio: float = 0.1  # of actual to predicted gain: the region shrinks below it,
     good_ratio: float = 0.6  # and grows above this
-    shrink: float = 0.7  # of a poor step's length: the failed run itself mends the model
+    shrink: float = 0.75  # of a poor step's length: the failed run itself mends the model
     weight_safety: float = 1.5  # the merit function's weights exceed the multipliers so much
     margin_share: float = 0.3  # of a step's gain, which aiming inside the constraints may cost
 
@@ -26,6 +26,7 @@ class Tuning:
     runs_per_variable: int = 4  # and 10 more, are the runs that it is fitted to
     far_share: float = 0.25  # of them are not the nearest
     most_rows: int = 300  # of data
+    hopeful_rows: int = 25  # with fewer, the prior may be hopeful
     most_for_metric: int = 50  # variables
     softest: float = 0.1  # the least scale that gradients give an axis, against the stiffest
     stretch_spread: float = 0.1  # the prior's, of the logarithm of a stretch that is learned
@@ -35,7 +36,7 @@ class Tuning:
     # The cheap solvers
     cheap_share: float = 0.7  # of the truth's cost, which they may spend
     lent_runs: float = 3.0  # times n + 2 runs of the truth earn their share before they are made
-    small_gain: float = 0.02  # of a search's gain on one: a smaller promise or doubt ends it
+    small_gain: float = 0.015  # of a search's gain on one: a smaller promise or doubt ends it
     evidence: float = 1.0  # the logarithm of the odds with which another guide takes over
     survey_spread: float = 0.1  # of the designs at which their gradients give the metric
     shift_spread: float = 0.2  # the prior's, of a shift that matches an output
@@ -52,5 +53,3 @@ class Tuning:
     patience: float = 2.0  # times n + 1 runs of little gain raise that tenfold,
     most_decades: float = 4.0  # up to so many times
     stall: float = 16.0  # times n + 1 such runs end the search
-
-    extra: dict = None  # type: ignore

@@ -49,9 +49,7 @@ class ScaledProgram:
         self._last: tuple[bytes, Vector, Vector, Matrix] | None = None
         outputs, jacobian = posed.outputs(posed.centre)
         values = np.nan_to_num(pieces.values(posed.centre, outputs, pieces.start))
-        by_x, by_outputs, by_t = map(
-            finite, pieces.partials(posed.centre, outputs, pieces.start)
-        )
+        by_x, by_outputs, by_t = map(finite, pieces.partials(posed.centre, outputs, pieces.start))
         by_y = self._by_y(by_x + by_outputs @ jacobian)
         self._t_units = _epigraph_units(by_y[1 + constraints :], by_t[1 + constraints :])
         change = np.linalg.norm(np.hstack([by_y, by_t * self._t_units]), axis=1)

@@ -25,7 +25,9 @@ class Penalty:
         multipliers = np.where(np.isnan(multipliers), exchange, np.abs(multipliers))
         wanted = np.maximum(safety * multipliers, exchange / ELASTIC_PENALTY)
         # Weights fall slowly, so that the merit function cannot cycle.
-        weights = np.maximum(wanted, np.minimum(0.8 * self.weights, 10 * np.maximum(wanted, exchange)))
+        weights = np.maximum(
+            wanted, np.minimum(0.8 * self.weights, 10 * np.maximum(wanted, exchange))
+        )
         restored = violations(before, self.is_equality) - violations(after, self.is_equality)
         lacking = safety * (after[0] - before[0]) - weights @ restored
         if lacking > 0 and restored @ exchange > 0:

@@ -68,7 +68,16 @@ class Region:
     def posed(self, margins: Vector | None = None) -> Subproblem:
         x, edge = self.centre, self.surrogate.edge
         box = np.minimum(self.lower, x), np.maximum(self.upper, x)
-        return Subproblem(self.surrogate, x, self.widths, *box, edge and edge.plane, margins, self.metric, self.corners)
+        return Subproblem(
+            self.surrogate,
+            x,
+            self.widths,
+            *box,
+            edge and edge.plane,
+            margins,
+            self.metric,
+            self.corners,
+        )
 
     def step(self, margins: Vector | None = None) -> Step:
         """Minimise the model. The step stays at the centre if that finds no admissible design."""
@@ -83,18 +92,25 @@ class Region:
         return Step(x, before, after, answer.multipliers, answer.importance)
 
     def penalty_for(self, step: Step, penalty: Penalty, tuning: Tuning) -> Penalty:
-        units = replace(self.taylor, slope=self.metric.from_z(self.taylor.slope)).variation(self.radius)
+        units = replace(self.taylor, slope=self.metric.from_z(self.taylor.slope)).variation(
+            self.radius
+        )
         exchange, safety = units[0] / units[1:], tuning.weight_safety
         return penalty.revised(step.before, step.after, step.multipliers, exchange, safety)
 
     def within(self, centre: Vector, radius: float) -> "Region":
         """Return a region about another centre that stays in this one."""
         inner = replace(self, centre=centre, radius=radius)
-        place, ratio = self.metric.to_z((centre - self.centre) / self.widths), self.widths / inner.widths
+        place, ratio = (
+            self.metric.to_z((centre - self.centre) / self.widths),
+            self.widths / inner.widths,
+        )
         corners = np.clip(ratio * (-1 - place), -1, 0), np.clip(ratio * (1 - place), 0, 1)
         return replace(inner, corners=corners)
 
-    def probes(self, x: Vector, distance: float, doubt: Callable[[Matrix], Vector]) -> tuple[Matrix, Vector]:
+    def probes(
+        self, x: Vector, distance: float, doubt: Callable[[Matrix], Vector]
+    ) -> tuple[Matrix, Vector]:
         """Return designs along the metric's axes from `x`, and the doubt that each would settle.
 
         That is the part of a model's `doubt` which a smaller region would not cure. The greatest

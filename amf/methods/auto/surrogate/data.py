@@ -58,6 +58,8 @@ def kriging(
     effort: Effort,
     tuning: Tuning,
     most_noise: Vector | None = None,
+    *,
+    is_wary: bool,
 ) -> Kriging:
     """`frame` has the lengths and the metric, and `most_noise` an entry for each output."""
     both = zip(samples, lows or samples, strict=True)
@@ -65,12 +67,14 @@ def kriging(
     sloped = np.flatnonzero(has_slopes)[: _most_gradients(len(frame[0]), tuning)]
     sites = Sites(np.array([sample.x for sample in samples]), *frame, sloped)
     high, low = _answers(samples, sloped), _answers(lows, sloped) if lows else None
-    observations = []
+    observations, is_wary = [], is_wary or sites.row_count >= tuning.hopeful_rows
     for k, place in enumerate(runs.problem.output_slices.values()):
         own = high.of(place)
         rounding = runs.roundings[k].variance(np.abs(own.values).mean(axis=1))
         noise = np.inf if most_noise is None else float(most_noise[k])
-        observations.append(Observations(own, low and low.of(place), rounding, noise, tuning.may_warp))
+        observations.append(
+            Observations(own, low and low.of(place), rounding, noise, tuning.may_warp, is_wary)
+        )
     return Kriging(sites, observations, former, effort)
 
 

@@ -53,7 +53,9 @@ def _from_gradients(
             size += np.vdot(gradients, gradients)
     # A gradient that hardly varies shows no valley.
     rows = np.vstack(changes)
-    return from_gradients(rows, setting.tuning.softest) if np.vdot(rows, rows) > 1e-6 * size else None
+    return (
+        from_gradients(rows, setting.tuning.softest) if np.vdot(rows, rows) > 1e-6 * size else None
+    )
 
 
 def _is_time_to_survey(setting: Setting, state: State, guide: Guide) -> bool:

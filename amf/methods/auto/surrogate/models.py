@@ -26,7 +26,9 @@ class Modeller:
         guide = state.learned.guide
         is_noisy = any(each.form.is_noisy for each in self._former(truth, guide))
         metric, tuning = state.learned.metric, self.setting.tuning
-        samples = data.nearest(truth, state.centre, state.lengths, metric, tuning, is_noisy=is_noisy)
+        samples = data.nearest(
+            truth, state.centre, state.lengths, metric, tuning, is_noisy=is_noisy
+        )
         for each in filter(None, guides):
             lows = self.answers(each, samples)
             samples = [sample for sample, low in zip(samples, lows, strict=True) if low]
@@ -46,7 +48,15 @@ class Modeller:
         frame, former = (state.lengths, state.learned.metric), self._former(setting.truth, guide)
         noise = most_noise(setting, state)
         return data.kriging(
-            setting.truth, samples, lows, frame, former, effort, setting.tuning, noise
+            setting.truth,
+            samples,
+            lows,
+            frame,
+            former,
+            effort,
+            setting.tuning,
+            noise,
+            is_wary=state.is_wary,
         )
 
     def of_cheap(
@@ -63,11 +73,15 @@ class Modeller:
             samples = data.around(runs, centre, covering, *frame, 3 * len(samples))
         if self.setting.truth.has_gradients:
             samples = list(map(runs.best_known, samples))
-        return data.kriging(runs, samples, None, frame, former, effort, tuning)
+        return data.kriging(
+            runs, samples, None, frame, former, effort, tuning, is_wary=state.is_wary
+        )
 
     def keeping(self, model: Kriging, runs: Runs, guide: Guide | None = None) -> Learned:
         learned, key = self.state.learned, (runs, guide and guide.runs)
-        return replace(learned, hyperparameters={**learned.hyperparameters, key: model.hyperparameters})
+        return replace(
+            learned, hyperparameters={**learned.hyperparameters, key: model.hyperparameters}
+        )
 
     def _former(self, runs: Runs, guide: Guide | None) -> Sequence[Hyperparameters]:
         return self.state.learned.hyperparameters.get((runs, guide and guide.runs), ())

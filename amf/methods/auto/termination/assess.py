@@ -6,8 +6,6 @@ from functools import partial
 from itertools import chain, islice
 from typing import TypeAlias
 
-import numpy as np
-
 from amf.arrays import Matrix, Vector
 from amf.methods.auto.state import Setting, State
 from amf.methods.auto.step.propose import Proposal
@@ -163,7 +161,11 @@ def _settled(setting: Setting, state: State, proposal: Proposal) -> Verdict:
 def _stalled(setting: Setting, state: State, proposal: Proposal) -> Verdict:
     """Runs neither gain nor settle the model's doubts. It restarts for as long as that pays."""
     best, limits = setting.standings.best(), proposal.outlook.thresholds
-    if state.restart is None or best.values[0] < state.restart[1] - max(limits.small, limits.enough):
+    if state.restart is None or best.values[0] < state.restart[1] - max(
+        limits.small, limits.enough
+    ):
         return Restart(best)
     left = gap(setting, state, proposal)
-    return Stop("failed", STALLED, left) if setting.standings.is_feasible(best.values) else LEAST_MISS
+    return (
+        Stop("failed", STALLED, left) if setting.standings.is_feasible(best.values) else LEAST_MISS
+    )

@@ -46,7 +46,9 @@ def measured(setting: Setting, state: State) -> Measured | None:
     if (points := state.noise_line) is None:
         return None
     runs = [(k, run) for k, x in enumerate(points) if (run := setting.truth.answer(x))]
-    length, away = np.linalg.norm((points[0] - [points[-1], state.centre.x]) / state.lengths, axis=1)
+    length, away = np.linalg.norm(
+        (points[0] - [points[-1], state.centre.x]) / state.lengths, axis=1
+    )
     if len(runs) < LINE_RUNS - 3 or away > 10 * length:
         return None
     places, outputs = np.array([k for k, _ in runs]), np.array([run.outputs for _, run in runs])

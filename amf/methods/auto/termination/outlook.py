@@ -39,8 +39,19 @@ class Outlook:
 
 
 def outlook_from(setting: Setting, state: State, region: Region, step: Step) -> Outlook:
-    tangents, tuning, surrogate = Tangents(setting, state, region, step.x), setting.tuning, region.surrogate
-    limits = thresholds(setting, state, tangents.slope, tangents.curvature, surrogate.own, is_at_an_edge=tangents.edge_price > 0)
+    tangents, tuning, surrogate = (
+        Tangents(setting, state, region, step.x),
+        setting.tuning,
+        region.surrogate,
+    )
+    limits = thresholds(
+        setting,
+        state,
+        tangents.slope,
+        tangents.curvature,
+        surrogate.own,
+        is_at_an_edge=tangents.edge_price > 0,
+    )
     factor, promise = calibration(setting, state), max(step.promise(state.penalty), 0.0)
     at_end = float(np.hypot(*surrogate.doubt(step.x, state.importance)))
     at_end += tangents.edge_price * surrogate.edge.deviation(step.x) if surrogate.edge else 0.0
@@ -117,9 +128,14 @@ def _far_hope(tangents: Tangents, rays: _Rays, deviations: float) -> Hope:
         first, second = elite[random.integers(len(elite), size=(2, BROOD))]
         others = parents[random.integers(len(parents), size=BROOD)]
         weights = random.normal(size=(3, BROOD, 1)) / 2
-        brood = tangents.within_reach(np.exp(weights[0]) * first + weights[1] * second + weights[2] * others)
+        brood = tangents.within_reach(
+            np.exp(weights[0]) * first + weights[1] * second + weights[2] * others
+        )
         sight = tangents.seen(brood)
-        moves, gains = np.vstack([moves, brood]), np.r_[gains, deviations * sight.doubts - sight.rises]
+        moves, gains = (
+            np.vstack([moves, brood]),
+            np.r_[gains, deviations * sight.doubts - sight.rises],
+        )
     best = moves[gains.argmax()]
     is_of_guide = bool(tangents.seen(best[np.newaxis]).is_of_guide[0])
     return Hope(max(float(gains.max()), 0.0), tangents.design(best), is_of_guide)

@@ -71,7 +71,7 @@ class Tangents:
     def _normals(self) -> tuple[Matrix, np.ndarray]:
         """Return those of the active constraints and then of the bounds, and which may be left."""
         program, rows = self._program, np.flatnonzero(self._is_active)
-        at_lower, at_upper = program.lower > -HOLDS**2, program.upper < HOLDS**2
+        at_lower, at_upper = program.lower > -(HOLDS**2), program.upper < HOLDS**2
         self._is_free = ~(at_lower | at_upper)
         if self._is_large:  # the step itself heeds exact gradients at the bounds
             return self._jacobian[1 + rows] * self._is_free, np.zeros(len(rows), dtype=bool)

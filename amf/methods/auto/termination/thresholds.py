@@ -33,13 +33,19 @@ def calibration(setting: Setting, state: State) -> float:
     It is how many of them the model has lately been wrong by, and more while few runs are left over
     from fixing the slopes.
     """
-    errors, count = np.minimum([1.0, *state.errors], 10.0), len(setting.truth.samples)
-    lately = max(float(np.sqrt(np.mean(errors**2))), 0.5)
+    errors, count = np.minimum([0.8, *state.errors], 10.0), len(setting.truth.samples)
+    lately = max(float(np.mean(errors) * np.sqrt(np.pi / 2)), 0.5)
     return lately * count / max(count - setting.unknowns, count / 3)
 
 
 def thresholds(
-    setting: Setting, state: State, slope: float, curvature: float, model: Kriging, *, is_at_an_edge: bool
+    setting: Setting,
+    state: State,
+    slope: float,
+    curvature: float,
+    model: Kriging,
+    *,
+    is_at_an_edge: bool,
 ) -> Thresholds:
     """`slope` and `curvature` are the model's at the step, by lengths."""
     tuning, centre, asked = setting.tuning, state.centre, setting.least_gain or 0.0
@@ -72,4 +78,12 @@ def thresholds(
     drowned = (3 + waited) * noise if fruitless >= setting.unknowns or not model.is_noisy else 0.0
     hidden = float(np.clip(tuning.hidden_share * gain, drowned, tuning.softness * drowned))
     # An edge is found by bisection, where each digit costs several runs for each variable.
-    return Thresholds(small if is_at_an_edge else negligible(waited), asked, noise, drowned, hidden, small, fruitless)
+    return Thresholds(
+        small if is_at_an_edge else negligible(waited),
+        asked,
+        noise,
+        drowned,
+        hidden,
+        small,
+        fruitless,
+    )
