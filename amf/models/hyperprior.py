@@ -1,9 +1,9 @@
 """What is believed of a Gaussian process's variances and weights before its runs are seen.
 
-A hopeful belief is in a smooth function of which a few parts explain much; it solves simple problems
-in few runs. But it fits some thirty runs of a flow by a sparse polynomial, with error bars that are
-many times too small. A wary belief is in a rough function. The tails of both are heavy, so that a
-function which really is a polynomial is still found out.
+A hopeful belief is in a smooth function of which a few parts explain much; it solves simple
+problems in few runs. But it fits some thirty runs of a flow by a sparse polynomial, with error bars
+that are many times too small. A wary belief is in a rough function. The tails of both are heavy, so
+that a function which really is a polynomial is still found out.
 """
 
 from functools import cache

@@ -60,7 +60,6 @@ def test_one_two_or_three_solvers():
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_workers_cut_the_rounds():
     alone, together = (amf.minimize(**PROBLEMS["chain10"].arguments(), workers=n) for n in (1, 4))
     assert together.fun < 1e-5
@@ -102,3 +101,29 @@ def test_a_narrow_kinked_valley_is_followed_and_not_taken_for_noise():
 def test_ripples_do_not_end_the_search():
     result = amf.minimize(**ROSENBROCK.with_noise("both", 1e-2, 4).arguments())
     assert ROSENBROCK.high(result.x)[0] <= 1e-4
+
+
+def limited(x):
+    return {"f": np.cosh(x - [1, -1, 0.5]) @ [1, 2, 4] + 0.5 * x[0] * x[1], "g": x @ x}
+
+
+def limited_slopes(x):
+    return {"f": np.sinh(x - [1, -1, 0.5]) * [1, 2, 4] + [0.5 * x[1], 0.5 * x[0], 0], "g": 2 * x}
+
+
+LIMITED = {"x0": [0, 0, 0], "bounds": [(-2, 2)] * 3, "subject_to": "g <= 1"}
+
+
+def test_an_adjoint_that_is_5_percent_wrong_does_not_mislead_it():
+    def askew(x):
+        return limited_slopes(x) | {"f": limited_slopes(x)["f"] * [1.05, 0.95, 1]}
+
+    exact, rough = (amf.minimize(limited, jac=jac, **LIMITED) for jac in (limited_slopes, askew))
+    assert rough.success
+    assert rough.fun == pytest.approx(exact.fun, rel=1e-5)
+
+
+def test_a_cheap_solver_without_gradients_helps_a_truth_that_has_them():
+    arguments = ROSENBROCK.arguments(gradients=True) | {"low_jac": None}
+    guided, alone = amf.minimize(**arguments), amf.minimize(**arguments | {"low": None})
+    assert runs_to_solve(ROSENBROCK, guided.history) < runs_to_solve(ROSENBROCK, alone.history)

@@ -1,4 +1,4 @@
-"""The default strategy: multifidelity kriging in a trust region, which ends on its own error bars."""
+"""The default strategy: multifidelity kriging in a trust region, ended by its error bars."""
 
 from amf.methods.auto import loop, opening
 from amf.methods.auto.runs import Runs

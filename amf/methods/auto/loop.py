@@ -45,6 +45,7 @@ def run(task: Task, setting: Setting, state: State, workers: Batches) -> Stop:
                 state = replace(state, is_audited=True)
             case Restart(centre):
                 state, note = transitions.restarted(setting, state, centre), "restart"
+        state = replace(state, doubt=proposal.outlook.doubt)
         for x in landed:
             state = transitions.told(setting, state, proposal, x)
             if taken := in_flight.pop(x.tobytes(), None):

@@ -68,6 +68,7 @@ class State:
     cheap_radius: float = np.inf
     ratio: float = 0.5  # of the last step that was run
     errors: tuple[float, ...] = ()  # of the latest predictions, in their own standard deviations
+    doubt: float = 0.0  # of the last outlook
     noise_line: Matrix | None = None  # the designs that measure the noise
     is_wary: bool = False  # the prior is a rough function: only such a model may end the search
     is_audited: bool = False  # the truth's gradients have been held against its values

@@ -32,8 +32,10 @@ def told(setting: Setting, state: State, proposal: Proposal, x: Vector) -> State
     limits = proposal.outlook.thresholds
     expected = float(np.linalg.norm([*surrogate.doubt(x, state.importance), 2 * limits.noise]))
     if expected < 1e50:
-        error = np.linalg.norm((sample.outputs - surrogate(x)[0]) * state.importance)
-        errors = (*state.errors, float(error) / max(expected, limits.negligible / 10, 1e-300))
+        windfall = state.penalty(proposal.region.values(x)) - state.penalty(sample.values)
+        error = float(np.nan_to_num(windfall)) / max(expected, limits.negligible / 10, 1e-300)
+        # Walls are often far steeper than the model's, but no gain hides behind that.
+        errors = (*state.errors, max(error, min(-error, 1.0)))
         state = replace(state, errors=errors[-setting.unknowns - 2 :])
     if state.penalty(sample.values) >= state.penalty(state.centre.values):
         return state
@@ -60,7 +62,7 @@ def judged(setting: Setting, state: State, proposal: Proposal) -> Judgement:
 
 
 def recentred(setting: Setting, state: State, proposal: Proposal) -> State | None:
-    """The best feasible run may lie far from a better one that a tighter constraint just excludes."""
+    """The best feasible run may lie far from a better one that a new limit just excludes."""
     merit = state.penalty
     best = min(setting.standings.samples, key=lambda run: merit(run.values))
     is_better = merit(state.centre.values) - merit(best.values) > proposal.promise

@@ -56,8 +56,8 @@ SPENT = Stop("limit", "The runs for this part of the search are spent.")
 # The caller turns this one to `infeasible`.
 LEAST_MISS = Stop("converged", "No step lessens what the constraints are missed by.")
 STALLED = (
-    "The search has stalled, and more may be left to gain: the solver may jump or have a kink here. "
-    "Give the pieces of a max or an abs as outputs, or set limits.gain above the gap."
+    "The search has stalled, and more may be left to gain: the solver may jump or have a kink "
+    "here. Give the pieces of a max or an abs as outputs, or set limits.gain above the gap."
 )
 
 

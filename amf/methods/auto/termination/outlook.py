@@ -1,9 +1,10 @@
 """What may still be gained beyond the step, with the model's uncertainty counted in its favour.
 
 There are two upper estimates, and the lesser holds. The far one is the most that the model's
-confidence bound allows within reach; it falls as runs are made far off. The near one is what the
-slopes, sure and unsure, would give in a valley much flatter than the model's; it falls as the search
-converges, also where too many variables leave the curvature unknown.
+confidence bound allows within reach; it falls as runs are made far off, and counts once they
+are many enough to show the curvature. The near one is what the
+slopes, sure and unsure, would give in a valley much flatter than the model's; it falls as the
+search converges, also where too many variables leave the curvature unknown.
 """
 
 from collections.abc import Sequence
@@ -61,10 +62,12 @@ def outlook_from(setting: Setting, state: State, region: Region, step: Step) -> 
         rays = _Rays(tangents, factor, tuning.optimism, limits.negligible / 100)
         far = _far_hope(tangents, rays, tuning.optimism * factor)
         near = tuning.softness * (promise + rays.gain)
-        doubt += max(rays.gain, min(far.gain, near))
+        doubt += max(rays.gain, min(far.gain, near) if _shows_curvature(setting) else near)
         checks = rays.checks(tuning.check_rise * limits.enough)
         hopes = sorted([*hopes, *checks], key=lambda hope: -hope.gain)
         hopes.insert(0 if far.gain < near and not tangents.edge_price else len(hopes), far)
+    # The estimate wavers from run to run, and a search must not end on one dip.
+    doubt = max(doubt, min(tuning.memory * state.doubt, doubt / tuning.memory**3))
     is_slow = promise <= limits.enough or region.distance(step.x) < tuning.reach / 10
     if setting.problem.grids and is_slow:
         moves = [_hope_of(setting, state, region, each, step) for each in neighbours.moves(region)]
@@ -72,6 +75,13 @@ def outlook_from(setting: Setting, state: State, region: Region, step: Step) -> 
         moves.sort(key=lambda move: -move.gain)
         hopes = [*(move for move in moves if move.gain > limits.enough), *hopes]
     return Outlook(doubt, hopes, limits, tangents.edge_price > 0)
+
+
+def _shows_curvature(setting: Setting) -> bool:
+    """Whether there are as many runs as a quadratic needs, or else five times those of a plane."""
+    size = len(setting.problem.start)
+    needed = size + 1 if setting.truth.has_gradients else (size + 1) * (size + 2) // 2
+    return len(setting.truth.samples) >= min(needed, 5 * setting.unknowns)
 
 
 class _Rays:
@@ -142,7 +152,7 @@ def _far_hope(tangents: Tangents, rays: _Rays, deviations: float) -> Hope:
 
 
 def _hope_of(setting: Setting, state: State, region: Region, move: Step, step: Step) -> Hope:
-    """A level that was never run is in doubt whatever the mean: one side says little of the other."""
+    """A level that was never run is in doubt whatever the mean: one side says too little."""
     truth, discrete = setting.truth, list(setting.problem.grids)
     if truth.has_run(move.x):
         return Hope(0.0, move.x)

@@ -1,7 +1,7 @@
 """The directions in which a design can move from the step's end, and what the model says of them.
 
-They are the axes of the Lagrangian's curvature on the active constraints, and for each inequality or
-bound a direction that leaves it. A saddle or a valley's floor lies along the softest axis.
+They are the axes of the Lagrangian's curvature on the active constraints, and for each inequality
+or bound a direction that leaves it. A saddle or a valley's floor lies along the softest axis.
 """
 
 from dataclasses import replace
