@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
 
 # Derivatives by a problem's outputs: a `Matrix`, or a sparse array if that would be large. Both
 # take `finite(m)`, `m @ dense`, `vector @ m`, `abs(m)`, `m * m` and `m[rows]`.

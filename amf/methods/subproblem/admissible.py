@@ -5,7 +5,7 @@ import numpy as np
 from amf.arrays import Matrix, Vector
 from amf.methods.interface import Problem
 from amf.methods.subproblem.program import Subproblem
-from amf.methods.subproblem.solve import on_grids
+from amf.methods.subproblem.solve import by_working_sets
 
 _NOTHING = np.empty(0)
 
@@ -29,7 +29,7 @@ def nearest_admissible(problem: Problem, x: Vector, lengths: Vector) -> Vector:
     for box in (near * lengths, lengths, 10 * np.maximum(lengths, 1.0)):
         widths = reaching_neighbours(problem, x, box)
         posed = Subproblem(_no_outputs, x, widths, problem.lower, problem.upper)
-        program, y = on_grids(problem, posed, _Projection(problem, x, widths))
+        program, y = by_working_sets(problem, posed, _Projection(problem, x, widths))
         if is_admissible(problem, found := problem.snapped(program.design(y))):
             return found
     return x

@@ -7,13 +7,15 @@ from typing import TypeAlias
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from amf.arrays import Mask, Matrix, Vector, finite
+from amf.arrays import Indices, Mask, Matrix, Vector, finite
 from amf.methods.interface import Pieces
+from amf.methods.subproblem.working_set import is_long, nearest_unlike
 from amf.models.metric import Metric
 from amf.models.taylor import Linear
 
 ELASTIC_PENALTY = 100.0  # for a violated constraint, against 1 for the objective
 ACTIVE = 1e-6  # a bound this near holds the answer, and a constraint 100 times as near
+NO_ROWS: Indices = np.zeros(0, dtype=np.intp)
 
 Outputs: TypeAlias = Callable[[Vector], tuple[Vector, Matrix]]  # and their Jacobian
 
@@ -40,11 +42,14 @@ class ScaledProgram:
     """Its variables y: the step in half-widths, then one for each kink's epigraph.
 
     Its rows: the objective, the constraints, the kinks' pieces and the linear limits, each in
-    units of its variation over the region.
+    units of its variation over the region. Of very many constraints it has only a working set:
+    the equalities, the inequalities nearest to binding at the centre, and those `added`.
     """
 
-    def __init__(self, posed: Subproblem, pieces: Pieces, constraints: int) -> None:
-        self._posed, self._pieces, self._constraints = posed, pieces, constraints
+    def __init__(
+        self, posed: Subproblem, pieces: Pieces, constraints: int, added: Indices = NO_ROWS
+    ) -> None:
+        self._posed, self._pieces = posed, pieces
         self.size = len(posed.centre)
         self._last: tuple[bytes, Vector, Vector, Matrix] | None = None
         outputs, jacobian = posed.outputs(posed.centre)
@@ -52,17 +57,29 @@ class ScaledProgram:
         by_x, by_outputs, by_t = map(finite, pieces.partials(posed.centre, outputs, pieces.start))
         by_y = self._by_y(by_x + by_outputs @ jacobian)
         self._t_units = _epigraph_units(by_y[1 + constraints :], by_t[1 + constraints :])
-        change = np.linalg.norm(np.hstack([by_y, by_t * self._t_units]), axis=1)
-        self.rows = len(values)  # before the linear limits
-        self._zero = np.r_[values[0], np.zeros(self.rows - 1)]
+        slopes = np.hstack([by_y, by_t * self._t_units])
+        change = np.linalg.norm(slopes, axis=1)
+        self._zero = np.r_[values[0], np.zeros(len(values) - 1)]
         if posed.margins is not None:
             self._zero[1 : 1 + constraints] = posed.margins
-        units = np.where(change > 0, change, np.where(values != 0, np.abs(values), 1.0))
+        self._units = np.where(change > 0, change, np.where(values != 0, np.abs(values), 1.0))
+
+        is_posed = np.ones(len(values), dtype=bool)
+        optional = 1 + np.flatnonzero(~pieces.is_equality[:constraints])
+        if is_long(len(optional), self.size):
+            units = self._units[optional]
+            margins = (values - self._zero)[optional] / units
+            nearest = nearest_unlike(margins, slopes[optional] / units[:, None])
+            is_posed[np.delete(optional, nearest)], is_posed[1 + added] = False, True
+        self._rows = slice(None) if is_posed.all() else np.flatnonzero(is_posed)
+        self._left_out = np.flatnonzero(~is_posed)
+        self.constraints = np.flatnonzero(is_posed[1 : 1 + constraints])  # those that it has
 
         self._limits, rows = self._linear_limits()
-        self.units = np.r_[units, np.linalg.norm(rows, axis=1)]
+        self.units = np.r_[self._units[self._rows], np.linalg.norm(rows, axis=1)]
         self._limit_rows = np.pad(rows, ((0, 0), (0, len(pieces.start))))
-        self.is_equality: Mask = np.r_[pieces.is_equality, np.zeros(len(rows), dtype=bool)]
+        is_equality = pieces.is_equality[is_posed[1:]]
+        self.is_equality: Mask = np.r_[is_equality, np.zeros(len(rows), dtype=bool)]
         unbounded, corners = np.full(len(pieces.start), np.inf), np.ones((2, self.size))
         corners *= np.reshape(posed.corners, (2, -1))
         if posed.metric.root is None:
@@ -111,21 +128,41 @@ class ScaledProgram:
         return self.values_with(y, self._at(y)[2])
 
     def values_with(self, y: Vector, outputs: Vector) -> Vector:
-        x = self._posed.centre + self.offset(y)
-        values = self._pieces.values(x, outputs, self._epigraphs(y)) - self._zero
+        values = self._unscaled(y, outputs, self._rows)
         return np.concatenate([values, self._limits + self._limit_rows @ y]) / self.units
 
+    def _unscaled(self, y: Vector, outputs: Vector, rows: Indices | slice) -> Vector:
+        x = self._posed.centre + self.offset(y)
+        return self._pieces.values(x, outputs, self._epigraphs(y))[rows] - self._zero[rows]
+
     def jacobian(self, y: Vector) -> Matrix:
+        return np.vstack([self._slopes(y, self._rows), self._limit_rows]) / self.units[:, None]
+
+    def _slopes(self, y: Vector, rows: Indices | slice) -> Matrix:
         t, x, outputs, jacobian = self._at(y)
-        by_x, by_outputs, by_t = self._pieces.partials(x, outputs, t)
-        by_y = np.hstack([self._by_y(by_x + by_outputs @ jacobian), by_t * self._t_units])
-        return np.vstack([by_y, self._limit_rows]) / self.units[:, None]
+        by_x, by_outputs, by_t = (each[rows] for each in self._pieces.partials(x, outputs, t))
+        return np.hstack([self._by_y(by_x + by_outputs @ jacobian), by_t * self._t_units])
+
+    def overlooked(self, y: Vector, by: float) -> tuple[Indices, Vector]:
+        """Return the constraints outside the working set that miss `by` more, and their margins."""
+        if not len(rows := self._left_out):
+            return NO_ROWS, np.zeros(0)
+        margins = np.nan_to_num(self._unscaled(y, self._at(y)[2], rows) / self._units[rows], nan=-1)
+        return rows[margins < -by] - 1, margins[margins < -by]
+
+    def lacking(self, y: Vector) -> Indices:
+        """Return the constraints that should join the working set, if `y` is to be the answer."""
+        violated, margins = self.overlooked(y, ACTIVE / 100)
+        if not len(violated):
+            return violated
+        normals = np.nan_to_num(self._slopes(y, 1 + violated) / self._units[1 + violated, None])
+        return violated[nearest_unlike(margins, normals)]
 
     def importance(self, y: Vector, multipliers: Vector) -> Vector:
         """Return the Lagrangian's sensitivity to each output, in the problem's units."""
         t, x, outputs, _ = self._at(y)
-        weights = (np.r_[1.0, multipliers] * self.units[0] / self.units)[: self.rows]
-        by_outputs = finite(self._pieces.partials(x, outputs, t)[1])
+        by_outputs = finite(self._pieces.partials(x, outputs, t)[1][self._rows])
+        weights = (np.r_[1.0, multipliers] * self.units[0] / self.units)[: by_outputs.shape[0]]
         return np.asarray(np.sqrt(weights**2 @ (by_outputs * by_outputs)))
 
     def is_active(self, y: Vector, within: float) -> Mask:
@@ -139,7 +176,7 @@ class ScaledProgram:
         multipliers = np.zeros(len(self.is_equality))
         if len(active) and is_free.any():
             least = np.where(self.is_equality[active], -ELASTIC_PENALTY, 0.0)
-            most = np.where(active < self._constraints, ELASTIC_PENALTY, np.inf)
+            most = np.where(active < len(self.constraints), ELASTIC_PENALTY, np.inf)
             system = jacobian[1 + active][:, is_free].T
             fit = lsq_linear(system, jacobian[0, is_free], (least, most), method="bvls")
             multipliers[active] = np.nan_to_num(fit.x)

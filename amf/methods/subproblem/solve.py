@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Indices, Matrix, Vector
 from amf.methods.interface import Pieces, Problem
 from amf.methods.optimizers.program import shortfalls
 from amf.methods.subproblem.elastic import PRECISION, solve_elastic
-from amf.methods.subproblem.program import ACTIVE, ScaledProgram, Subproblem
+from amf.methods.subproblem.program import ACTIVE, NO_ROWS, ScaledProgram, Subproblem
 
-MOST_WORKING_SETS = 3  # attempts to find the pieces of a long vector that matter
+MOST_WORKING_SETS = 8  # attempts to find the entries of a long vector that matter,
+MOST_LIFTINGS = 3  # of which so many choose a kink's pieces: those left out still count, unlifted
 MOST_NODES = 12  # of branch and bound, and two more for each discrete variable
 
 
@@ -22,28 +23,39 @@ class Answer:
 
 
 def solve(problem: Problem, posed: Subproblem) -> Answer:
-    """Of a long vector's pieces, those that matter at each answer join the next attempt."""
-    constraints, centre = len(problem.is_equality), (posed.centre, posed.outputs(posed.centre)[0])
-    pieces, answers = problem.pieces(*centre), []
-    for _ in range(MOST_WORKING_SETS):
-        program, y = on_grids(problem, posed, pieces)
-        x = problem.snapped(program.design(y))
-        if not len(pieces.start):
-            break
-        answers.append((x, posed.outputs(x)[0]))
-        former, pieces = pieces, problem.pieces(*centre, others=answers)
-        if len(pieces.is_equality) <= len(former.is_equality):
-            break
-    multipliers = program.multipliers(y)
+    pieces = problem.pieces(posed.centre, posed.outputs(posed.centre)[0])
+    program, y = by_working_sets(problem, posed, pieces)
+    multipliers, count = program.multipliers(y), len(program.constraints)
     is_violated = np.abs(shortfalls(program.values(y), program.is_equality)) > 100 * ACTIVE
     importance = program.importance(y, np.where(is_violated, 1.0, multipliers))
-    exchange = program.units[0] / program.units[1 : 1 + constraints]
-    return Answer(
-        x, np.where(is_violated, np.nan, multipliers)[:constraints] * exchange, importance
-    )
+    exchange = program.units[0] / program.units[1 : 1 + count]
+    of_all = np.zeros(len(problem.is_equality))
+    of_all[program.constraints] = np.where(is_violated, np.nan, multipliers)[:count] * exchange
+    of_all[program.overlooked(y, 100 * ACTIVE)[0]] = np.nan
+    return Answer(problem.snapped(program.design(y)), of_all, importance)
 
 
-def on_grids(problem: Problem, posed: Subproblem, pieces: Pieces) -> tuple[ScaledProgram, Vector]:
+def by_working_sets(
+    problem: Problem, posed: Subproblem, pieces: Pieces
+) -> tuple[ScaledProgram, Vector]:
+    """Of long vectors, the pieces and constraints that matter at each answer join the next try."""
+    added, answers = NO_ROWS, []
+    for attempt in range(1, MOST_WORKING_SETS + 1):
+        program, y = _on_grids(problem, posed, pieces, added)
+        former, lacking = pieces, program.lacking(y)
+        if len(pieces.start) and attempt < MOST_LIFTINGS:
+            x = problem.snapped(program.design(y))
+            answers.append((x, posed.outputs(x)[0]))
+            pieces = problem.pieces(posed.centre, posed.outputs(posed.centre)[0], others=answers)
+        if not len(lacking) and len(pieces.is_equality) <= len(former.is_equality):
+            break
+        added = np.union1d(program.constraints, lacking)
+    return program, y
+
+
+def _on_grids(
+    problem: Problem, posed: Subproblem, pieces: Pieces, added: Indices
+) -> tuple[ScaledProgram, Vector]:
     """Search depth first and nearest first, beginning with the centre's own levels."""
     lower, upper = posed.lower.copy(), posed.upper.copy()
     discrete, reach = list(problem.grids), posed.widths
@@ -56,7 +68,7 @@ def on_grids(problem: Problem, posed: Subproblem, pieces: Pieces) -> tuple[Scale
 
     def solved(bounds: Matrix) -> tuple[float, ScaledProgram, Vector]:
         node = replace(posed, lower=bounds[0], upper=bounds[1])
-        program = ScaledProgram(node, pieces, constraints)
+        program = ScaledProgram(node, pieces, constraints, added)
         y, least = solve_elastic(program)
         return least, program, y
 
