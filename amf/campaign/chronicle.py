@@ -179,6 +179,12 @@ class Chronicle:
             "gap": self._checked(iteration.gap),
             "accepted": bool(iteration.accepted),
             "note": iteration.note,
+            "guide": iteration.guide,
+            "advantages": {
+                name: float(f"{ratio:.3g}")
+                for name, ratio in iteration.advantages.items()
+                if np.isfinite(ratio)
+            },
             "runs": self.count("runs"),
             "tolerance": self.condensed.tolerance(self.standings.tolerance).tolist(),
             "clock": round(self._context.clock(), 3),

@@ -96,7 +96,14 @@ class Driver:
             return self._conclude(stop)
 
     def result(self, stop: Stop) -> dict[str, Any]:
-        return result_of(stop, self.best, self._chronicle, self._formulation, self._truth)
+        return result_of(
+            stop,
+            self.best,
+            self._chronicle,
+            self._formulation,
+            self._truth,
+            self._settings.strategy,
+        )
 
     def result_so_far(self) -> dict[str, Any]:
         """While the search waits. It looks at a copy, whose tolerance it may settle."""
@@ -104,7 +111,9 @@ class Driver:
         chronicle.standings = copy(chronicle.standings)
         best = self._settled_best(chronicle)
         stop = Stop("interrupted", "The search is under way.")
-        return result_of(stop, best, chronicle, self._formulation, self._truth)
+        return result_of(
+            stop, best, chronicle, self._formulation, self._truth, self._settings.strategy
+        )
 
     def _settled_best(self, chronicle: Chronicle) -> Sample | None:
         if not chronicle.standings.samples:

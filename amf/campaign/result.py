@@ -11,6 +11,7 @@ from amf.evaluation.gateway import Gateway
 from amf.evaluation.judge import is_flag
 from amf.methods.interface import Sample, Stop
 from amf.problem.formulation import Formulation
+from amf.report.guidance import guidance
 
 RESULT_FORMAT = 1
 
@@ -73,7 +74,12 @@ def _checked(stop: Stop, best: Sample, chronicle: Chronicle, truth: Gateway) -> 
 
 
 def result_of(
-    stop: Stop, best: Sample | None, chronicle: Chronicle, formulation: Formulation, truth: Gateway
+    stop: Stop,
+    best: Sample | None,
+    chronicle: Chronicle,
+    formulation: Formulation,
+    truth: Gateway,
+    strategy: str,
 ) -> dict[str, Any]:
     """It has no times, so that a resumed campaign's is equal to an unbroken one's."""
     space, standings = formulation.space, chronicle.standings
@@ -109,6 +115,8 @@ def result_of(
         **{what: chronicle.count(what) for what in COUNTS},
         "iterations": len(chronicle.iterations),
     }
+    if cheap := guidance(strategy, list(chronicle.count("runs")), chronicle.iterations):
+        result["cheap_solvers"] = cheap
     if standings.optima:
         result["optima"] = [{**describe(sample), "run": sample.run} for sample in standings.optima]
     if best and (front := chronicle.front()):

@@ -176,7 +176,7 @@ class Iteration:
     actual: float | None = None
     ratio: float | None = None
     accepted: bool = True
-    note: str = ""  # a word for an unusual iteration, such as "geometry"
+    note: str = ""  # a word for an unusual iteration, such as "restart"
     promised: float | None = None  # the gain that the model still promises
     gap: float | None = None  # an upper estimate of what is left to gain near the best run
     guide: str | None = None  # the cheap solver that the model corrected for this step

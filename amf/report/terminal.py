@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from amf import layout
-from amf.report import alternatives, summary
+from amf.report import alternatives, guidance, summary
 from amf.report.history import History, NoSearch, open_ledger
 from amf.report.summary import Grid, counted, duration
 from amf.report.sweeps import Sweep, SweepRuns
@@ -66,6 +66,7 @@ def show_summary(history: History, console: Console) -> None:
         for cost in history.costs()
     ]
     lines = [f"\nRuns: {', '.join(costs)}. Time: {duration(history.clock)}."]
+    lines += guidance.sentences(history)
     lines += filter(None, [summary.inheritance(history)])
     names = [n for n in (layout.RESULT, layout.REPORT, layout.BEST) if (history.root / n).exists()]
     if history.end:

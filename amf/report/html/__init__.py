@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from amf.layout import replace_file
-from amf.report import alternatives, summary
+from amf.report import alternatives, guidance, summary
 from amf.report.history import History, NoSearch, open_ledger
 from amf.report.html import figures
 from amf.report.html.chart import draw
@@ -68,6 +68,7 @@ def _one(root: Path) -> tuple[str, dict[str, Any]]:
         "history": history,
         "title": history.campaign["description"] or history.campaign["file"] or root.resolve().name,
         "unseen_imports": imported - sum(cost.imported for cost in history.costs()),
+        "guidance": guidance.sentences(history),
         "front": alternatives.front(history, _SHOWN_COLUMNS),
         "front_charts": list(map(draw, figures.front(history))),
         "optima": alternatives.optima(history, _SHOWN_COLUMNS),
