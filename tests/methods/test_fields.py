@@ -1,6 +1,8 @@
 """A constraint on a whole field is posed by a working set of its entries."""
 
+import gc
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -60,6 +62,16 @@ def test_thousands_of_like_entries_hide_no_other_and_count_as_one():
     assert program.constraints[program.is_active(np.zeros(2), 0.01)].tolist() == [0, ENTRIES]
 
 
+def test_a_move_past_an_entry_that_was_left_out_has_no_values():
+    problem, posed = linear(DISC, (0.0, 0.0))
+    pieces = problem.pieces(posed.centre, posed.outputs(posed.centre)[0])
+    program = ScaledProgram(posed, pieces, ENTRIES)
+    for length, is_within in ((0.24, True), (0.26, False)):
+        y = length * np.array([0.6, 0.8])
+        values = program.values_with(y, posed.outputs(program.design(y))[0])
+        assert np.isfinite(values).all() == is_within
+
+
 def test_a_few_hundred_rows_are_all_posed():
     problem, posed = linear(DISC[::40], (0.0, 0.0))
     pieces = problem.pieces(posed.centre, posed.outputs(posed.centre)[0])
@@ -72,6 +84,18 @@ def test_entries_that_cannot_be_met_have_no_multiplier_whether_posed_or_not():
         problem, Subproblem(**vars(posed) | {"widths": np.full(2, 0.01)})
     ).multipliers
     assert np.isnan(multipliers[:-1]).all() and multipliers[-1] == 0
+
+
+def test_a_solved_subproblem_lets_go_of_its_model_at_once():
+    problem, posed = linear(DISC, (0.0, 0.0))
+    model = weakref.ref(posed.outputs)
+    gc.disable()
+    try:
+        solve(problem, posed)
+        del posed
+        assert model() is None
+    finally:
+        gc.enable()
 
 
 def test_a_design_is_projected_onto_a_long_known_constraint():

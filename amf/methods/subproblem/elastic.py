@@ -17,7 +17,7 @@ def solve_elastic(program: ScaledProgram) -> tuple[Vector, float]:
     """Return the best point, and its objective with the penalty for what it violates."""
     elastic = _Elastic(program)
     if len(program.is_equality):
-        slsqp.solve(elastic.program)
+        slsqp.solve(elastic.program())
     else:  # SLSQP's work grows with the cube of the number of variables
         elastic.descend()
     return elastic.best, elastic.least
@@ -37,15 +37,21 @@ class _Elastic:
         self._slack[1 + loose, np.arange(len(loose))] = -np.sign(misses[loose])
         self._values: tuple[bytes, Vector | None] = b"", None
         self._jacobian: tuple[bytes, Matrix | None] = b"", None
-        self.program = Program(
+        self._slacks = np.abs(misses[loose])
+        self._start = np.r_[self.best, self._slacks]
+
+    def program(self) -> Program:
+        """It is not kept: the cycle would hold a field's models until garbage is collected."""
+        scaled, slacks = self._scaled, self._slacks
+        return Program(
             self.values,
             self.jacobian,
-            start=np.r_[self.best, np.abs(misses[loose])],
-            lower=np.r_[scaled.lower, np.zeros(len(loose))],
-            upper=np.r_[scaled.upper, np.abs(misses[loose])],
+            start=self._start,
+            lower=np.r_[scaled.lower, np.zeros(len(slacks))],
+            upper=np.r_[scaled.upper, slacks],
             is_equality=scaled.is_equality,
             precision=PRECISION,
-            tolerance=np.full(len(misses), 10 * PRECISION),
+            tolerance=np.full(len(scaled.is_equality), 10 * PRECISION),
             resolution=PRECISION,
             iterations=ITERATIONS,
         )
@@ -83,7 +89,7 @@ class _Elastic:
                 return ELASTIC_PENALTY, np.zeros_like(y)
             return values[0], jacobian[0]
 
-        program = self.program
+        program = self.program()
         minimize(
             cost,
             program.start,

@@ -15,6 +15,7 @@ from amf.models.taylor import Linear
 
 ELASTIC_PENALTY = 100.0  # for a violated constraint, against 1 for the objective
 ACTIVE = 1e-6  # a bound this near holds the answer, and a constraint 100 times as near
+CLEAR = 0.01  # of its variation: a constraint with more margin does not hold the centre
 NO_ROWS: Indices = np.zeros(0, dtype=np.intp)
 
 Outputs: TypeAlias = Callable[[Vector], tuple[Vector, Matrix]]  # and their Jacobian
@@ -73,6 +74,7 @@ class ScaledProgram:
             is_posed[np.delete(optional, nearest)], is_posed[1 + added] = False, True
         self._rows = slice(None) if is_posed.all() else np.flatnonzero(is_posed)
         self._left_out = np.flatnonzero(~is_posed)
+        self._clear = np.flatnonzero(~is_posed & (values - self._zero >= CLEAR * self._units))
         self.constraints = np.flatnonzero(is_posed[1 : 1 + constraints])  # those that it has
 
         self._limits, rows = self._linear_limits()
@@ -125,15 +127,24 @@ class ScaledProgram:
         return self._pieces.start + self._t_units * y[self.size :]
 
     def values(self, y: Vector) -> Vector:
-        return self.values_with(y, self._at(y)[2])
+        return self._scaled(y, self._unscaled(y, self._at(y)[2]))
 
     def values_with(self, y: Vector, outputs: Vector) -> Vector:
-        values = self._unscaled(y, outputs, self._rows)
-        return np.concatenate([values, self._limits + self._limit_rows @ y]) / self.units
+        """They are NaN past an entry outside the working set that was clear at the centre.
 
-    def _unscaled(self, y: Vector, outputs: Vector, rows: Indices | slice) -> Vector:
+        No row would show that, and a field's peak that moves to such entries would look like gain.
+        """
+        unscaled = self._unscaled(y, outputs)
+        values = self._scaled(y, unscaled)
+        return values if np.all(unscaled[self._clear] >= 0) else np.full_like(values, np.nan)
+
+    def _unscaled(self, y: Vector, outputs: Vector) -> Vector:
         x = self._posed.centre + self.offset(y)
-        return self._pieces.values(x, outputs, self._epigraphs(y))[rows] - self._zero[rows]
+        return self._pieces.values(x, outputs, self._epigraphs(y)) - self._zero
+
+    def _scaled(self, y: Vector, unscaled: Vector) -> Vector:
+        limits = self._limits + self._limit_rows @ y
+        return np.concatenate([unscaled[self._rows], limits]) / self.units
 
     def jacobian(self, y: Vector) -> Matrix:
         return np.vstack([self._slopes(y, self._rows), self._limit_rows]) / self.units[:, None]
@@ -147,7 +158,7 @@ class ScaledProgram:
         """Return the constraints outside the working set that miss `by` more, and their margins."""
         if not len(rows := self._left_out):
             return NO_ROWS, np.zeros(0)
-        margins = np.nan_to_num(self._unscaled(y, self._at(y)[2], rows) / self._units[rows], nan=-1)
+        margins = np.nan_to_num((self._unscaled(y, self._at(y)[2]) / self._units)[rows], nan=-1)
         return rows[margins < -by] - 1, margins[margins < -by]
 
     def lacking(self, y: Vector) -> Indices:
