@@ -146,7 +146,8 @@ class SolverTable(Table):
     difference_step: float | None = Field(None, gt=0, le=0.5)
     """The step of finite differences, as a share of each range. The default follows the noise.
 
-    The strategy auto does not use it.
+    The strategy auto uses it only for a cheap solver without gradients that guides a truth with
+    them; its default there is a fixed share of each variable's length.
     """
     rebuilt_from: str | None = None
     """Names the later solver from whose runs this one is built."""
