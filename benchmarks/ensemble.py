@@ -60,16 +60,6 @@ def judged(
 def formula(name: str, *, gradients: bool = False) -> Campaign:
     problem, budget = formulas()[name], 200
     arguments = problem.arguments(gradients=gradients)
-    if os.environ.get("QUICK"):
-        seen = []
-        f = arguments["fun"]
-        arguments["fun"] = lambda x: (seen.append({"x": x}), f(x))[1]
-
-        def cb(x):
-            if runs_to_solve(problem, seen):
-                raise StopIteration
-
-        arguments["callback"] = cb
     result = amf.minimize(**arguments, options={"runs": budget, "cost": [1, 100]})
     left, answered_at = result.fun - problem.minimum, runs_to_solve(problem, result.history)
     # The reference is good to about twelve digits.
@@ -111,7 +101,7 @@ def airfoil(
     truth, drags = Flow(wing, "truth", adjoint=adjoint), list[float]()
     answer, budget = (
         judge.least + SHARE * (judge.first - judge.least),
-        30 if adjoint else int(os.environ.get("BUDGET", 60)),
+        30 if adjoint else 80 if gain else 60,
     )
 
     def run(x: Any) -> Any:
@@ -138,7 +128,6 @@ def airfoil(
         options={"runs": budget, "gain": gain, **({"cost": [1, ratio]} if cheap else {})},
         callback=stop_at_the_answer,
     )
-    amf.CURVE = (np.minimum.accumulate(drags) - judge.least) / (judge.first - judge.least)
     first = next((count for count, drag in enumerate(drags, 1) if drag <= answer), None)
     left = result.fun - judge.least
     is_right = left <= max(3 * (gain or 0.0), answer - judge.least)

@@ -52,7 +52,7 @@ class Kriging:
         self._is_warped = bool(np.isfinite(self._knees).any())
         self._base = np.concatenate([[], *(process.base for process in self.processes)])
         self._seen = np.hstack([np.zeros((2, 0)), *(process.seen for process in self.processes)])
-        self._mean = PosteriorMean(sites, self.processes, self._owners) if fits else None
+        self._mean = PosteriorMean(sites, self.processes) if fits else None
         centre = np.concatenate([[], *(each.high.values[0] for each in observations)])
         self._stretch = 1 / warp(centre, self._knees)[1]
         low = [each.low.values[0] if each.low else 0 * each.high.values[0] for each in observations]

@@ -8,6 +8,7 @@ from amf.arrays import Matrix, Vector
 from amf.models.sites import Sites
 
 DECADE = 10.0
+SHORT = 0.01  # in lengths
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,19 @@ class Answers:
     def knee(self, sites: Sites) -> float:
         """Return the size above which a warp takes logarithms; inf if the sizes are alike.
 
-        An output that is merely near a zero, as a limit's margin is, does not span decades. So the
-        knee is no less than its change over a hundredth of a length.
+        An output that is merely near a zero, as a limit's margin is, does not span decades. Its
+        knee is no less than its change over a short distance.
         """
-        distances = np.linalg.norm(sites.u, axis=1) * sites.length
-        changes = np.sqrt(np.mean((self.values[1:] - self.values[0]) ** 2, axis=1))
-        nearer = np.argsort(distances)[: (1 + len(distances)) // 2]
-        steepest = (changes / distances)[nearer].max(initial=0.0)
-        knee = max(self.sizes.min(), min(steepest / 100, np.median(self.sizes)))
-        return float(knee) if self.sizes.max() > DECADE * knee > 0 else np.inf
+        sizes, distances = self.sizes, np.linalg.norm(sites.u, axis=1) * sites.length
+        nearer = 1 + np.argsort(distances)[: (1 + len(distances)) // 2]
+        if np.all(self.values * np.sign(self.values[0]) > 0):
+            rates = np.abs(np.log(sizes[nearer] / sizes[0])) / distances[nearer - 1]
+            if np.all(rates * SHORT < 1) and sizes.max() > 2 * sizes.min():
+                return float(sizes.min() / DECADE**2)
+        changes = np.sqrt(np.mean((self.values[nearer] - self.values[0]) ** 2, axis=1))
+        steepest = (changes / distances[nearer - 1]).max(initial=0.0)
+        knee = max(sizes.min(), min(SHORT * steepest, np.median(sizes)))
+        return float(knee) if sizes.max() > DECADE * knee > 0 else np.inf
 
     def warped(self, knee: float, sloped: np.ndarray) -> "Answers":
         values, slopes = warp(self.values, knee)

@@ -14,16 +14,17 @@ from amf.models.sites import POLYNOMIAL_DEGREES, Sites
 
 
 class PosteriorMean:
-    """`owners` names each entry's process."""
+    """It is linear in the coefficients, so a field's is a product with that of the unit ones."""
 
-    def __init__(
-        self, sites: Sites, processes: Sequence[GaussianProcess], owners: np.ndarray
-    ) -> None:
-        self._sites, self._owners = sites, owners
+    def __init__(self, sites: Sites, processes: Sequence[GaussianProcess]) -> None:
+        of_values, of_slopes, self._fields = zip(*map(_coefficients, processes), strict=True)
+        counts = [len(each) for each in of_values]
+        self._sites, self._ends = sites, np.cumsum(counts)[:-1]
+        self._owners = owners = np.repeat(np.arange(len(counts)), counts)
         variances = np.array([process.variances for process in processes])
         self._weights = np.array([process.weights for process in processes])
-        self._of_values = np.vstack([process.of_values for process in processes])
-        self._of_slopes = np.vstack([process.of_slopes for process in processes])
+        self._of_values = np.vstack(of_values)
+        self._of_slopes = np.vstack(of_slopes)
         self._mixed, self._polynomial = variances[:, None, MIXED], variances[:, None, POLYNOMIAL]
         self._bends = POLYNOMIAL_DEGREES[1:] * self._polynomial[..., 1:]
         self._rough_variance = variances[owners, ROUGH, None]
@@ -43,6 +44,16 @@ class PosteriorMean:
             self._pure = scales[owners] * np.einsum("ek,pki->epi", self._of_values, powers)
 
     def __call__(self, x: Vector) -> tuple[Vector, Matrix]:
+        value, jacobian = self._at(x)
+        if all(field is None for field in self._fields):
+            return value, jacobian
+        parts = zip(
+            self._fields, np.split(np.vstack([value, jacobian.T]), self._ends, 1), strict=True
+        )
+        both = np.hstack([part if field is None else part @ field.T for field, part in parts])
+        return both[0], both[1:].T
+
+    def _at(self, x: Vector) -> tuple[Vector, Matrix]:
         sites, owners = self._sites, self._owners
         u, z = sites.coordinates(x)
         terms, slopes = _series(self._polynomial, sites.z @ z)
@@ -59,7 +70,7 @@ class PosteriorMean:
         else:
             more, by_u = self._on_axes(u)
             by_u += sites.metric.to_z(by_z) / sites.metric_length
-        return value + more, by_u / sites.lengths
+        return value + more, by_u / sites.frame.local_lengths(x, sites.centre)
 
     def _on_axes(self, u: Vector) -> tuple[Vector, Matrix]:
         sites, owners = self._sites, self._owners
@@ -81,6 +92,17 @@ class PosteriorMean:
         by_z += (slopes[owners] * along) @ sites.sloped_z
         by_z -= (pull / (sites.reach * np.where(distances, distances, 1.0))) @ apart
         return (smooth * along + pull).sum(axis=1), by_z
+
+
+def _coefficients(process: GaussianProcess) -> tuple[Matrix, np.ndarray, Matrix | None]:
+    """Return those of values and of slopes; for a field unit ones, and then its own."""
+    of_values, of_slopes = process.of_values, process.of_slopes
+    entries, values = of_values.shape
+    count = values + of_slopes[:1].size
+    if entries <= max(1000, 4 * count):
+        return of_values, of_slopes, None
+    unit, own = np.eye(count), np.hstack([of_values, of_slopes.reshape(entries, -1)])
+    return unit[:, :values], unit[:, values:].reshape(count, *of_slopes.shape[1:]), own
 
 
 def _series(variances: np.ndarray, t: Matrix) -> tuple[Matrix, Matrix]:

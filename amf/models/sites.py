@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from amf.arrays import Matrix, Vector
-from amf.models.metric import Metric
+from amf.models.frame import Frame
 
 POLYNOMIAL_DEGREES = np.array([1, 2, 3, 4])  # the first parts; the bowl and the rough part follow
 LONE_LENGTH = 0.1  # the unit of distance while there is one run
@@ -24,15 +24,14 @@ class Sites:
     gradient's component along each vector of `span`.
     """
 
-    def __init__(
-        self, points: Matrix, lengths: Vector, metric: Metric, sloped: np.ndarray | None = None
-    ) -> None:
-        self.centre, self.lengths, self.metric = points[0], lengths, metric
+    def __init__(self, points: Matrix, frame: Frame, sloped: np.ndarray | None = None) -> None:
+        self.centre, self.frame, self.metric = points[0], frame, frame.metric
         self.sloped = np.zeros(0, dtype=int) if sloped is None else sloped
-        offsets = (points[1:] - self.centre) / lengths
+        self._sloped_lengths = frame.local_lengths(points[self.sloped, None], self.centre)
+        offsets = frame.offsets(points[1:], self.centre)
         self.length, self.metric_length = (
             float(np.median(np.linalg.norm(each, axis=1))) if len(each) else LONE_LENGTH
-            for each in (offsets, metric.to_z(offsets))
+            for each in (offsets, self.metric.to_z(offsets))
         )
         self.u, self.z = self.coordinates(points[1:])
         self.distances = np.linalg.norm(self.z, axis=1)
@@ -43,11 +42,12 @@ class Sites:
 
     def coordinates(self, points: Matrix) -> tuple[Matrix, Matrix]:
         """Return the offsets u in lengths and z in the metric, each over its median size."""
-        offsets = (points - self.centre) / self.lengths
+        offsets = self.frame.offsets(points, self.centre)
         return offsets / self.length, self.metric.to_z(offsets) / self.metric_length
 
     def by_z(self, by_x: np.ndarray) -> np.ndarray:
-        return self.metric.from_z(by_x * self.lengths) * self.metric_length
+        """Convert gradients, which are by sloped run, entry and variable."""
+        return self.metric.from_z(by_x * self._sloped_lengths) * self.metric_length
 
     def arranged(self, values: Matrix, slopes: np.ndarray) -> tuple[Matrix, Matrix]:
         """Return the rows of the data, and for each gradient what is left across the span.

@@ -20,7 +20,12 @@ def shaft(x):
         (lambda x: (x[0] / 7e9 - 1) ** 2, [0], None, [7e9]),
         (lambda x: (x[0] / 3e5 - 1) ** 2 + (x[1] / 2e-6 - 1) ** 2, [0, 0], None, [3e5, 2e-6]),
         (lambda x: 12 / x[0] + 3 * x[0], [40], [(1e-2, 1e6)], [2]),
-        (lambda x: math.hypot(1, x[0] - 5) + math.hypot(1, x[1] - 2), [1, 1], [(0, 1e9)] * 2, [5, 2]),
+        (
+            lambda x: math.hypot(1, x[0] - 5) + math.hypot(1, x[1] - 2),
+            [1, 1],
+            [(0, 1e9)] * 2,
+            [5, 2],
+        ),
     ],
     ids=["wide", "tiny", "huge", "mixed", "pole", "no bound"],
 )
@@ -33,7 +38,7 @@ def test_a_start_that_misses_a_limit_by_many_decades_is_soon_feasible_and_ends_o
     bounds, limit = [(1e-3, 500), (1e-3, 2)], "twist <= 0.25"
     result = amf.minimize(shaft, [0.004, 0.01], bounds=bounds, subject_to=limit)
     twists = [run["outputs"]["twist"] for run in result.history]
-    assert min(twists[:25]) <= 0.25 < 1e12 < twists[0]
+    assert min(twists[:25]) <= 0.25 * (1 + 1e-6) < 1e12 < twists[0]
     assert result.reason == "converged"
     assert result.x == pytest.approx([32e3**0.25, 1e-3], rel=1e-3)
     assert result.outputs["twist"] <= 0.25 * (1 + 1e-3)

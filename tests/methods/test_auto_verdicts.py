@@ -60,7 +60,9 @@ def verdict(setting, state):
 
 
 def test_it_goes_on_where_the_model_promises_a_gain(laid_out):
-    assert laid_out(verdict, bowl, [np.array([0.25, 0.7]), np.array([0.2, 0.75])]) == verdicts.GoOn([])
+    assert laid_out(verdict, bowl, [np.array([0.25, 0.7]), np.array([0.2, 0.75])]) == verdicts.GoOn(
+        []
+    )
 
 
 def test_it_asks_the_same_twice_and_runs_nothing(laid_out):
@@ -100,7 +102,7 @@ def test_noise_is_measured_before_it_ends_the_search(laid_out):
         setting.truth.evaluate(line)
         return verdict(setting, replace(state, noise_line=line))
 
-    stop = laid_out(measure, noisy, [*SCATTERED, *ROUND_IT])
+    stop = laid_out(measure, noisy, [*SCATTERED, *(3 * SCATTERED - 2 * BEST).clip(0, 1), *ROUND_IT])
     assert stop.status == "noise"
     assert float(stop.message.split("about ")[1][:7]) == pytest.approx(1e-3, rel=0.5)
 
@@ -139,7 +141,9 @@ def test_a_stalled_search_restarts_and_then_fails(laid_out):
         first = verdict(setting, state)
         return first, verdict(setting, replace(state, restart=(0, first.centre.values[0])))
 
-    first, second = laid_out(stalled, lambda x: np.abs(x - BEST).max(), [BEST + 0.01, *SCATTERED[:9]])
+    first, second = laid_out(
+        stalled, lambda x: np.abs(x - BEST).max(), [BEST + 0.01, *SCATTERED[:9]]
+    )
     assert first.centre.x == pytest.approx(BEST + 0.01)
     assert (second.status, second.gap >= 0.01) == ("failed", True)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from amf.models.covariance import IN_METRIC, PARTS, Covariance
+from amf.models.frame import Frame
 from amf.models.kriging import Effort, Kriging
 from amf.models.metric import Metric, blended, from_form, from_gradients
 from amf.models.metric_learning import MetricEvidence, learned_metric
@@ -23,9 +24,11 @@ def answers(function, points, sloped):
     return Answers(values, np.reshape(slopes, (len(sloped), values.shape[1], points.shape[1])))
 
 
-def fitted(high, low=None, points=POINTS, sloped=(), metric=None):
+def fitted(high, low=None, points=POINTS, sloped=(), metric=None, logs=()):
     sloped = np.array(sloped, dtype=int)
-    sites = Sites(points, np.linspace(1, 1.2, points.shape[1]), metric or Metric(), sloped)
+    sites = Sites(
+        points, Frame(np.linspace(1, 1.2, points.shape[1]), metric or Metric(), *logs), sloped
+    )
     both = answers(high, points, sloped), low and answers(low, points, sloped)
     return Kriging(sites, [Observations(*both, np.zeros(len(points)))], (), Effort.REFORM)
 
@@ -39,7 +42,7 @@ def random_metric(random, dimension):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_covariances_derivatives_agree_with_differences(seed, sloped):
     random, sloped = np.random.default_rng(seed), np.array(sloped, dtype=int)
-    sites = Sites(random.normal(size=(5, 6)), np.ones(6), random_metric(random, 6), sloped)
+    sites = Sites(random.normal(size=(5, 6)), Frame(np.ones(6), random_metric(random, 6)), sloped)
     covariance = Covariance(sites, random.uniform(1, 2, 5), random.uniform(1, 2, len(sloped)))
     logarithms = random.normal(size=PARTS + 6) - 1
 
@@ -68,7 +71,7 @@ def test_gradients_give_what_pairs_of_close_values_would(count):
     (process,), sites = model.processes, model.sites
     moves = step * np.eye(4)
     nodes = np.vstack([points[1:], *(np.vstack([x + moves, x - moves]) for x in points), probes])
-    everywhere = Sites(np.vstack([points[0], nodes]), sites.lengths, sites.metric)
+    everywhere = Sites(np.vstack([points[0], nodes]), sites.frame)
     everywhere.z, everywhere.reach = sites.coordinates(nodes)[1], sites.reach
     everywhere.distances = np.linalg.norm(everywhere.z, axis=1)
     prior = np.tensordot(process.variances[IN_METRIC], everywhere.among_rows, 1)
@@ -91,10 +94,12 @@ def test_one_design_and_many_get_the_same_mean_whose_jacobian_is_right(sloped, p
     random = np.random.default_rng(1)
     points, x = random.normal(size=(5, 6)), random.normal(size=6)
 
+    logs = np.array([1, 4]), np.array([-4.0, 5.0])
+
     def high(x):
         return np.exp(power * np.sin(x[:2] + x[2:4])) + 0.1 * x[4:] ** 2
 
-    model = fitted(high, points=points, sloped=sloped, metric=random_metric(random, 6))
+    model = fitted(high, points=points, sloped=sloped, metric=random_metric(random, 6), logs=logs)
     outputs, jacobian, _ = model.at(x)
     expected = differences(lambda at: model.means(at[None])[0], x).T
     assert outputs == pytest.approx(model.means(x[None])[0])
@@ -111,6 +116,13 @@ def test_rho_and_the_gradient_of_the_rest_are_found(rho, sloped):
     assert model.rho == pytest.approx(rho, abs=1e-3)
     exact = np.exp(POINTS[0] @ [1, 2]) * np.array([1, 2])
     assert model.at(POINTS[0])[1][0] == pytest.approx(exact, rel=1e-2)
+
+
+@pytest.mark.parametrize("sloped", [[], range(6)])
+def test_a_power_law_is_followed_over_decades(sloped):
+    points, logs = 10 ** np.random.default_rng(2).uniform(0, 1, (6, 2)), (np.arange(2), np.zeros(2))
+    model = fitted(lambda x: 1e4 / (x[0] * x[1] ** 3), points=points, sloped=sloped, logs=logs)
+    assert model.at(np.array([12.0, 3.0]))[0] == pytest.approx(1e4 / 12 / 3**3, rel=0.02)
 
 
 def test_noise_is_found_only_where_there_is_some():

@@ -43,8 +43,8 @@ def run(task: Task, setting: Setting, state: State, workers: Batches) -> Stop:
                 if stop := contradiction(task, suspect, state.lengths):
                     return stop
                 state = replace(state, is_audited=True)
-            case Restart(centre):
-                state, note = transitions.restarted(setting, state, centre), "restart"
+            case Restart(centre, keeps_guide):
+                state, note = transitions.restarted(setting, state, centre, keeps_guide), "restart"
         state = replace(state, doubt=proposal.outlook.doubt)
         for x in landed:
             state = transitions.told(setting, state, proposal, x)

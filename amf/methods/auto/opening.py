@@ -100,12 +100,8 @@ class _Axes:
                 return factor if change else 1.0
             # A step is too long if the change is out of proportion to it.
             is_curved = change > 0 and not 1 / 3 < then / change / ratio < 3
-            if (
-                (ratio > 1
-                and is_curved
-                and then > tuning.least_change)
-                or (ratio < 1
-                and not is_curved)
+            if (ratio > 1 and is_curved and then > tuning.least_change) or (
+                ratio < 1 and not is_curved
             ):
                 return factor
             factor, change = factor * ratio, then

@@ -35,7 +35,7 @@ def told(setting: Setting, state: State, proposal: Proposal, x: Vector) -> State
         windfall = state.penalty(proposal.region.values(x)) - state.penalty(sample.values)
         error = float(np.nan_to_num(windfall)) / max(expected, limits.negligible / 10, 1e-300)
         # Walls are often far steeper than the model's, but no gain hides behind that.
-        errors = (*state.errors, max(error, min(-error, 1.0)))
+        errors = (*state.errors, max(error, min(-error, 0.8)))
         state = replace(state, errors=errors[-setting.unknowns - 2 :])
     if state.penalty(sample.values) >= state.penalty(state.centre.values):
         return state
@@ -76,9 +76,9 @@ def wary(state: State) -> State:
     return replace(state, is_wary=True, learned=replace(state.learned, hyperparameters={}))
 
 
-def restarted(setting: Setting, state: State, centre: Sample) -> State:
+def restarted(setting: Setting, state: State, centre: Sample, keeps_guide: bool) -> State:
     learned = state.learned
-    guides = (*learned.rivals, *filter(None, [learned.guide]))
+    guides = (*learned.rivals, *filter(None, [learned.guide] * keeps_guide))
     penalty, missed = state.penalty, setting.standings.violations(state.centre.values)
     if missed.any():  # the weights were too low to keep the search from where it is
         lag = max(penalty(centre.values) - penalty(state.centre.values), 0.0)
@@ -87,7 +87,7 @@ def restarted(setting: Setting, state: State, centre: Sample) -> State:
         state,
         centre=setting.truth.answer(centre.x) or centre,
         penalty=penalty,
-        radius=setting.tuning.first_radius / 10,
+        radius=max(state.radius, setting.tuning.first_radius / 10),
         learned=Learned(None, guides, advantages=learned.advantages),
         ratio=FAIR,
         noise_line=None,

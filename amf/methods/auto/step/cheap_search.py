@@ -44,7 +44,7 @@ def search(
         if made >= last_run:
             break
         promise, gain = step.promise(penalty), penalty(first) - penalty(values)
-        trifle = max(_noise(outer, state), 1e-14 * abs(values[0]))
+        trifle = max(outer.surrogate.guides_noise(state.importance), 1e-14 * abs(values[0]))
         is_futile = promise <= trifle or not guide.is_new(step.x)
         is_small = is_futile or promise <= tuning.small_gain * gain
         length, designs = region.distance(step.x), []
@@ -71,12 +71,6 @@ def search(
     if x is not outer.centre:  # else the model's word is all that there is
         step = replace(step, x=x, before=first, after=values)
     return replace(state, cheap_radius=max(radius, outer.distance(x) / 2)), outer, step
-
-
-def _noise(region: Region, state: State) -> float:
-    """Return what the guide's own noise adds to the Lagrangian."""
-    own, low = region.surrogate.own, region.surrogate.low
-    return float(np.linalg.norm(low.noise * own.by_low * state.importance)) if low else 0.0
 
 
 def _corrected(region: Region, guide: Guide, x: Vector) -> Vector | None:

@@ -1,22 +1,19 @@
-"""Which runs a model stands on, and its fit to them."""
+"""Which runs a model stands on."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Matrix
 from amf.methods.auto.runs import Runs
 from amf.methods.auto.tuning import Tuning
 from amf.methods.interface import Sample
-from amf.models.kriging import Effort, Hyperparameters, Kriging
-from amf.models.metric import Metric
-from amf.models.observations import Answers, Observations
-from amf.models.sites import Sites
+from amf.models.frame import Frame
+from amf.models.observations import Answers
 
 
 def nearest(
-    runs: Runs, centre: Sample, lengths: Vector, metric: Metric, tuning: Tuning, *, is_noisy: bool
+    runs: Runs, centre: Sample, frame: Frame, tuning: Tuning, *, is_noisy: bool
 ) -> list[Sample]:
     """Return the runs that a model about `centre` stands on, the centre first."""
     size = len(centre.x)
@@ -25,7 +22,7 @@ def nearest(
     count = min(max(count, min(3 * count, 100) * is_noisy), max(tuning.most_rows, 2 * size))
     if runs.has_gradients:
         count = min(count, _most_gradients(size, tuning))
-    distances = np.linalg.norm(metric.to_z((runs.points - centre.x) / lengths), axis=1)
+    distances = frame.distances(runs.points, centre.x)
     order = np.argsort(distances, kind="stable")
     if len(order) > count:  # a few from farther off, or a cluster would hide the curvature
         near = count - int(tuning.far_share * count)
@@ -34,11 +31,9 @@ def nearest(
     return [centre, *(runs.samples[k] for k in order if distances[k] > 1e-15)]
 
 
-def around(
-    runs: Runs, centre: Sample, places: Matrix, lengths: Vector, metric: Metric, count: int
-) -> list[Sample]:
+def around(runs: Runs, centre: Sample, places: Matrix, frame: Frame, count: int) -> list[Sample]:
     """Return the centre, and the nearest runs to each of the places in turn."""
-    distances = cdist(*(metric.to_z(each / lengths) for each in (places, runs.points)))
+    distances = np.array([frame.distances(runs.points, place) for place in places])
     ranks = distances.argsort(axis=1, kind="stable").argsort(axis=1).min(axis=0)
     chosen = (runs.samples[k] for k in np.argsort(ranks, kind="stable")[:count])
     return [centre, *(sample for sample in chosen if sample is not centre)]
@@ -49,36 +44,15 @@ def _most_gradients(size: int, tuning: Tuning) -> int:
     return max(tuning.most_rows // (size + 1), int(tuning.most_rows**0.5))
 
 
-def kriging(
-    runs: Runs,
-    samples: Sequence[Sample],
-    lows: Sequence[Sample] | None,
-    frame: tuple[Vector, Metric],
-    former: Sequence[Hyperparameters],
-    effort: Effort,
-    tuning: Tuning,
-    most_noise: Vector | None = None,
-    *,
-    is_wary: bool,
-) -> Kriging:
-    """`frame` has the lengths and the metric, and `most_noise` an entry for each output."""
+def sloped(samples: Sequence[Sample], lows: Sequence[Sample] | None, tuning: Tuning) -> np.ndarray:
+    """Return the first few of the runs at which both solvers have gradients."""
     both = zip(samples, lows or samples, strict=True)
     has_slopes = [all(run.output_jacobian is not None for run in pair) for pair in both]
-    sloped = np.flatnonzero(has_slopes)[: _most_gradients(len(frame[0]), tuning)]
-    sites = Sites(np.array([sample.x for sample in samples]), *frame, sloped)
-    high, low = _answers(samples, sloped), _answers(lows, sloped) if lows else None
-    observations, is_wary = [], is_wary or sites.row_count >= tuning.hopeful_rows
-    for k, place in enumerate(runs.problem.output_slices.values()):
-        own = high.of(place)
-        rounding = runs.roundings[k].variance(np.abs(own.values).mean(axis=1))
-        noise = np.inf if most_noise is None else float(most_noise[k])
-        observations.append(
-            Observations(own, low and low.of(place), rounding, noise, tuning.may_warp, is_wary)
-        )
-    return Kriging(sites, observations, former, effort)
+    return np.flatnonzero(has_slopes)[: _most_gradients(len(samples[0].x), tuning)]
 
 
-def _answers(samples: Sequence[Sample], sloped: np.ndarray) -> Answers:
-    shape = len(sloped), len(samples[0].outputs), len(samples[0].x)
-    slopes = np.reshape([samples[k].output_jacobian for k in sloped], shape)
+def answers(samples: Sequence[Sample], sloped: np.ndarray) -> Answers:
+    slopes = np.zeros((len(sloped), len(samples[0].outputs), len(samples[0].x)))
+    for row, k in enumerate(sloped):
+        slopes[row] = samples[k].output_jacobian
     return Answers(np.array([sample.outputs for sample in samples]), slopes)

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from amf.arrays import Matrix, Vector
 from amf.methods.auto.runs import Runs
@@ -10,7 +13,11 @@ from amf.methods.auto.surrogate import data
 from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.auto.termination.noise import most_noise
 from amf.methods.interface import Sample
+from amf.methods.scale import LOOSE
+from amf.models.frame import Frame
 from amf.models.kriging import Effort, Hyperparameters, Kriging
+from amf.models.observations import Observations
+from amf.models.sites import Sites
 
 DIFFERENCE = 1e-6  # of a length, where the truth has gradients and its guide has none
 
@@ -20,15 +27,21 @@ class Modeller:
     setting: Setting
     state: State
 
+    @cached_property
+    def frame(self) -> Frame:
+        problem = self.setting.problem
+        below, above = problem.sizes(problem.lower), problem.sizes(problem.upper)
+        spans_decades = np.maximum(below, above) > LOOSE * np.minimum(below, above)
+        logs = np.flatnonzero(problem.keeps_sign & spans_decades)
+        zeros = [
+            problem.lower[i] - below[i] if below[i] < above[i] else problem.upper[i] + above[i]
+            for i in logs
+        ]
+        return Frame(self.state.lengths, self.state.learned.metric, logs, np.array(zeros))
+
     def samples(self, *guides: Guide | None) -> list[Sample]:
         """Return the truth's nearest runs at which all these guides answer."""
-        state, truth = self.state, self.setting.truth
-        guide = state.learned.guide
-        is_noisy = any(each.form.is_noisy for each in self._former(truth, guide))
-        metric, tuning = state.learned.metric, self.setting.tuning
-        samples = data.nearest(
-            truth, state.centre, state.lengths, metric, tuning, is_noisy=is_noisy
-        )
+        samples = self._nearest(self.setting.truth, self.state.learned.guide, self.state.centre)
         for each in filter(None, guides):
             lows = self.answers(each, samples)
             samples = [sample for sample, low in zip(samples, lows, strict=True) if low]
@@ -43,45 +56,63 @@ class Modeller:
     def of_truth(
         self, guide: Guide | None, effort: Effort, samples: Sequence[Sample] = ()
     ) -> Kriging:
-        setting, state, samples = self.setting, self.state, samples or self.samples(guide)
-        lows = guide and list(filter(None, self.answers(guide, samples)))
-        frame, former = (state.lengths, state.learned.metric), self._former(setting.truth, guide)
-        noise = most_noise(setting, state)
-        return data.kriging(
-            setting.truth,
-            samples,
-            lows,
-            frame,
-            former,
-            effort,
-            setting.tuning,
-            noise,
-            is_wary=state.is_wary,
-        )
+        truth, samples = self.setting.truth, samples or self.samples(guide)
+        lows = list(filter(None, self.answers(guide, samples))) if guide else None
+        noise = most_noise(self.setting, self.state)
+        return self._kriging(truth, samples, lows, self._former(truth, guide), effort, noise)
 
     def of_cheap(
         self, guide: Guide, x: Vector, effort: Effort, covering: Matrix | None = None
     ) -> Kriging:
         """Model the guide's solver about its answer for `x`, and near the designs `covering`."""
-        runs, state, tuning = guide.runs, self.state, self.setting.tuning
-        centre, former = runs.answer(guide.placed(x)[0]), self._former(runs, None)
+        runs, centre = guide.runs, guide.runs.answer(guide.placed(x)[0])
         assert centre is not None
-        frame = state.lengths, state.learned.metric
-        is_noisy = any(each.form.is_noisy for each in former)
-        samples = data.nearest(runs, centre, *frame, tuning, is_noisy=is_noisy)
+        samples = self._nearest(runs, None, centre)
         if covering is not None and not runs.has_gradients:
-            samples = data.around(runs, centre, covering, *frame, 3 * len(samples))
+            samples = data.around(runs, centre, covering, self.frame, 3 * len(samples))
         if self.setting.truth.has_gradients:
             samples = list(map(runs.best_known, samples))
-        return data.kriging(
-            runs, samples, None, frame, former, effort, tuning, is_wary=state.is_wary
-        )
+        return self._kriging(runs, samples, None, self._former(runs, None), effort, None)
 
     def keeping(self, model: Kriging, runs: Runs, guide: Guide | None = None) -> Learned:
-        learned, key = self.state.learned, (runs, guide and guide.runs)
-        return replace(
-            learned, hyperparameters={**learned.hyperparameters, key: model.hyperparameters}
-        )
+        """Return what was learned, with this model as the start of its next fit."""
+        learned, key = self.state.learned, (runs, guide.runs if guide else None)
+        starts = {**learned.hyperparameters, key: model.hyperparameters}
+        return replace(learned, hyperparameters=starts)
 
     def _former(self, runs: Runs, guide: Guide | None) -> Sequence[Hyperparameters]:
-        return self.state.learned.hyperparameters.get((runs, guide and guide.runs), ())
+        return self.state.learned.hyperparameters.get((runs, guide.runs if guide else None), ())
+
+    def _nearest(self, runs: Runs, guide: Guide | None, centre: Sample) -> list[Sample]:
+        is_noisy = any(each.form.is_noisy for each in self._former(runs, guide))
+        return data.nearest(runs, centre, self.frame, self.setting.tuning, is_noisy=is_noisy)
+
+    def _kriging(
+        self,
+        runs: Runs,
+        samples: Sequence[Sample],
+        lows: Sequence[Sample] | None,
+        former: Sequence[Hyperparameters],
+        effort: Effort,
+        noise: Vector | None,
+    ) -> Kriging:
+        """`noise` has the most for each output, if that is known."""
+        tuning = self.setting.tuning
+        sites = Sites(
+            np.array([run.x for run in samples]), self.frame, data.sloped(samples, lows, tuning)
+        )
+        high = data.answers(samples, sites.sloped)
+        low = data.answers(lows, sites.sloped) if lows else None
+        is_wary = self.state.is_wary or sites.row_count >= tuning.hopeful_rows
+        observations = [
+            Observations(
+                high.of(place),
+                low.of(place) if low else None,
+                runs.roundings[k].variance(np.abs(high.values[:, place]).mean(axis=1)),
+                np.inf if noise is None else float(noise[k]),
+                tuning.may_warp,
+                is_wary,
+            )
+            for k, place in enumerate(runs.problem.output_slices.values())
+        ]
+        return Kriging(sites, observations, former, effort)

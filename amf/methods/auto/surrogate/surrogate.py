@@ -40,6 +40,11 @@ class Surrogate:
             return np.zeros(len(points))
         return self.low.deviation_of_sum(self.guide.placed(points)[0], importance * self.own.by_low)
 
+    def guides_noise(self, importance: Vector) -> float:
+        """Return what the guide's own noise adds to the Lagrangian."""
+        noise = self.low.noise * self.own.by_low if self.low else 0.0
+        return float(np.linalg.norm(noise * importance))
+
     def doubt(self, x: Vector, importance: Vector) -> tuple[float, float]:
         """Return the Lagrangian's deviation that the truth's runs leave, and the guide's."""
         own = self.own.deviation_of_sum(x[np.newaxis], importance)

@@ -48,6 +48,7 @@ class Restart:
     """Go on from this run, with what was learned of the problem's shape forgotten."""
 
     centre: Sample
+    keeps_guide: bool = True
 
 
 Verdict: TypeAlias = GoOn | Check | Measure | Audit | Restart | Stop
@@ -86,6 +87,9 @@ def assess(setting: Setting, state: State, proposal: Proposal, workers: int = 1)
     is_drowned = gain <= limits.drowned and gain + doubt <= limits.hidden
     if (gain + doubt <= enough or is_drowned) and not _is_blind(setting):
         return _settled(setting, state, proposal)
+    is_held_up = gain <= limits.drowned and limits.fruitless >= 3 * setting.unknowns
+    if is_held_up and (verdict := _about_noise(setting, state, proposal)):
+        return verdict
     since = len(truth.samples) - state.restart[0] if state.restart else truth.made
     if min(limits.fruitless, since) > setting.tuning.stall * setting.unknowns:
         return _stalled(setting, state, proposal)
@@ -143,9 +147,8 @@ def _settled(setting: Setting, state: State, proposal: Proposal) -> Verdict:
     if setting.most_runs is not None:
         return Stop("converged", "The model promises no more gain.")
     is_hidden = left is None or left > max(limits.asked, limits.negligible)
-    if is_hidden and proposal.region.surrogate.own.is_noisy and not noise.is_seen(setting, state):
-        line = noise.line(setting, state, limits.noise)
-        return Measure(line) if _fresh(setting, line, 1) else _stalled(setting, state, proposal)
+    if is_hidden and (verdict := _about_noise(setting, state, proposal)):
+        return verdict
     if left is None:
         return LEAST_MISS
     if left > max(limits.asked, limits.small) and limits.noise > 1e-3 * left:
@@ -156,6 +159,17 @@ def _settled(setting: Setting, state: State, proposal: Proposal) -> Verdict:
     if limits.asked > limits.negligible and left <= limits.asked:
         return Stop("converged", "What is left to gain is less than limits.gain.", left)
     return Stop("converged", "What is left to gain is negligible.", left)
+
+
+def _about_noise(setting: Setting, state: State, proposal: Proposal) -> Verdict | None:
+    """Return what must be done before the model's noise is believed to be the truth's."""
+    surrogate, fitted = proposal.region.surrogate, proposal.outlook.thresholds.noise
+    if not surrogate.own.is_noisy or noise.is_seen(setting, state):
+        return None
+    if surrogate.guides_noise(state.importance) > fitted / 2:
+        return Restart(state.centre, keeps_guide=False)
+    line = noise.line(setting, state, fitted)
+    return Measure(line) if _fresh(setting, line, 1) else _stalled(setting, state, proposal)
 
 
 def _stalled(setting: Setting, state: State, proposal: Proposal) -> Verdict:

@@ -33,8 +33,8 @@ def line(setting: Setting, state: State, deviation: float) -> Matrix:
     if not len(order):
         return centre[None]
     rises = np.array([state.penalty(setting.truth.samples[k].values) for k in order])
-    is_clear = rises - state.penalty(state.centre.values) > LINE_RUNS * deviation
-    end = order[is_clear.argmax() if is_clear.any() else len(order) // 2]
+    is_clear = rises - state.penalty(state.centre.values) > LINE_RUNS**2 * deviation
+    end = order[is_clear.argmax() if is_clear.any() else -1]
     points = np.linspace(centre, centre + offsets[end], LINE_RUNS)
     if not problem.grids:
         points[-1] = setting.truth.points[end]
@@ -58,6 +58,7 @@ def measured(setting: Setting, state: State) -> Measured | None:
     turns = np.count_nonzero(bends[1:] * bends[:-1] < 0, axis=0) >= LEAST_TURNS
     # For normal noise of deviation 1, the median size of a second difference is 1.65.
     deviations = np.median(np.abs(bends), axis=0) / 1.65
+    turns &= np.median(np.abs(np.diff(bends, axis=0)), axis=0) > 1.65 * deviations
     outputs = setting.problem.output_slices.values()
     return Measured(
         np.array([np.sqrt(np.mean(deviations[place] ** 2)) for place in outputs]),
@@ -68,6 +69,16 @@ def measured(setting: Setting, state: State) -> Measured | None:
 def is_seen(setting: Setting, state: State) -> bool:
     found = measured(setting, state)
     return found is not None and bool(found.is_noise.any())
+
+
+def measured_deviation(setting: Setting, state: State) -> float:
+    """Return the Lagrangian's noise, as far as it was seen."""
+    if (found := measured(setting, state)) is None:
+        return 0.0
+    weights = [
+        np.linalg.norm(state.importance[at]) for at in setting.problem.output_slices.values()
+    ]
+    return float(np.linalg.norm(found.deviations * found.is_noise * weights))
 
 
 def most_noise(setting: Setting, state: State) -> Vector | None:

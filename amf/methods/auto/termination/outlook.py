@@ -20,6 +20,7 @@ from amf.methods.auto.termination.tangents import Tangents
 from amf.methods.auto.termination.thresholds import Thresholds, calibration, thresholds
 
 RUNGS = 14  # distances along a ray
+TRIED = 0.03  # of the reach
 GENERATIONS, ELITE, BROOD = 6, 6, 40  # of the search for the far estimate
 
 
@@ -65,6 +66,8 @@ def outlook_from(setting: Setting, state: State, region: Region, step: Step) -> 
         doubt += max(rays.gain, min(far.gain, near) if _shows_curvature(setting) else near)
         checks = rays.checks(tuning.check_rise * limits.enough)
         hopes = sorted([*hopes, *checks], key=lambda hope: -hope.gain)
+        if not setting.truth.has_gradients and (untried := rays.untried()):
+            doubt, hopes = max(doubt, untried[0].gain), untried + hopes
         hopes.insert(0 if far.gain < near and not tangents.edge_price else len(hopes), far)
     # The estimate wavers from run to run, and a search must not end on one dip.
     doubt = max(doubt, min(tuning.memory * state.doubt, doubt / tuning.memory**3))
@@ -112,6 +115,18 @@ class _Rays:
     def _by_direction(self, gains: Vector) -> Vector:
         forward, backward = np.split(gains, [self._tangents.count])
         return np.maximum(forward, np.pad(backward, (0, len(forward) - len(backward))))
+
+    def untried(self) -> list[Hope]:
+        """After a symmetric start, the slopes vanish on a saddle that no run has looked off."""
+        rung = int(np.searchsorted(self._distances, 2 * TRIED))
+        return [
+            Hope(
+                float(abs(self.rises[k, rung]) + self.doubts[k, rung]),
+                self._tangents.design(self.moves[k, rung]),
+            )
+            for k in np.flatnonzero(self._tangents.extents() < TRIED)
+            if np.isfinite(self.rises[k, rung])
+        ]
 
     def checks(self, clear: float) -> list[Hope]:
         """A short chord measures a slope best, as long as its change is `clear` of the noise."""

@@ -100,6 +100,12 @@ class Tangents:
         bends, turns = np.linalg.eigh((hessian + hessian.T) / 2)
         return turns.T @ basis, bends
 
+    def extents(self) -> Vector:
+        """Return how far the runs have gone along each axis, as a move."""
+        offsets = (self._setting.truth.points - self._x) / self._region.widths
+        axes = self._directions[: self.axes, : len(self._x)]
+        return np.asarray(np.abs(offsets @ axes.T).max(axis=0) / (axes**2).sum(axis=1))
+
     def within_reach(self, moves: Matrix) -> Matrix:
         moves = np.hstack([moves[:, : self.axes], np.maximum(moves[:, self.axes :], 0)])
         z = self._region.metric.to_z(moves @ self._directions[:, : len(self._x)])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amf.methods.auto.state import Setting, State
+from amf.methods.auto.termination.noise import measured_deviation
 from amf.methods.progress import SEVENTH_DIGIT
 from amf.methods.scale import SPAN
 from amf.models.kriging import Kriging
@@ -69,6 +70,8 @@ def thresholds(
         return max(local if setting.final_radius else found, ROUNDING * (abs(objective) + spread))
 
     small, noise = negligible(np.inf), float(np.linalg.norm(model.noise * state.importance))
+    if model.is_noisy:  # runs within one mesh of a solver that remeshes agree too well
+        noise = max(noise, measured_deviation(setting, state))
     merits = np.array([state.penalty(sample.values) for sample in samples])
     is_there = merits <= state.penalty(centre.values) + max(small, asked, 3 * noise)
     fruitless = len(merits) - 1 - int(is_there.argmax())
