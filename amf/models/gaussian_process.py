@@ -195,7 +195,7 @@ class GaussianProcess:
         if len(self._sites.sloped):
             across = np.tensordot(self.variances[IN_METRIC], places.across_span, 1)
             mean += np.einsum("pk,kep->pe", across, self._across @ places.off_span.T)
-        return mean
+        return np.asarray(mean)
 
     def deviation(self, places: Places) -> Vector:
         """Return the standard deviation of each entry's change from the centre."""

@@ -23,7 +23,7 @@ class Block(NamedTuple):
         rows, columns = self.misses.shape
         if columns <= 2 * rows:
             return self
-        both = np.linalg.qr(np.vstack([self.misses, self.low]).T, mode="r").T
+        both = np.transpose(np.linalg.qr(np.vstack([self.misses, self.low]).T, mode="r"))
         return Block(both[:rows], both[rows:], self.columns)
 
 

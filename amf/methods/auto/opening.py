@@ -80,35 +80,40 @@ class _Axes:
         if self._is_inherited:
             return 1.0
         is_guess = self._state.lengths[i] < self._ranges[i]
-        if jacobian is not None:
-            change = self._relative(jacobian[:, i] * self._steps[i])
-            is_sound = tuning.least_change**2 * is_guess <= change <= tuning.most_change
+        if jacobian is not None:  # a slope may vanish by symmetry, so only a faint one is tried
+            slope = self._relative(jacobian[:, i] * self._steps[i])
+            is_sound = tuning.least_change**2 * is_guess <= slope <= tuning.most_change
             if is_sound or len(self._steps) > tuning.most_for_metric:
                 return 1.0
         change = self._change(i, 1.0)
         if change is None or i in self._runs.problem.grids:
             return 1.0
         if change > tuning.most_change:
-            ratio = 1 / tuning.rescaling
-        elif change < tuning.least_change and (is_guess or not change):
-            ratio = tuning.rescaling
-        else:
-            return 1.0
-        factor = 1.0
-        for _ in range(MOST_RESCALINGS):
-            if (then := self._change(i, factor * ratio)) is None:
-                return factor if change else 1.0
-            # A step is too long if the change is out of proportion to it.
-            is_curved = change > 0 and not 1 / 3 < then / change / ratio < 3
-            if (ratio > 1 and is_curved and then > tuning.least_change) or (
-                ratio < 1 and not is_curved
-            ):
-                return factor
-            factor, change = factor * ratio, then
-            if change >= tuning.least_change if ratio > 1 else change <= tuning.most_change:
-                return factor
-            if self._steps[i] * factor > self._ranges[i] / 2:
+            return self._shrunk(i, change)
+        is_faint = change < tuning.least_change and (is_guess or not change)
+        return self._grown(i, change) if is_faint else 1.0
+
+    def _shrunk(self, i: int, change: float) -> float:
+        """A step is too long only if its change is out of proportion to it."""
+        factor, ratio = 1.0, self._tuning.rescaling
+        while change > self._tuning.most_change and factor > ratio**-MOST_RESCALINGS:
+            then = self._change(i, factor / ratio)
+            if then is None or _is_in_proportion(then, change, ratio):
                 break
+            factor, change = factor / ratio, then
+        return factor
+
+    def _grown(self, i: int, change: float) -> float:
+        """A variable that changes nothing, however far it goes, keeps its length."""
+        factor, ratio, least = 1.0, self._tuning.rescaling, self._tuning.least_change
+        most = min(ratio**MOST_RESCALINGS, self._ranges[i] / 2 / self._steps[i])
+        while change < least and factor < most:
+            then = self._change(i, factor * ratio)
+            if then is None or (
+                change and then > least and not _is_in_proportion(change, then, ratio)
+            ):
+                break
+            factor, change = factor * ratio, then
         return factor if change else 1.0
 
     def _change(self, i: int, factor: float) -> float | None:
@@ -134,3 +139,7 @@ class _Axes:
         """An output that starts at zero gives no scale."""
         sizes = np.array([np.linalg.norm(change[place]) for place in self._places])
         return float(np.where(self._sizes > 0, sizes / (self._sizes + 1e-300), sizes > 0).max())
+
+
+def _is_in_proportion(short: float, long: float, ratio: float) -> bool:
+    return long / 3 < ratio * short < 3 * long

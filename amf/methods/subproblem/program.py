@@ -83,7 +83,7 @@ class ScaledProgram:
         is_equality = pieces.is_equality[is_posed[1:]]
         self.is_equality: Mask = np.r_[is_equality, np.zeros(len(rows), dtype=bool)]
         unbounded, corners = np.full(len(pieces.start), np.inf), np.ones((2, self.size))
-        corners *= np.reshape(posed.corners, (2, -1))
+        corners *= np.reshape(np.array(posed.corners), (2, -1))
         if posed.metric.root is None:
             bounds = np.array([posed.lower, posed.upper])
             corners = np.clip((bounds - posed.centre) / posed.widths, *corners)
@@ -140,14 +140,15 @@ class ScaledProgram:
 
     def _unscaled(self, y: Vector, outputs: Vector) -> Vector:
         x = self._posed.centre + self.offset(y)
-        return self._pieces.values(x, outputs, self._epigraphs(y)) - self._zero
+        return np.asarray(self._pieces.values(x, outputs, self._epigraphs(y)) - self._zero)
 
     def _scaled(self, y: Vector, unscaled: Vector) -> Vector:
         limits = self._limits + self._limit_rows @ y
-        return np.concatenate([unscaled[self._rows], limits]) / self.units
+        return np.asarray(np.concatenate([unscaled[self._rows], limits]) / self.units)
 
     def jacobian(self, y: Vector) -> Matrix:
-        return np.vstack([self._slopes(y, self._rows), self._limit_rows]) / self.units[:, None]
+        rows = np.vstack([self._slopes(y, self._rows), self._limit_rows])
+        return np.asarray(rows / self.units[:, None])
 
     def _slopes(self, y: Vector, rows: Indices | slice) -> Matrix:
         t, x, outputs, jacobian = self._at(y)

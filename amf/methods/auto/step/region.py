@@ -73,7 +73,7 @@ class Region:
             x,
             self.widths,
             *box,
-            edge and edge.plane,
+            edge.plane if edge else None,
             margins,
             self.metric,
             self.corners,

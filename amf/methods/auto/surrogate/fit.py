@@ -17,7 +17,7 @@ from amf.models.kriging import Effort
 
 def fit(setting: Setting, state: State) -> tuple[State, Surrogate]:
     """The surrogate has no model of its guide yet: the step makes that."""
-    state = replace(state, lengths=lengths_of(setting, state))
+    state = replace(state, lengths=_lengths(setting, state))
     state = replace(state, learned=_attended(setting, state))
     if len(setting.truth.samples) > 1 and setting.problem.output_slices:
         if not (state.came_true or setting.most_runs):
@@ -30,9 +30,9 @@ def fit(setting: Setting, state: State) -> tuple[State, Surrogate]:
     return state, Surrogate(own, edge_of(setting.truth, state.centre.x, state.lengths), guide)
 
 
-def lengths_of(setting: Setting, state: State) -> Vector:
+def _lengths(setting: Setting, state: State) -> Vector:
     least, most = state.length_limits
-    return np.minimum(lengths_at(setting.problem, state.centre.x, least), most)
+    return np.asarray(np.minimum(lengths_at(setting.problem, state.centre.x, least), most))
 
 
 def _attended(setting: Setting, state: State) -> Learned:
@@ -47,7 +47,7 @@ def _attended(setting: Setting, state: State) -> Learned:
 
 def _rebuilt(guide: Guide, x: Vector) -> Guide:
     solver = guide.runs.solver
-    if not solver.is_rebuilt or np.array_equal(x, guide.built_at):
+    if not solver.is_rebuilt or (guide.built_at is not None and np.array_equal(x, guide.built_at)):
         return guide
     if solver.rebuild(x) and guide.built_at is not None:
         guide.runs.forget()

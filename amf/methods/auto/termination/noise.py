@@ -59,10 +59,10 @@ def measured(setting: Setting, state: State) -> Measured | None:
     # For normal noise of deviation 1, the median size of a second difference is 1.65.
     deviations = np.median(np.abs(bends), axis=0) / 1.65
     turns &= np.median(np.abs(np.diff(bends, axis=0)), axis=0) > 1.65 * deviations
-    outputs = setting.problem.output_slices.values()
+    named = setting.problem.output_slices.values()
     return Measured(
-        np.array([np.sqrt(np.mean(deviations[place] ** 2)) for place in outputs]),
-        np.array([turns[place].mean() >= 0.5 for place in outputs], dtype=bool),
+        np.array([np.sqrt(np.mean(deviations[place] ** 2)) for place in named]),
+        np.array([turns[place].mean() >= 0.5 for place in named], dtype=bool),
     )
 
 

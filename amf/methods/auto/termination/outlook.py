@@ -66,9 +66,9 @@ def outlook_from(setting: Setting, state: State, region: Region, step: Step) -> 
         doubt += max(rays.gain, min(far.gain, near) if _shows_curvature(setting) else near)
         checks = rays.checks(tuning.check_rise * limits.enough)
         hopes = sorted([*hopes, *checks], key=lambda hope: -hope.gain)
-        if not setting.truth.has_gradients and (untried := rays.untried()):
-            doubt, hopes = max(doubt, untried[0].gain), untried + hopes
         hopes.insert(0 if far.gain < near and not tangents.edge_price else len(hopes), far)
+        if not setting.truth.has_gradients and (untried := _untried(setting, tangents)):
+            doubt, hopes = max(doubt, untried.gain), [untried, *hopes]
     # The estimate wavers from run to run, and a search must not end on one dip.
     doubt = max(doubt, min(tuning.memory * state.doubt, doubt / tuning.memory**3))
     is_slow = promise <= limits.enough or region.distance(step.x) < tuning.reach / 10
@@ -85,6 +85,18 @@ def _shows_curvature(setting: Setting) -> bool:
     size = len(setting.problem.start)
     needed = size + 1 if setting.truth.has_gradients else (size + 1) * (size + 2) // 2
     return len(setting.truth.samples) >= min(needed, 5 * setting.unknowns)
+
+
+def _untried(setting: Setting, tangents: Tangents) -> Hope | None:
+    """After a symmetric start, the slopes may vanish on a saddle that no run has looked off."""
+    if not tangents.axes or setting.truth.obstacles[1].size:
+        return None
+    direction, extent = tangents.least_tried()
+    if extent >= TRIED:
+        return None
+    sight = tangents.seen(2 * TRIED * direction[np.newaxis])
+    gain, x = abs(sight.rises[0]) + sight.doubts[0], tangents.design(2 * TRIED * direction)
+    return Hope(float(gain), x) if np.isfinite(gain) and setting.truth.is_new(x) else None
 
 
 class _Rays:
@@ -115,18 +127,6 @@ class _Rays:
     def _by_direction(self, gains: Vector) -> Vector:
         forward, backward = np.split(gains, [self._tangents.count])
         return np.maximum(forward, np.pad(backward, (0, len(forward) - len(backward))))
-
-    def untried(self) -> list[Hope]:
-        """After a symmetric start, the slopes vanish on a saddle that no run has looked off."""
-        rung = int(np.searchsorted(self._distances, 2 * TRIED))
-        return [
-            Hope(
-                float(abs(self.rises[k, rung]) + self.doubts[k, rung]),
-                self._tangents.design(self.moves[k, rung]),
-            )
-            for k in np.flatnonzero(self._tangents.extents() < TRIED)
-            if np.isfinite(self.rises[k, rung])
-        ]
 
     def checks(self, clear: float) -> list[Hope]:
         """A short chord measures a slope best, as long as its change is `clear` of the noise."""

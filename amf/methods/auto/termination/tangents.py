@@ -100,11 +100,12 @@ class Tangents:
         bends, turns = np.linalg.eigh((hessian + hessian.T) / 2)
         return turns.T @ basis, bends
 
-    def extents(self) -> Vector:
-        """Return how far the runs have gone along each axis, as a move."""
+    def least_tried(self) -> tuple[Vector, float]:
+        """Return the move along the axes in which the runs spread least, and how far they do."""
         offsets = (self._setting.truth.points - self._x) / self._region.widths
-        axes = self._directions[: self.axes, : len(self._x)]
-        return np.asarray(np.abs(offsets @ axes.T).max(axis=0) / (axes**2).sum(axis=1))
+        moves = offsets @ np.linalg.pinv(self._directions[: self.axes, : len(self._x)])
+        least = np.linalg.eigh(moves.T @ moves)[1][:, 0]
+        return np.pad(least, (0, self.count - self.axes)), float(np.abs(moves @ least).max())
 
     def within_reach(self, moves: Matrix) -> Matrix:
         moves = np.hstack([moves[:, : self.axes], np.maximum(moves[:, self.axes :], 0)])
@@ -114,7 +115,7 @@ class Tangents:
     def _ends(self, moves: Matrix) -> Matrix:
         ys, size = moves @ self._directions, len(self._x)
         ys[:, :size] = np.clip(ys[:, :size], *self._room)
-        return ys
+        return np.asarray(ys)
 
     def seen(self, moves: Matrix) -> Sight:
         program, surrogate, state = self._program, self._region.surrogate, self._state
