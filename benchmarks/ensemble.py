@@ -60,7 +60,7 @@ def judged(
 def formula(name: str, *, gradients: bool = False) -> Campaign:
     problem, budget = formulas()[name], 200
     arguments = problem.arguments(gradients=gradients)
-    result = amf.minimize(**arguments, options={"runs": budget, "cost": [1, 100]})
+    result = amf.minimize(**arguments, options={"runs": budget, "cost": [1, 20]})
     left, answered_at = result.fun - problem.minimum, runs_to_solve(problem, result.history)
     # The reference is good to about twelve digits.
     left *= left > 1e-12 * max(abs(problem.minimum), problem.starting_gap)
@@ -70,7 +70,7 @@ def formula(name: str, *, gradients: bool = False) -> Campaign:
 def hard(seed: int) -> Campaign:
     problem, budget = HardProblem(seed), 120
     arguments = problem.arguments()
-    costs = {"cost": [1, 100]} if arguments["low"] else {}
+    costs = {"cost": [1, 20]} if arguments["low"] else {}
     result = amf.minimize(**arguments, options={"runs": budget, **costs})
     left, whole = problem.left(result.x)
     first = next(
