@@ -45,7 +45,7 @@ class _Side:
             jacobian[:, : len(x)] = self.sign * np.reshape(slopes, (-1, len(x)))[self.rows]
             return jacobian
         space, steps = self.space, np.zeros(len(x))
-        lengths = working_lengths(space, space.scaled(x)) * space.by_x(np.ones((1, len(x))), x)[0]
+        lengths = working_lengths(space, space.scaled(x)) * space.units_at(x)
         steps[space.free] = _STEP * np.minimum(lengths, np.maximum(np.abs(x[space.free]), 1.0))
         for i in np.flatnonzero(steps):
             ahead, behind = x.copy(), x.copy()

@@ -175,13 +175,17 @@ class DesignSpace:
         sizes[self._logs] = np.inf
         return np.asarray(sizes)
 
+    def units_at(self, design: Vector) -> Vector:
+        """Return the user's units in one scaled unit of each free entry. Do not write to them."""
+        units = self.scale
+        if len(logs := self._logs):
+            units = units.copy()
+            units[logs] *= design[self.free[logs]]
+        return units
+
     def by_x(self, by_design: Matrix, design: Vector) -> Matrix:
         """The chain rule: turn derivatives by every entry of a design into derivatives by `x`."""
-        slopes = self.scale
-        if len(logs := self._logs):
-            slopes = slopes.copy()
-            slopes[logs] *= design[self.free[logs]]
-        return by_design.take(self.free, axis=1) * slopes
+        return by_design.take(self.free, axis=1) * self.units_at(design)
 
     def admits(self, design: Vector) -> bool:
         """Whether a design is within the bounds and on the grids."""

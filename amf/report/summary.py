@@ -142,7 +142,7 @@ def designs(history: History) -> list[np.ndarray]:
 def variables(history: History) -> list[Comparison]:
     campaign, space, (starts, bests) = history.campaign, history.space, designs(history)
     lengths = np.zeros(len(bests))  # in the user's units
-    lengths[space.free] = history.lengths * space.by_x(np.ones((1, len(bests))), bests)[0]
+    lengths[space.free] = history.lengths * space.units_at(bests)
     rows = []
     for label, start, best, lower, upper, span in zip(
         campaign["labels"],

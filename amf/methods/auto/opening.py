@@ -51,9 +51,7 @@ def opened(runs: Runs, setting: Setting, state: State) -> tuple[State, list[Vect
     if origin is None or not len(origin.outputs) or size > 1000:
         return state, []
     axes = _Axes(runs, setting, state, origin)
-    factors = np.ones(size)
-    for i in range(size):
-        factors[i] = axes.factor(i)
+    factors = np.array([axes.factor(i) for i in range(size)])
     if axes.lacking or np.all(factors == 1):
         return state, axes.lacking
     (least, most), lengths = state.length_limits, state.lengths * factors

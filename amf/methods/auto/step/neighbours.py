@@ -15,12 +15,8 @@ REACH = 0.4  # how far they may follow
 
 def moves(region: Region) -> list[Step]:
     """Return the best design with one level changed, for each, and the best with any levels."""
-    problem, wide = region.problem, replace(region, radius=REACH)
-    steps, discrete = [wide.step()], list(problem.grids)
-    for x in _neighbours(region):
-        lower, upper = problem.lower.copy(), problem.upper.copy()
-        lower[discrete] = upper[discrete] = x[discrete]
-        steps.append(replace(wide, centre=x, lower=lower, upper=upper).step())
+    wide, discrete = replace(region, radius=REACH), list(region.problem.grids)
+    steps = [wide.step(), *(wide.at_levels_of(x).step() for x in _neighbours(region))]
     return [
         replace(step, before=region.taylor.value)
         for step in steps

@@ -108,6 +108,13 @@ class Region:
         corners = np.clip(ratio * (-1 - place), -1, 0), np.clip(ratio * (1 - place), 0, 1)
         return replace(inner, corners=corners)
 
+    def at_levels_of(self, x: Vector) -> "Region":
+        """Return the region about `x`, with the discrete variables held at its levels."""
+        problem = self.problem
+        lower, upper, discrete = problem.lower.copy(), problem.upper.copy(), list(problem.grids)
+        lower[discrete] = upper[discrete] = x[discrete]
+        return replace(self, centre=x, lower=lower, upper=upper)
+
     def probes(
         self, x: Vector, distance: float, doubt: Callable[[Matrix], Vector]
     ) -> tuple[Matrix, Vector]:

@@ -64,11 +64,9 @@ def _is_time_to_survey(setting: Setting, state: State, guide: Guide) -> bool:
         return False
     if len(setting.truth.samples) < budget.TIMED_RUNS:
         return False
+    is_due = there is None or np.linalg.norm((state.centre.x - there) / state.lengths) > 3 * spread
     cost = np.prod(_survey_size(setting, guide))
-    if there is None:
-        return bool(2 * cost <= budget.spare(setting, guide.runs))
-    has_moved = np.linalg.norm((state.centre.x - there) / state.lengths) > 3 * spread
-    return bool(has_moved and 2 * cost <= budget.spare(setting, guide.runs))
+    return bool(is_due and 2 * cost <= budget.spare(setting, guide.runs))
 
 
 def _survey_size(setting: Setting, guide: Guide) -> tuple[int, int]:

@@ -38,9 +38,7 @@ class Tangents:
 
     def __init__(self, setting: Setting, state: State, region: Region, x: Vector) -> None:
         problem, self._setting, self._state, self._region = setting.problem, setting, state, region
-        lower, upper, discrete = problem.lower.copy(), problem.upper.copy(), list(problem.grids)
-        lower[discrete] = upper[discrete] = x[discrete]
-        posed = replace(region, centre=x, lower=lower, upper=upper, metric=Metric()).posed()
+        posed = replace(region.at_levels_of(x), metric=Metric()).posed()
         pieces = problem.pieces(x, region.surrogate(x)[0])
         self._program = program = ScaledProgram(posed, pieces, len(problem.is_equality))
         self._x, self._origin = x, np.zeros(len(program.lower))
