@@ -75,7 +75,7 @@ class HardProblem:
         bowl = float(self._stiffness @ w**2)
         if self.trait == "plateau":
             return float(-4 * np.expm1(-bowl / self._stiffness.mean()))
-        return bowl + 2 * abs(w[-1]) * (self.trait == "kink")
+        return float(bowl + 2 * abs(w[-1]) * (self.trait == "kink"))
 
     def load(self, z: Vector) -> float:
         """It must not pass 1."""

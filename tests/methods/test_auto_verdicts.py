@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 
 import amf
-from amf.methods.auto import opening
+from amf.methods.auto import assess as verdicts
+from amf.methods.auto import noise, opening
+from amf.methods.auto.assess import assess, gap
+from amf.methods.auto.propose import propose
 from amf.methods.auto.runs import Runs
 from amf.methods.auto.state import Setting
-from amf.methods.auto.step.propose import propose
 from amf.methods.auto.surrogate.fit import fit
-from amf.methods.auto.termination import assess as verdicts
-from amf.methods.auto.termination import noise
-from amf.methods.auto.termination.assess import assess, gap
 from amf.methods.auto.termination.thresholds import calibration
 from amf.methods.auto.tuning import Tuning
 

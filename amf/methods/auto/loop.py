@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 from amf.arrays import Vector
-from amf.methods.auto import opening, transitions
+from amf.methods.auto import noise, opening, transitions
+from amf.methods.auto.assess import Audit, Check, GoOn, Measure, Restart, assess, gap
+from amf.methods.auto.propose import Proposal, propose
 from amf.methods.auto.state import Setting, State
-from amf.methods.auto.step.propose import Proposal, propose
 from amf.methods.auto.surrogate.fit import fit
-from amf.methods.auto.termination import noise
-from amf.methods.auto.termination.assess import Audit, Check, GoOn, Measure, Restart, assess, gap
 from amf.methods.auto.transitions import Judgement
 from amf.methods.auto.workers import Batches
 from amf.methods.gradient_check import contradiction

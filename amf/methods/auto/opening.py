@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from amf.arrays import Vector, finite
+from amf.methods.auto.guide import Guide
+from amf.methods.auto.merit import Penalty
 from amf.methods.auto.runs import Runs
 from amf.methods.auto.state import Learned, Setting, State
-from amf.methods.auto.step.merit import Penalty
 from amf.methods.auto.surrogate import budget
-from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.interface import Sample
 from amf.methods.scale import least_lengths, lengths_at
 from amf.methods.subproblem.admissible import nearest_admissible, reaching_neighbours

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from amf.arrays import Matrix, Vector
+from amf.methods.auto.guide import Guide
+from amf.methods.auto.merit import Penalty
 from amf.methods.auto.runs import Runs
-from amf.methods.auto.step.merit import Penalty
-from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.auto.tuning import Tuning
 from amf.methods.interface import Problem, Sample
 from amf.methods.standings import Standings

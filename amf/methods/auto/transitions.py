@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from amf.arrays import Vector
+from amf.methods.auto.propose import Proposal
 from amf.methods.auto.state import Learned, Setting, State
-from amf.methods.auto.step.propose import Proposal
 from amf.methods.auto.step.region import resized
 from amf.methods.interface import Sample
 from amf.methods.subproblem.admissible import is_admissible

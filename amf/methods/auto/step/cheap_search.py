@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from amf.arrays import Vector
+from amf.methods.auto.guide import Guide
 from amf.methods.auto.state import Setting, State
 from amf.methods.auto.step.region import Region, Step, resized
 from amf.methods.auto.surrogate import budget
-from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.auto.surrogate.models import Modeller
 from amf.models.kriging import Effort
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from amf.arrays import Matrix, Vector, finite
-from amf.methods.auto.step.merit import Penalty
+from amf.methods.auto.merit import Penalty
 from amf.methods.auto.surrogate.surrogate import Surrogate
 from amf.methods.auto.tuning import Tuning
 from amf.methods.interface import Problem

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from amf.arrays import Vector
+from amf.methods.auto.guide import Guide
 from amf.methods.auto.state import Learned, Setting, State
 from amf.methods.auto.surrogate import metrics, selection
 from amf.methods.auto.surrogate.edge import edge_of
-from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.auto.surrogate.models import Modeller
 from amf.methods.auto.surrogate.surrogate import Surrogate
 from amf.methods.scale import lengths_at

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import helmert
 
 from amf.arrays import Matrix
+from amf.methods.auto.guide import Guide
 from amf.methods.auto.state import Learned, Setting, State
 from amf.methods.auto.surrogate import budget
-from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.auto.surrogate.models import Modeller
 from amf.methods.interface import Sample
 from amf.methods.subproblem.admissible import nearest_admissible

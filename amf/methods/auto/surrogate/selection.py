@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from amf.arrays import Vector
+from amf.methods.auto.guide import Guide
 from amf.methods.auto.state import Learned, Setting, State
 from amf.methods.auto.surrogate import budget, shift
-from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.auto.surrogate.models import Modeller
 from amf.models.kriging import Effort
 

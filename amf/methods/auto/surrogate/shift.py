@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from amf.arrays import Matrix, Vector
+from amf.methods.auto.guide import Guide
 from amf.methods.auto.runs import Runs
-from amf.methods.auto.surrogate.guide import Guide
 from amf.methods.auto.surrogate.models import Modeller
 from amf.methods.interface import Problem, Sample
 from amf.models.kriging import Effort

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amf.arrays import Matrix, Vector
+from amf.methods.auto.guide import Guide
 from amf.methods.auto.surrogate.edge import Edge
-from amf.methods.auto.surrogate.guide import Guide
 from amf.models.kriging import Kriging
 
 

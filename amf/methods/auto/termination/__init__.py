@@ -1,1 +1,1 @@
-"""`assess`: what is left to gain, and whether that is worth a run."""
+"""What may still be gained beyond the step, and which gains count: all that `assess` goes by."""

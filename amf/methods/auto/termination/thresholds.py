@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amf.methods.auto.noise import measured_deviation
 from amf.methods.auto.state import Setting, State
-from amf.methods.auto.termination.noise import measured_deviation
 from amf.methods.progress import SEVENTH_DIGIT
 from amf.methods.scale import SPAN
 from amf.models.kriging import Kriging

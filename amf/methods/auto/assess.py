@@ -7,9 +7,9 @@ from itertools import chain, islice
 from typing import TypeAlias
 
 from amf.arrays import Matrix, Vector
+from amf.methods.auto import noise
+from amf.methods.auto.propose import Proposal
 from amf.methods.auto.state import Setting, State
-from amf.methods.auto.step.propose import Proposal
-from amf.methods.auto.termination import noise
 from amf.methods.gradient_check import suspect
 from amf.methods.hidden_constraint import AGAINST_FAILURES
 from amf.methods.interface import Sample, Stop
