@@ -95,8 +95,8 @@ def test_a_solver_beside_a_bundled_one_gets_the_users_environment_and_no_other(p
         command = "amf-poisson"
         [[solvers]]
         name = "mine"
-        command = ["env", "COST=1"]
-        outputs.cost = { file = "stdout", regex = "COST=(1)" }
+        command = ["env", "COST={{ control[0] }}"]
+        outputs.cost = { file = "stdout", regex = "COST=(.+)" }
         """,
     )
     project.amf("run", "campaign.toml", env={"PATH": os.defpath, "LANG": "C.UTF-8"})
