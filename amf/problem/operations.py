@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amf.arrays import Matrix, Vector
+from amf.problem import interpolation
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +127,7 @@ FUNCTIONS: dict[str, dict[int, Operation]] = {
         1: _reduction(np.maximum.reduce, lambda r, a: _unit(len(a), a.argmax())),
         2: _entrywise(np.maximum, lambda r, a, b: a >= b, lambda r, a, b: a < b),
     },
+    "interp": {3: Operation(interpolation.interpolate, interpolation.pull_back, mixes=True)},
     "trapezoid": {
         1: _reduction(np.trapezoid, lambda r, y: _neighbour_mean(np.ones(len(y) - 1))),
         2: _reduction(

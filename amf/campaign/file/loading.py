@@ -74,7 +74,7 @@ def load(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
     }
     formulation = formulate(tables, data, f"{path}: ")
     interfaces = [
-        _interfaces(tables, index, formulation, here, f"{path}: solvers[{index}]")
+        _interfaces(tables, index, formulation, data, here, f"{path}: solvers[{index}]")
         for index in range(len(tables.solvers))
     ]
 
@@ -112,7 +112,12 @@ def _toml_hint(line: str) -> str:
 
 
 def _interfaces(
-    tables: CampaignFile, index: int, formulation: Formulation, here: Path, place: str
+    tables: CampaignFile,
+    index: int,
+    formulation: Formulation,
+    data: Mapping[str, Vector],
+    here: Path,
+    place: str,
 ) -> list[SolverInterface]:
     """Build one solver's interface for each case, and check the names that are known by now."""
     solver, space = tables.solvers[index], formulation.space
@@ -122,7 +127,7 @@ def _interfaces(
         table, parameters = in_case(tables, solver, case)
         start = case.seen(space.named(space.start_design))
         where = f"{place} (case {case.name})" if case.name else place
-        interfaces.append(interface := SolverInterface(table, parameters, start, here, where))
+        interfaces.append(interface := SolverInterface(table, parameters, start, here, where, data))
         interface.check_templates()
         outputs += map(case.qualified, interface.known_outputs)
     if outputs:

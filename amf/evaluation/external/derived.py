@@ -8,18 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from amf.arrays import Matrix
+from amf.arrays import Matrix, Vector
 from amf.errors import InputError, RunError, suggestion
 from amf.evaluation.answer import Answer, Gradients, Value, as_value
+from amf.problem import interpolation
 from amf.problem.expression import Expression, length_of
 from amf.problem.influence import is_large
-from amf.problem.parsing import parse_value
+from amf.problem.operations import FUNCTIONS
+from amf.problem.parsing import Call, parse_value
 from amf.problem.variables import end_to_end
 from amf.wrap import Request
 
 
 class Derived:
-    def __init__(self, expressions: Mapping[str, str], start: Request, place: str) -> None:
+    def __init__(
+        self, expressions: Mapping[str, str], start: Request, place: str, data: Mapping[str, Vector]
+    ) -> None:
+        """An output, a variable or a parameter hides an array of `data` that has its name."""
         self._place, self._steps = place, {}
         for name, text in expressions.items():
             try:
@@ -33,6 +38,11 @@ class Derived:
             name: dict.fromkeys(step for step in steps if isinstance(step, str))
             for name, steps in self._steps.items()
         }
+        self._data = {name: data[name] for name in data.keys() - self._given - expressions.keys()}
+        self.data_used = {
+            name: {used: self._data[used] for used in uses if used in self._data}
+            for name, uses in self._uses.items()
+        }
         try:
             order = list(graphlib.TopologicalSorter(self._uses).static_order())
         except graphlib.CycleError as error:
@@ -45,7 +55,7 @@ class Derived:
 
     def check_names(self, outputs: Collection[str]) -> None:
         """Refuse what can be refused before a run, where the solver's outputs are known."""
-        known = {*outputs, *self.names, *self._given}
+        known = {*outputs, *self.names, *self._given, *self._data}
         for name in self.names:
             if name in outputs:
                 raise InputError(f"{self._place}.{name}: the solver already gives such an output")
@@ -59,7 +69,7 @@ class Derived:
         for name in reversed(self.names):
             if name in found:
                 found |= {used: None for used in self._uses[name] if used not in self._given}
-        return [name for name in found if name not in self._uses]
+        return [name for name in found if name not in self._uses and name not in self._data]
 
     def extend(self, answer: Answer, request: Request, name: str) -> Answer:
         """Add one output, with its gradient where the answer has those of all that it uses."""
@@ -67,7 +77,7 @@ class Derived:
         if name in answer.outputs:
             raise RunError(f"{what} is given both by the solver and by an expression")
         given = _given(request)
-        known = {**answer.outputs, **given}
+        known: dict[str, Any] = {**self._data, **answer.outputs, **given}
         for used in self._uses[name].keys() & given.keys() & answer.outputs.keys():
             if not np.array_equal(np.ravel(given[used]), np.ravel(answer.outputs[used])):
                 raise RunError(f"{what}: '{used}' names both an output and an input; rename one")
@@ -78,10 +88,12 @@ class Derived:
             length_of(self._steps[name], lengths)
         except InputError as error:
             raise RunError(f"{what}: {error}") from None
-        expression = Expression.bound(self._steps[name], end_to_end(lengths))
+        constants = {u: self._data[u] for u in self.data_used[name].keys() - answer.outputs.keys()}
+        lengths = {used: length for used, length in lengths.items() if used not in constants}
+        expression = Expression.bound(self._steps[name], {**end_to_end(lengths), **constants})
         inputs = np.hstack([[], *(known[used] for used in lengths)])
         with np.errstate(all="ignore"):
-            entries = expression.value(inputs)
+            entries = _evaluate(expression, inputs, what)
             value: Value = as_value(entries if len(entries) > 1 else entries[0], what)
             answer = replace(answer, outputs={**answer.outputs, name: value})
             is_differentiable = all(u in answer.gradients for u in lengths.keys() - given.keys())
@@ -95,6 +107,16 @@ class Derived:
             for by, entries in request.variables.items()
         }
         return replace(answer, gradients={**answer.gradients, name: blocks})
+
+
+def _evaluate(expression: Expression, inputs: Vector, what: str) -> Vector:
+    results = expression.results(inputs)
+    for step in expression.steps:
+        if isinstance(step, Call) and step.operation is FUNCTIONS["interp"][3]:
+            x, grid, _ = (results[k] for k in step.operands)
+            if fault := interpolation.fault(x, grid):
+                raise RunError(f"{what}: {fault}")
+    return results[-1]
 
 
 def _slopes(gradients: Gradients, lengths: Mapping[str, int], variable: str, size: int) -> Matrix:
@@ -123,6 +145,6 @@ def is_numeric(value: Any) -> bool:
 
 def _unknown(name: str, known: Iterable[str]) -> str:
     return (
-        f"'{name}' is not an output of this solver, a variable or a numeric parameter. "
+        f"'{name}' is not an output of this solver, a variable, a numeric parameter or data. "
         + suggestion(name, known)
     )

@@ -72,7 +72,12 @@ def fingerprint(interface: SolverInterface, runs: Path | None = None) -> dict[st
         items[f"the template of {target}"] = f"#{digest}"
     for target, source in interface.files.items():
         items[f"the file {target}"] = _digest(source)
-    for key, value in table.model_dump(include=_KEYS, exclude_defaults=True, by_alias=True).items():
+    keys = table.model_dump(include=_KEYS, exclude_defaults=True, by_alias=True)
+    for output, arrays in interface.data_used.items():
+        for name, array in arrays.items():  # so new data count as a new expression
+            digest = hashlib.sha256(array.astype("<f8").tobytes()).hexdigest()
+            keys["outputs"][output][f"data {name}"] = f"#{digest}"
+    for key, value in keys.items():
         items[f"the key {key}"] = json.dumps(value, sort_keys=True)
     if table.answer_line == "last":  # "first" only confirms the default
         items["the key answer_line"] = table.answer_line

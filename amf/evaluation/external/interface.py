@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any
 
+from amf.arrays import Vector
 from amf.errors import InputError, RunError
 from amf.evaluation.answer import Answer
 from amf.evaluation.external.bundled import bundled_constants
@@ -36,6 +37,7 @@ class SolverInterface:
         start: dict[str, Any],
         here: Path,
         place: str,
+        data: Mapping[str, Vector] | None = None,
     ) -> None:
         self.table, self.here, self.place = table, here, place
         self.written_parameters = {**shared_parameters, **table.parameters}
@@ -72,9 +74,11 @@ class SolverInterface:
         self._read = sorted({*answered_in, *self._signs.files})
         if table.persistent:
             self._check_persistence(varying)
-        self._derived = Derived(table.expressions, self.start, f"{place}.outputs")
         program = self.commands.words(-1, context)[0]
         own = table.responses or table.extractions or bundled_constants(program).get("OUTPUTS")
+        arrays = {name: array for name, array in (data or {}).items() if name not in (own or ())}
+        self._derived = Derived(table.expressions, self.start, f"{place}.outputs", arrays)
+        self.data_used = self._derived.data_used
         if own:
             self._derived.check_names(own)
         self.known_outputs: list[str] = [*own, *table.expressions] if own else []

@@ -81,7 +81,7 @@ class Derivation(Table):
     """An output that is computed from a run's other outputs."""
 
     expression: str
-    """A formula over the solver's other outputs, the variables and the numeric parameters."""
+    """A formula over the solver's other outputs, the variables, the parameters and `[data]`."""
 
 
 def _kind_of_output(written: Any) -> str:
