@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
-import numpy as np
-
 from amf.evaluation.gateway.policy import Policy
 from amf.evaluation.gateway.workers import Workers
 from amf.evaluation.store.ledger import Ledger
 from amf.methods import strategies
 from amf.methods.settings import MethodSettings
 from amf.problem.cases import Case
+from amf.problem.description import describe
 from amf.problem.formulation import Formulation
 
 Event: TypeAlias = dict[str, Any]
@@ -69,30 +68,13 @@ class Study:
 
     def description(self) -> Event:
         """Return the first event, which tells a reader of the folder what is being solved."""
-        formulation, space = self.formulation, self.formulation.space
-
-        def bounds(side: str) -> list[float | None]:
-            entries = np.concatenate([getattr(variable, side) for variable in space.variables])
-            return [entry if np.isfinite(entry) else None for entry in entries.tolist()]
-
         return {
             "event": "campaign",
             "format": 1,
             "file": "",
             "description": "",
             "strategy": self.settings.strategy,
-            "objective": formulation.objective,
-            "objectives": formulation.objectives,
-            "cases": [case.name for case in formulation.cases if case.name],
-            "sign": formulation.sign,
-            "variables": list(space.slices),
-            "labels": space.labels(),
-            "lower": bounds("lower"),
-            "upper": bounds("upper"),
-            "logs": [each.has_log(k) for each in space.variables for k in range(len(each.start))],
-            "discrete": np.isin(
-                np.arange(len(space.start_design)), space.free[list(space.grids)]
-            ).tolist(),
+            **describe(self.formulation),
             "solvers": [policy.name for policy in self.policies],
             "limit": self.policies[-1].run_limit,
             "plots": [],

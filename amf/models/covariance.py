@@ -14,6 +14,8 @@ With u an offset from the centre, w a weight for each variable, and z the offset
 The likelihood sets the variances, so the metric counts only as far as the runs bear it out.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from amf.arrays import Matrix, Vector
@@ -25,6 +27,7 @@ PURE_DEGREES = np.array([2, 3, 4])
 MIXED, PURE, POLYNOMIAL = slice(0, 6), slice(6, 9), slice(9, 13)
 BOWL, ROUGH, NOISE, RELATIVE_NOISE, SLOPE_ERROR, SLOPE_BIAS, PARTS = range(13, 20)
 IN_METRIC = slice(POLYNOMIAL.start, NOISE)
+MOST_PIVOTS = 128
 DEGREES = np.r_[MIXED_DEGREES, PURE_DEGREES, POLYNOMIAL_DEGREES, 2, 1.5, 0, 0, 0, 1]
 
 
@@ -38,6 +41,7 @@ class Covariance:
         self._sites, count, rows = sites, len(sites.z), sites.row_count
         self._sees_axes = not len(sites.sloped)
         self._powers = _pure_powers(sites.u) if self._sees_axes else sites.u
+        self._axes = sites.u, self._powers
         self._smooth = sites.among_rows.reshape(IN_METRIC.stop - IN_METRIC.start, -1)
         noises = [np.eye(count) + 1.0, np.diag(sizes[1:] ** 2) + sizes[0] ** 2]
         self._noises = np.reshape(noises, (2, -1))
@@ -54,7 +58,7 @@ class Covariance:
         among = (variances[IN_METRIC] @ self._smooth).reshape(sites.row_count, sites.row_count)
         among[self._values] += (variances[NOISE:SLOPE_ERROR] @ self._noises).reshape(count, count)
         if self._sees_axes:
-            return [among + self._on_axes(sites.u, self._powers, variances, weights)]
+            return [among + _on_axes(self._axes, self._axes, variances, weights)]
         errors = np.tensordot(variances[SLOPE_ERROR:], self._errors, 1)
         among[self._slopes] += np.kron(errors, np.eye(len(sites.span)))
         return [among, np.tensordot(variances[IN_METRIC], self._across, 1) + errors]
@@ -81,11 +85,6 @@ class Covariance:
         by_weight = weights * ((slope @ u) * u).sum(axis=0) + PURE_DEGREES * variances[PURE] @ pure
         return np.concatenate([variances * by_variance, by_weight])
 
-    def _on_axes(self, u: Matrix, powers: Matrix, variances: Vector, weights: Vector) -> Matrix:
-        pure = (variances[PURE, None] * weights ** PURE_DEGREES[:, None]).ravel()
-        mixed = series(variances[MIXED], (u * weights) @ self._sites.u.T)
-        return np.asarray(mixed + (powers * pure) @ self._powers.T)
-
     def own(self, places: "Places", variances: Vector, weights: Vector) -> Vector:
         """Return the noiseless function's prior variance there."""
         own = variances[IN_METRIC] @ places.own
@@ -95,10 +94,19 @@ class Covariance:
             own += variances[PURE] @ (squares ** PURE_DEGREES[:, None, None]).sum(axis=2)
         return np.asarray(own)
 
+    def between(self, places: "Places", variances: Vector, weights: Vector) -> Matrix:
+        """Return the prior covariance of all the places with their pivots."""
+        between = np.tensordot(variances[IN_METRIC], places.with_pivots, 1)
+        if self._sees_axes:
+            u, powers = places.u, places.powers
+            others = u[places.pivots], powers[places.pivots]
+            between += _on_axes((u, powers), others, variances, weights)
+        return between
+
     def with_rows(self, places: "Places", variances: Vector, weights: Vector) -> Matrix:
         with_rows = np.tensordot(variances[IN_METRIC], places.with_rows, 1)
         if self._sees_axes:
-            with_rows += self._on_axes(places.u, _pure_powers(places.u), variances, weights)
+            with_rows += _on_axes((places.u, places.powers), self._axes, variances, weights)
         return with_rows
 
 
@@ -106,10 +114,30 @@ class Places:
     """Designs at which to predict, with what all the outputs' covariances share there."""
 
     def __init__(self, sites: Sites, points: Matrix) -> None:
-        self.u, z = sites.coordinates(points)
+        self._sites = sites
+        self.u, self._z = _, z = sites.coordinates(points)
         self.own, self.with_rows = sites.own(z), sites.with_rows(z)
         self.off_span = z - z @ sites.span.T @ sites.span
         self.across_span = sites.across_span(z)
+        self.pivots = slice(None, None, -(-len(points) // MOST_PIVOTS) or 1)
+
+    @cached_property
+    def powers(self) -> Matrix:
+        return _pure_powers(self.u)
+
+    @cached_property
+    def with_pivots(self) -> np.ndarray:
+        """Each part's covariance with the few places that stand for all in a joint draw."""
+        return self._sites.between(self._z, self._z[self.pivots])
+
+
+def _on_axes(
+    left: tuple[Matrix, Matrix], right: tuple[Matrix, Matrix], variances: Vector, weights: Vector
+) -> Matrix:
+    """Each side is the offsets u, and their pure powers."""
+    pure = (variances[PURE, None] * weights ** PURE_DEGREES[:, None]).ravel()
+    mixed = series(variances[MIXED], (left[0] * weights) @ right[0].T)
+    return np.asarray(mixed + (left[1] * pure) @ right[1].T)
 
 
 def _pure_powers(u: Matrix) -> Matrix:

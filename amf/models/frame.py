@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Mask, Matrix, Vector
 from amf.models.metric import Metric
+from amf.problem.lengths import LOOSE, Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +44,17 @@ class Frame:
         """An optimiser may ask beyond the bounds, and so beyond zero."""
         growth = (points - centre)[..., self.logs] / (centre[self.logs] - self.zeros)
         return np.asarray(np.maximum(growth, 1e-12 - 1))
+
+
+def frame_of(
+    space: Space, lengths: Vector, metric: Metric, is_linear: Mask | bool = False
+) -> Frame:
+    """Take the logarithm of each variable whose bounds span decades, unless it `is_linear`."""
+    below, above = space.sizes(space.lower), space.sizes(space.upper)
+    spans_decades = np.maximum(below, above) > LOOSE * np.minimum(below, above)
+    logs = np.flatnonzero(space.keeps_sign & spans_decades & ~np.asarray(is_linear))
+    zeros = [
+        space.lower[i] - below[i] if below[i] < above[i] else space.upper[i] + above[i]
+        for i in logs
+    ]
+    return Frame(lengths, metric, logs, np.array(zeros))

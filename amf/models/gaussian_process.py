@@ -31,6 +31,7 @@ from amf.models.sites import Sites
 RHO_SPREAD = 0.5  # the prior's, about 1
 MOST_RELATIVE_NOISE = 0.03  # more would pass off the whole of a steep valley as noise
 MOST_SLOPE_ERROR = 0.3
+PRECISION = 1e-14  # of a posterior variance, as a share of the prior's
 UNKNOWN = 1e100  # the deviation while there is nothing to go by
 
 
@@ -44,7 +45,8 @@ class Form(NamedTuple):
 class GaussianProcess:
     """`logarithms` are those of its variances and weights, in units that the runs do not move.
 
-    It tunes them from `start`, unless `is_kept`; with none it starts from the prior.
+    It tunes them from `start`, unless `is_kept`; with none it starts from the prior. With a `seed`
+    the prior's mean is drawn from the prior, which makes them a draw from about their posterior.
     """
 
     def __init__(
@@ -55,11 +57,14 @@ class GaussianProcess:
         start: Vector | None = None,
         *,
         is_kept: bool = False,
+        seed: int | None = None,
     ) -> None:
         self._sites, self.form = sites, form
         self.has_noisy_values = form.is_noisy and bool(data.most_noise)
         self.knee = data.high.knee(sites) if form.is_warped else np.inf
         self._arrange(data)
+        if seed is not None:
+            self._prior.redraw(seed)
         units = self._units()
         if start is None or len(start) != len(units):
             logarithms = min(map(self._tuned, self._fresh_starts()), key=lambda fit: fit[0])[1]
@@ -120,6 +125,7 @@ class GaussianProcess:
         fitted = self.variances[NOISE] + self.variances[RELATIVE_NOISE] * self._sizes[0] ** 2
         variance = fitted * self.has_noisy_values + self._rounding[0]
         self.noise = self.unit * float(np.sqrt(variance))  # at the centre, and warped
+        self._centre_variance = variance
         self._of_rows = self.unit * self.regression.coefficients(0)
         entries, shape = self._of_rows.shape[1], (len(sites.sloped), len(sites.span))
         self.of_values = self._of_rows[:count].T
@@ -130,7 +136,7 @@ class GaussianProcess:
         self.of_slopes = along @ sites.span + self._across.transpose(1, 0, 2)
         # The centre's own noise shifts every difference alike.
         self.base = self._centres[0] - self.rho * self._centres[1]
-        self.base -= variance * self.of_values.sum(axis=1)
+        self.base += variance * self.of_values.sum(axis=1)
 
     def _units(self) -> Vector:
         """Return what turns this fit's logarithms into `logarithms`."""
@@ -210,6 +216,47 @@ class GaussianProcess:
             explained = (self.regression.whitened(across.T, 1) ** 2).sum(axis=0)
             variance -= explained * (places.off_span**2).sum(axis=1)
         return np.asarray(self.unit * np.sqrt(np.maximum(variance, 0)))
+
+    def spread(self, places: Places, low: Matrix | None) -> "Spread":
+        """`low` has the cheap solver's outputs there, warped."""
+        variances, weights, regression = self.variances, self.weights, self.regression
+        with_rows = self._covariance.with_rows(places, variances, weights)
+        # The centre's noise is in every difference, so it is learned as the function is.
+        with_rows[:, : len(self._sites.z)] += self._centre_variance
+        seen = regression.whitened(with_rows.T)
+        own = self._covariance.own(places, variances, weights) + self._centre_variance
+        between = self._covariance.between(places, variances, weights) + self._centre_variance
+        between -= seen.T @ seen[:, places.pivots]
+        left, by_rho = own - (seen**2).sum(axis=0), -seen.T @ regression.low[0]
+        if len(self._sites.sloped):
+            across = np.tensordot(variances[IN_METRIC], places.across_span, 1)
+            seen, off = regression.whitened(across.T, 1), places.off_span
+            between -= (seen.T @ seen[:, places.pivots]) * (off @ off[places.pivots].T)
+            left -= (seen**2).sum(axis=0) * (off**2).sum(axis=1)
+            slopes = regression.low[1].reshape(self._across.shape)
+            by_rho -= np.einsum("kp,kei,pi->pe", seen, slopes, off, optimize=True)
+        by_rho = self.unit * by_rho + (0.0 if low is None else low - self._centres[1])
+        return Spread(
+            self.unit**2 * between,
+            self.unit**2 * np.maximum(left, 0),
+            self.unit**2 * PRECISION * own,
+            regression.rho_posterior**0.5 * by_rho * (low is not None),
+        )
+
+    def noise_at(self, sizes: Vector) -> Vector:
+        """Return the standard deviation of a run's noise, warped, for outputs of these sizes."""
+        relative = sizes * warp(sizes, self.knee)[1] / self.unit / self._size
+        fitted = self.variances[NOISE] + self.variances[RELATIVE_NOISE] * relative**2
+        return np.asarray(self.unit * np.sqrt(fitted * self.has_noisy_values + self._rounding[0]))
+
+
+class Spread(NamedTuple):
+    """The posterior of d at some places, for each entry alike, and what rho's adds to it."""
+
+    with_pivots: Matrix
+    variances: Vector
+    rounding: Vector  # a variance below this is lost in the arithmetic
+    by_rho: Matrix  # for a standard deviation of rho, by place and entry
 
 
 def _rounding_error(values: Matrix) -> float:

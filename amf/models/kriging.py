@@ -43,7 +43,7 @@ class Kriging:
         effort: Effort,
     ) -> None:
         former = former or [Hyperparameters()] * len(observations)
-        fits = [_fitted(sites, *pair, effort) for pair in zip(observations, former, strict=True)]
+        fits = [fitted(sites, *pair, effort) for pair in zip(observations, former, strict=True)]
         self.sites, self.processes = sites, [process for process, _ in fits]
         self.hyperparameters = tuple(hyperparameters for _, hyperparameters in fits)
         self._owners = np.repeat(np.arange(len(fits)), [len(p.base) for p in self.processes])
@@ -127,7 +127,7 @@ class Kriging:
         return float(np.sqrt(other.shares(importance) @ ratios))
 
 
-def _fitted(
+def fitted(
     sites: Sites, data: Observations, former: Hyperparameters, effort: Effort
 ) -> tuple[GaussianProcess, Hyperparameters]:
     """Whichever form stands keeps the benefit of the doubt."""

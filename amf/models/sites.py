@@ -75,15 +75,24 @@ class Sites:
         rough = 2 * self.roughness(np.sqrt(squares))
         return np.vstack([squares ** POLYNOMIAL_DEGREES[:, None], squares**2, rough])
 
+    def between(self, z: Matrix, others: Matrix) -> np.ndarray:
+        """Return each part's covariance of the values at two sets of offsets."""
+        distances = np.linalg.norm(z, axis=1), np.linalg.norm(others, axis=1)
+        parts = np.empty((len(POLYNOMIAL_DEGREES) + 2, len(z), len(others)))
+        parts[0] = z @ others.T
+        for k in range(1, len(POLYNOMIAL_DEGREES)):
+            np.multiply(parts[k - 1], parts[0], out=parts[k])
+        parts[-2] = np.outer(*distances) ** 2
+        np.add.outer(*map(self.roughness, distances), out=parts[-1])
+        parts[-1] -= self.roughness(cdist(z, others))
+        return parts
+
     def with_rows(self, z: Matrix) -> np.ndarray:
         """Return each part's covariance of the values at `z` with the rows."""
-        inner, distances = z @ self.z.T, np.linalg.norm(z, axis=1)
-        rough = self.roughness(distances)[:, None] + self.roughness(self.distances)
-        rough -= self.roughness(cdist(z, self.z))
-        bowl = np.outer(distances, self.distances) ** 2
-        values = np.concatenate([_powers(inner)[1:], [bowl, rough]])
+        values = self.between(z, self.z)
         if not len(self.sloped):
             return values
+        distances = np.linalg.norm(z, axis=1)
         # The covariance with the gradient at a site lies in the plane of z and that site.
         by_own, by_site = self.across_span(z), np.zeros((len(values), len(z), len(self.sloped)))
         by_site[-2] = 2 * distances[:, None] ** 2

@@ -81,7 +81,9 @@ class Expression:
         operands = []
         for part in parts:
             first = len(steps)
-            steps += [_shifted(step, first) for step in part.steps]
+            steps += [
+                each.shifted(first) if isinstance(each, Call) else each for each in part.steps
+            ]
             operands.append(len(steps) - 1)
         for operation in operations:
             steps.append(Call(operation, tuple(operands)))
@@ -154,9 +156,3 @@ class Expression:
         if call.operation is MULTIPLY:
             return call.operands[1 - which] not in self._varying
         return which == 0 if call.operation is DIVIDE else call.operation.is_linear
-
-
-def _shifted(step: BoundStep, by: int) -> BoundStep:
-    if isinstance(step, Call):
-        return Call(step.operation, tuple([k + by for k in step.operands]))
-    return step

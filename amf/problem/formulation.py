@@ -1,66 +1,31 @@
 """The objective and constraints as written, and what their names mean."""
 
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from amf.arrays import Vector
-from amf.errors import InputError, blame, closest, suggestion
-from amf.problem import operations
+from amf.errors import InputError
+from amf.problem import fit, operations, statistics
+from amf.problem.batch import Batch
 from amf.problem.cases import Case
 from amf.problem.expression import Expression, length_of
-from amf.problem.parsing import DOT_RULE, START, Call, Step, parse_comparisons, parse_value
+from amf.problem.names import Names
+from amf.problem.parsing import START, Call, Scope, parse_comparisons, parse_value
 from amf.problem.scaled import ScaledProblem, Term
 from amf.problem.tolerance import limit_of
+from amf.problem.uncertainty import Uncertainty
 from amf.problem.variables import DesignSpace, end_to_end
-
-
-class MissingOutput(InputError):
-    """A name that is like no other: more likely the solver's fault than a slip of the pen."""
-
-
-@dataclass(frozen=True)
-class Written:
-    """An expression, and the place to name when it is at fault."""
-
-    text: str
-    place: str
-    tolerance: float | None = None
-
-    def blamed(self) -> AbstractContextManager[None]:
-        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
-        return blame(f'{self.place}: "{shown}"')
-
-
-def written_objectives(texts: str | Sequence[str], place: str) -> list[Written]:
-    if isinstance(texts, str):
-        return [Written(texts, place)]
-    return [Written(text, f"{place}[{k}]") for k, text in enumerate(texts)]
-
-
-def written_constraints(
-    texts: Sequence[str], tolerance: float | Sequence[float] | None, place: str
-) -> list[Written]:
-    each = tolerance if isinstance(tolerance, Sequence) else [tolerance] * len(texts)
-    return [Written(text, f"{place}[{k}]", each[k]) for k, text in enumerate(texts)]
-
-
-@dataclass(frozen=True)
-class _Parsed:
-    written: Written
-    steps: list[Step]
-    is_equality: bool = False
-
-    @property
-    def names(self) -> list[str]:
-        return [step for step in self.steps if isinstance(step, str)]
+from amf.problem.written import Parsed, Written
 
 
 class Formulation:
-    """Any name that is not a variable or a constant is taken for an output, until `bind`."""
+    """Any name that is not a variable or a constant is taken for an output, until `bind`.
+
+    If it `is_fit`, then `objective` has the residuals.
+    """
 
     def __init__(
         self,
@@ -69,155 +34,195 @@ class Formulation:
         constraints: Sequence[Written] = (),
         *,
         maximize: bool = False,
+        is_fit: bool = False,
         constants: Mapping[str, Vector] | None = None,
+        expressions: Mapping[str, Written] | None = None,
         exact_constraints: Sequence[Term] = (),
         cases: Sequence[Case] = (),
+        uncertainty: Uncertainty | None = None,
     ) -> None:
-        objectives = [objective] if isinstance(objective, Written) else objective
-        self.space = space
+        self.space, self.uncertainty = space, uncertainty or Uncertainty(space)
         self.cases = list(cases) or [Case("", {name: name for name in space.slices})]
-        self.objectives = [" ".join(written.text.split()) for written in objectives]
-        self.objective = self.objectives[0]
-        self.sign = -1.0 if maximize else 1.0
+        self.sign, self.constants = -1.0 if maximize else 1.0, constants or {}
+        self.subject_to = constraints
         self._exact_constraints = [replace(term, is_known=True) for term in exact_constraints]
         self._variables = dict(space.slices)
         for case in self.cases:
             self._variables |= {case.qualified(k): at for k, at in case.seen(space.slices).items()}
-        self._known: dict[str, slice | Vector] = {
-            "pi": np.array([np.pi]),
-            **(constants or {}),
-            **self._variables,
-            **{START + name: space.start_design[place] for name, place in self._variables.items()},
+        constants = {"pi": np.array([np.pi]), **self.constants}
+        at_start = constants | {
+            name: space.start_design[at] for name, at in self._variables.items()
         }
-        self._parsed = []
-        for written in objectives:
-            with written.blamed():
-                steps = parse_value(written.text)
-            if maximize:
-                steps.append(Call(operations.NEGATE, (len(steps) - 1,)))
-            self._parsed.append(_Parsed(written, steps))
-        for written in constraints:
-            with written.blamed():
-                for comparison in parse_comparisons(written.text):
-                    self._parsed.append(_Parsed(written, comparison.steps, comparison.is_equality))
-        for parsed in self._parsed:
+        self._known: dict[str, slice | Vector] = {
+            **constants,
+            **self._variables,
+            **{START + name: value for name, value in at_start.items()},
+        }
+        self._names = Names(self._known, self._variables, self.cases)
+        objectives = [objective] if isinstance(objective, Written) else objective
+        self._parse(objectives, expressions or {}, is_fit=is_fit)
+        self.objectives = [" ".join(aim.written.text.split()) for aim in self.aims]
+        self.objective = self.objectives[0]
+        for parsed in (*self._posed, *self.named.values()):
             with parsed.written.blamed():
-                for name in parsed.names:
-                    self._check_case(name)
-        self._check_lengths(self._known)
+                for name in self.names_in(parsed):
+                    self._names.check_case(name)
+        self._lengths({})
 
-        unknown = {name for parsed in self._parsed for name in parsed.names} - self._known.keys()
+        unknown = {name for each in self._posed for name in self.names_in(each)} - set(self._known)
         self.outputs = sorted(name for name in unknown if not name.startswith(START))
         self.start_outputs = sorted({name.removeprefix(START) for name in unknown})
 
+    def _parse(
+        self, objectives: Sequence[Written], expressions: Mapping[str, Written], *, is_fit: bool
+    ) -> None:
+        scope = Scope({name: written.text for name, written in expressions.items()})
+
+        def value(written: Written) -> Parsed:
+            with written.blamed():
+                return Parsed(written, parse_value(written.text, scope))
+
+        self.named = {name: value(written) for name, written in expressions.items()}
+        self.residuals = list(map(value, objectives)) if is_fit else []
+        self.aims = [fit.sum_of_squares(self.residuals)] if is_fit else list(map(value, objectives))
+        for aim in self.aims if self.sign < 0 else ():  # each is to be made least
+            aim.steps.append(Call(operations.NEGATE, (len(aim.steps) - 1,)))
+        self.comparisons: list[Parsed] = []
+        for written in self.subject_to:
+            with written.blamed():
+                for each in parse_comparisons(written.text, scope):
+                    self.comparisons.append(Parsed(written, each.steps, each.is_equality))
+        self._posed = [*self.residuals, *self.aims, *self.comparisons]
+        self._statistics = scope.statistics
+        for parsed in (*self.named.values(), *self._posed):
+            with parsed.written.blamed():
+                for name in filter(scope.statistics.__contains__, parsed.names):
+                    statistics.check(name, scope.statistics[name], self.uncertainty, self.constants)
+        used = {name for parsed in self._posed for name in parsed.names}
+        self.statistics = {name: each for name, each in scope.statistics.items() if name in used}
+
+    def names_in(self, parsed: Parsed) -> list[str]:
+        """Return the names that it stands on, with each statistic's in place of its own."""
+        inner = {
+            name: Parsed(parsed.written, s.steps + s.level).names
+            for name, s in self._statistics.items()
+        }
+        return [each for name in parsed.names for each in inner.get(name, [name])]
+
+    def is_of_one_run(self, parsed: Parsed) -> bool:
+        return self._statistics.keys().isdisjoint(parsed.names)
+
     @property
     def has_constraints(self) -> bool:
-        return len(self._parsed) > len(self.objectives) or bool(self._exact_constraints)
+        return bool(self.comparisons or self._exact_constraints)
 
     @property
     def special_need(self) -> str | None:
         """Name what a strategy for one objective of continuous variables cannot serve."""
+        if self.statistics:
+            return f"a statistic such as {next(iter(self.statistics))}"
         if len(self.objectives) > 1:
             return "a list of objectives"
         return "variables with `step` or `values`" if self.space.grids else None
 
-    def _check_case(self, name: str) -> None:
-        """An output belongs to a case if there are cases, and has no dot otherwise."""
-        bare, cases = name.removeprefix(START), [case.name for case in self.cases]
-        owner = bare.rpartition(".")[0]
-        if name in self._known or owner in cases:
-            return
-        if cases == [""]:
-            raise InputError(f"'{name}' {DOT_RULE}, and there are no [cases]")
-        if owner:
-            raise InputError(f"'{owner}' in '{name}' is not a case. {suggestion(owner, cases)}")
-        meant = name.removesuffix(bare) + self.cases[0].qualified(bare)
-        raise InputError(
-            f"'{bare}' is not a variable or a number that all cases share; "
-            f"if it is a case's own, write it as in '{meant}'"
-        )
-
     def check_names(self, solver: str, outputs: Collection[str], *, is_truth: bool) -> None:
         """Check the expressions against the outputs that a solver gives."""
-        for parsed in self._parsed:
-            with parsed.written.blamed():
-                for name in parsed.names:
-                    if is_truth or not name.startswith(START):
-                        self._check_name(name, solver, outputs)
-
-    def _check_name(self, name: str, solver: str, outputs: Collection[str]) -> None:
-        bare = name.removeprefix(START)
-        if name in self._known and bare in outputs:
-            meaning = "variable" if bare in self._variables else "constant"
+        for name in self.named.keys() & set(outputs):
             raise InputError(
-                f"'{bare}' has two meanings: a {meaning}, and an output of solver '{solver}'. "
-                "Rename one of them"
+                f"{self.named[name].written.place}: '{name}' has two meanings: an expression, and "
+                f"an output of solver '{solver}'. Rename one of them"
             )
-        if name not in self._known and bare not in outputs:
-            known = [*outputs, *(other for other in self._known if START not in other)]
-            choices = set(known) - {"pi", bare}
-            raise (InputError if closest(bare, choices - set(self.outputs)) else MissingOutput)(
-                f"'{bare}' is not an output of solver '{solver}', a variable or a numeric "
-                f"parameter. {suggestion(bare, choices)}"
-            )
-
-    def _check_lengths(self, meanings: Mapping[str, slice | Vector]) -> list[int]:
-        lengths = {
-            name: meaning.stop - meaning.start if isinstance(meaning, slice) else len(meaning)
-            for name, meaning in meanings.items()
-        }
-        found = []
-        for parsed in self._parsed:
+        for parsed in (*(self.named.values() if is_truth else ()), *self._posed):
             with parsed.written.blamed():
-                found.append(length_of(parsed.steps, lengths) or 1)
-                if found[-1] > 1 and len(found) <= len(self.objectives):
+                for name in self.names_in(parsed):
+                    if is_truth or not name.startswith(START):
+                        self._names.check_output(name, solver, outputs, self.outputs)
+
+    def meanings(
+        self, designs: Batch, outputs: Mapping[str, Batch], start_outputs: Mapping[str, Vector]
+    ) -> dict[str, Batch]:
+        """Return what each name stands for, as `batch.evaluate` takes it."""
+        known = self._known.items()
+        return {
+            **{START + name: value for name, value in start_outputs.items()},
+            **outputs,
+            **{name: designs[each] if isinstance(each, slice) else each for name, each in known},
+        }
+
+    def _lengths(self, outputs: Mapping[str, Vector]) -> dict[str, int]:
+        """Check that the lengths fit together, as far as they are known; return each name's."""
+        lengths = {
+            name: len(each)
+            for name, each in self.meanings(self.space.start_design, outputs, outputs).items()
+        }
+        for parsed in (*self.named.values(), *self._posed):
+            with parsed.written.blamed():
+                for name in filter(self._statistics.__contains__, parsed.names):
+                    if length := statistics.length(name, self._statistics[name], lengths):
+                        lengths[name] = length
+                count = length_of(parsed.steps, lengths) or 1
+                if count > 1 and any(parsed is aim for aim in self.aims):
                     raise InputError(
-                        f"the objective must be one number, but it has {found[-1]} entries; "
+                        f"the objective must be one number, but it has {count} entries; "
                         "reduce it with sum, mean, norm or max"
                     )
-        return found
+        return lengths
 
     def bind_known(self) -> ScaledProblem:
         """Pose only the constraints that are known before any run, the start's included."""
-        rows = zip(self._parsed, self._check_lengths(self._known), strict=True)
-        terms = [
-            Term(
-                parsed.written.text,
-                Expression.bound(parsed.steps, self._known),
-                length,
-                parsed.is_equality,
-                parsed.written.tolerance,
-                is_known=True,
-            )
-            for parsed, length in list(rows)[len(self.objectives) :]
-            if self._known.keys() >= set(parsed.names)
-        ]
-        nothing = Term("0", Expression.bound(parse_value("0"), {}), 1)
-        return ScaledProblem(self.space, [nothing], self._constraints(terms), {})
+        known = [each for each in self.comparisons if self._known.keys() >= set(each.names)]
+        terms = self._terms(known, {}, {})
+        return ScaledProblem(self.space, [_NOTHING], self._constraints(terms), {})
 
     def bind(self, start_outputs: Mapping[str, Vector]) -> ScaledProblem:
-        """Fix the outputs' lengths and `start.NAME` from the truth's answer at the start."""
+        """Fix the outputs' lengths and `start.NAME` from the truth's answer at the start.
+
+        To this problem a statistic is one more output.
+        """
+        lengths, posed = self._lengths(start_outputs), [*self.aims, *self.comparisons]
+        direct = {name for parsed in posed for name in parsed.names}
+        names = [*filter(direct.__contains__, self.outputs), *self.statistics]
+        output_lengths = {name: lengths[name] for name in names}
+        terms, count = self._terms(posed, output_lengths, start_outputs), len(self.aims)
+        constraints = self._constraints(terms[count:])
+        return ScaledProblem(self.space, terms[:count], constraints, output_lengths)
+
+    def bind_joint(self, start_outputs: Mapping[str, Vector]) -> ScaledProblem:
+        """Pose what one run over design and uncertain inputs must give: the statistics' terms."""
+        inner = [Parsed(Written(name, ""), each.steps) for name, each in self.statistics.items()]
         output_lengths = {name: len(start_outputs[name]) for name in self.outputs}
+        terms = [
+            replace(t, is_known=False) for t in self._terms(inner, output_lengths, start_outputs)
+        ]
+        return ScaledProblem(self.uncertainty.joint_space, [_NOTHING], terms, output_lengths)
+
+    def _terms(
+        self,
+        posed: Sequence[Parsed],
+        output_lengths: dict[str, int],
+        start_outputs: Mapping[str, Vector],
+    ) -> list[Term]:
+        lengths = self._lengths(start_outputs)
         meanings = {
-            **{START + name: start_outputs[name] for name in self.start_outputs},
+            **{START + name: value for name, value in start_outputs.items()},
             **end_to_end(output_lengths, offset=len(self.space.start_design)),
             **self._known,
         }
-        terms = [
+        return [
             Term(
                 parsed.written.text,
                 Expression.bound(parsed.steps, meanings),
-                length,
+                length_of(parsed.steps, lengths) or 1,
                 parsed.is_equality,
                 parsed.written.tolerance,
                 is_known=output_lengths.keys().isdisjoint(parsed.names),
             )
-            for parsed, length in zip(self._parsed, self._check_lengths(meanings), strict=True)
+            for parsed in posed
         ]
-        count = len(self.objectives)
-        constraints = self._constraints(terms[count:])
-        return ScaledProblem(self.space, terms[:count], constraints, output_lengths)
 
     def _constraints(self, comparisons: Sequence[Term]) -> list[Term]:
         limited = [replace(t, limit=limit_of(cast(Expression, t.function))) for t in comparisons]
         return [*limited, *self._exact_constraints]
+
+
+_NOTHING = Term("0", Expression.bound(parse_value("0"), {}), 1)

@@ -1,4 +1,7 @@
-"""The operations of an expression, each with its reverse derivative. A scalar has length one."""
+"""The operations of an expression, each with its reverse derivative. A scalar has length one.
+
+An operand's first axis is its entries. `apply` also takes further axes, for many cases at once.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,7 +39,7 @@ def _reduction(
     reduce: Callable[..., Any], *slopes: Callable[..., Any], is_linear: bool = False
 ) -> Operation:
     return Operation(
-        lambda *operands: np.array([reduce(*operands)]),
+        lambda *operands: np.array([reduce(*operands, axis=0)]),
         lambda k, seed, result, *operands: seed * slopes[k](result, *operands),
         mixes=True,
         is_linear=is_linear,

@@ -3,7 +3,8 @@
 import ast
 import itertools
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 from amf.errors import InputError, suggestion
@@ -12,6 +13,8 @@ from amf.problem.operations import FUNCTIONS, Operation
 
 MAX_CHARACTERS = 20_000
 MAX_DEPTH = 250
+MAX_STEPS = 100_000  # once the named expressions are written out
+STATISTICS = {"expected": 1, "std": 1, "quantile": 2, "probability": 1}  # and their arguments
 START = "start."
 DOT_RULE = "has a dot, which only start.NAME and CASE.NAME may have"
 
@@ -40,6 +43,9 @@ class Call:
     operation: Operation
     operands: tuple[int, ...]  # earlier steps
 
+    def shifted(self, by: int) -> "Call":
+        return Call(self.operation, tuple([k + by for k in self.operands]))
+
 
 Step = str | float | Call  # a name, a number, or an operation
 
@@ -52,16 +58,46 @@ class Comparison:
     is_equality: bool
 
 
-def parse_value(text: str) -> list[Step]:
-    parser = _Parser(text)
+@dataclass(frozen=True)
+class Statistic:
+    """Of a probability, `steps` give a margin: the event is that it is negative, or else zero."""
+
+    kind: str
+    steps: list[Step]
+    level: list[Step] = field(default_factory=list)  # of a quantile
+    is_strict: bool = True  # a margin of zero is not the event
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A problem's named expressions, and the statistics that have been met in it.
+
+    A named expression is written out where it is used. A statistic is a name: its own text.
+    """
+
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    statistics: dict[str, Statistic] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Within:
+    """What encloses the text that is being read."""
+
+    definitions: tuple[str, ...] = ()
+    statistic: str = ""
+    prefix: str = ""  # of each name: `start.`, or nothing
+
+
+def parse_value(text: str, scope: Scope | None = None) -> list[Step]:
+    parser = _Parser(text, scope)
     if isinstance(parser.tree, ast.Compare):
         raise InputError("it is a comparison, which belongs in subject_to")
     return parser.steps_of(parser.tree)
 
 
-def parse_comparisons(text: str) -> list[Comparison]:
+def parse_comparisons(text: str, scope: Scope | None = None) -> list[Comparison]:
     """Read a constraint; `a <= b <= c` is two comparisons."""
-    parser = _Parser(text)
+    parser = _Parser(text, scope)
     tree = parser.tree
     if not isinstance(tree, ast.Compare):
         raise InputError("a constraint needs >=, <= or ==, as in 'cl >= 0.5'")
@@ -78,9 +114,10 @@ def parse_comparisons(text: str) -> list[Comparison]:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, scope: Scope | None) -> None:
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"it is longer than the limit of {MAX_CHARACTERS:,} characters")
+        self._scope, self._within = scope, _Within()
         self._names: list[str] = []
         self._steps: list[Step] = []
         text = " ".join(text.translate(_TYPESET).split())
@@ -106,18 +143,25 @@ class _Parser:
     def _name(self, disguised: str) -> str:
         return self._names[int(disguised[1:])]
 
+    def _text(self, node: ast.AST) -> str:
+        return re.sub(r"\b_\d+\b", lambda word: self._name(word[0]), ast.unparse(node))
+
     def _refuse(self, node: ast.AST, why: str) -> NoReturn:
-        text = re.sub(r"\b_\d+\b", lambda word: self._name(word[0]), ast.unparse(node))
-        raise InputError(f"'{text[:60]}' {why}")
+        raise InputError(f"'{self._text(node)[:60]}' {why}")
 
     def steps_of(self, tree: ast.expr) -> list[Step]:
         if _depth(tree) > MAX_DEPTH:
             raise InputError(_TOO_DEEP)
         self._steps = []
-        self._visit(tree)
+        try:
+            self._visit(tree)
+        except RecursionError:
+            raise InputError(_TOO_DEEP) from None
         return self._steps
 
     def _add(self, step: Step) -> int:
+        if len(self._steps) >= MAX_STEPS:
+            raise InputError(f"written out, it has more than the limit of {MAX_STEPS:,} terms")
         self._steps.append(step)
         return len(self._steps) - 1
 
@@ -126,7 +170,7 @@ class _Parser:
             case ast.Constant(int() | float() as number) if abs(number) < 1e308:
                 return self._add(float(number))
             case ast.Name() | ast.Attribute():
-                return self._add(self._dotted(node))
+                return self._named(self._dotted(node))
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self._visit(operand)
             case ast.UnaryOp(ast.USub(), operand):
@@ -137,6 +181,8 @@ class _Parser:
                 operation = operations.JOIN
             case ast.Subscript(vector, index):
                 operation, operands = operations.selection(self._slice(index)), [vector]
+            case ast.Call(ast.Name(name), arguments, []) if self._name(name) in STATISTICS:
+                return self._statistic(node, self._name(name), arguments)
             case ast.Call(ast.Name(name), arguments, []):
                 return self._call(self._name(name), arguments)
             case ast.Call(ast.Attribute()):
@@ -144,6 +190,51 @@ class _Parser:
             case _:
                 self._refuse(node, "is not allowed: use numbers, names, + - * / ** and functions")
         return self._add(Call(operation, tuple([self._visit(operand) for operand in operands])))
+
+    def _named(self, name: str) -> int:
+        bare, within = name.removeprefix(START), self._within
+        prefix = within.prefix or name.removesuffix(bare)
+        if not self._scope or bare not in self._scope.definitions:
+            return self._add(prefix + bare)
+        if bare in within.definitions:
+            raise InputError(f"'{bare}' would be computed from itself")
+        inner = _Parser(self._scope.definitions[bare], self._scope)
+        inner._within = replace(within, definitions=(*within.definitions, bare), prefix=prefix)
+        inner._steps = self._steps
+        return inner._visit(inner.tree)
+
+    def _statistic(self, node: ast.expr, kind: str, arguments: list[ast.expr]) -> int:
+        within, steps = self._within, self._steps
+        if not self._scope:
+            self._refuse(node, "is a statistic of many runs, and belongs in [problem]")
+        if within.statistic or within.prefix:
+            outer = within.statistic or f"{START}NAME"
+            self._refuse(node, f"is a statistic, and cannot stand within {outer}")
+        if len(arguments) != STATISTICS[kind]:
+            raise InputError(f"{kind} takes {STATISTICS[kind]} argument(s), not {len(arguments)}")
+        self._within = replace(within, statistic=kind)
+        if kind == "probability":
+            statistic = self._event(arguments[0])
+        else:
+            statistic = Statistic(kind, *[self.steps_of(argument) for argument in arguments])
+        self._within, self._steps = within, steps
+        self._scope.statistics[self._text(node)] = statistic
+        return self._add(self._text(node))
+
+    def _event(self, node: ast.expr) -> Statistic:
+        """`a < b < c` is the event that both hold."""
+        order = ast.Lt | ast.LtE | ast.Gt | ast.GtE
+        if not isinstance(node, ast.Compare) or not all(isinstance(s, order) for s in node.ops):
+            self._refuse(node, "is no event: compare with < or >, as in probability(margin < 0)")
+        self._steps, margins = [], []
+        sides = itertools.pairwise([node.left, *node.comparators])
+        for sign, pair in zip(node.ops, sides, strict=True):
+            smaller, larger = pair if isinstance(sign, ast.Lt | ast.LtE) else pair[::-1]
+            margins.append(self._visit(ast.BinOp(smaller, ast.Sub(), larger)))
+            if len(margins) == 2:
+                margins = [self._add(Call(FUNCTIONS["max"][2], tuple(margins)))]
+        is_strict = any(isinstance(sign, ast.Lt | ast.Gt) for sign in node.ops)
+        return Statistic("probability", self._steps, is_strict=is_strict)
 
     def _dotted(self, node: ast.expr) -> str:
         match node:
@@ -155,7 +246,8 @@ class _Parser:
 
     def _call(self, name: str, arguments: list[ast.expr]) -> int:
         if name not in FUNCTIONS:
-            raise InputError(f"there is no function '{name}'. {suggestion(name, FUNCTIONS)}")
+            known = [*FUNCTIONS, *(STATISTICS if self._scope else ())]
+            raise InputError(f"there is no function '{name}'. {suggestion(name, known)}")
         forms = FUNCTIONS[name]
         operands = [self._visit(argument) for argument in arguments]
         while name in ("min", "max") and len(operands) > 2:

@@ -19,6 +19,8 @@ from amf.evaluation.store.ledger import Ledger, Record
 from amf.methods.feasibility import are_feasible, violations
 from amf.methods.lengths import working_lengths
 from amf.methods.standings import best_among
+from amf.problem.description import restore
+from amf.problem.formulation import Formulation
 from amf.problem.variables import DesignSpace, Variable
 
 Event: TypeAlias = dict[str, Any]
@@ -134,6 +136,11 @@ class History:
         """How much may still be gained near the best design; older folders do not say."""
         latest = self.result or (self.iterations[-1] if self.iterations else {})
         return latest.get("gap")
+
+    @cached_property
+    def formulation(self) -> Formulation | None:
+        """The problem as it was posed; the events of older releases do not tell it."""
+        return restore(self.campaign) if "subject_to" in self.campaign else None
 
     @cached_property
     def space(self) -> DesignSpace:

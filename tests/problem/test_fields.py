@@ -13,8 +13,9 @@ from amf.api.arguments.constraints import exact_constraints
 from amf.arrays import finite
 from amf.problem import expression, influence
 from amf.problem.fields import Condensed
-from amf.problem.formulation import Formulation, Written
+from amf.problem.formulation import Formulation
 from amf.problem.variables import DesignSpace, Variable
+from amf.problem.written import Written
 
 V = np.array([0.3, -0.9, 1.7, -2.2, 0.55, 1.25, -0.15])
 

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime, linprog, minimize
 
 from amf.problem import kinks
-from amf.problem.formulation import Formulation, Written
+from amf.problem.formulation import Formulation
 from amf.problem.variables import DesignSpace, Variable
+from amf.problem.written import Written
 
 V = np.array([0.3, -0.9, 1.7, -2.2])
 

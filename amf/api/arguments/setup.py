@@ -19,7 +19,8 @@ from amf.errors import InputError
 from amf.evaluation.gateway.policy import Policy
 from amf.evaluation.gateway.workers import Workers
 from amf.methods.settings import MethodSettings
-from amf.problem.formulation import Formulation, written_constraints, written_objectives
+from amf.problem.formulation import Formulation
+from amf.problem.written import written_constraints, written_objectives
 from amf.strict import validate
 
 _SCIPY_OPTIONS = {"maxiter": "iterations", "maxfev": "runs", "maxfun": "runs"}

@@ -10,23 +10,35 @@ from amf.campaign.file.schema import CampaignFile, CaseTable
 from amf.errors import blame
 from amf.evaluation.external.specification import SolverTable
 from amf.problem.cases import Case
-from amf.problem.formulation import Formulation, written_constraints, written_objectives
+from amf.problem.formulation import Formulation
+from amf.problem.uncertainty import Uncertainty
 from amf.problem.variables import DesignSpace
+from amf.problem.written import Written, written_constraints, written_objectives
 
 
 def formulate(tables: CampaignFile, data: Mapping[str, Vector], prefix: str) -> Formulation:
     """`prefix` begins every error, and names the file."""
-    problem, shared = tables.problem, {name: name for name in tables.variables}
+    problem, shared = (
+        tables.problem,
+        {name: name for name in (*tables.variables, *tables.uncertain)},
+    )
     cases = [
         Case(name, shared | {own: f"{name}.{own}" for own in table.variables})
         for name, table in tables.cases.items()
     ]
-    key = "minimize" if problem.maximize is None else "maximize"
+    key = next(key for key in ("minimize", "maximize", "fit") if getattr(problem, key) is not None)
+    uncertainty = _inputs(tables, prefix)
     return Formulation(
-        _design_space(tables, prefix),
+        uncertainty.space,
         written_objectives(getattr(problem, key), f"{prefix}problem.{key}"),
         written_constraints(problem.subject_to, problem.tolerance, f"{prefix}problem.subject_to"),
         maximize=key == "maximize",
+        is_fit=key == "fit",
+        expressions={
+            name: Written(text, f"{prefix}expressions.{name}")
+            for name, text in tables.expressions.items()
+        },
+        uncertainty=uncertainty,
         constants={**_constants(tables, cases), **data},
         cases=cases,
     )
@@ -46,7 +58,7 @@ def in_case(
     return table, left(tables.parameters) | own.parameters
 
 
-def _design_space(tables: CampaignFile, prefix: str) -> DesignSpace:
+def _inputs(tables: CampaignFile, prefix: str) -> Uncertainty:
     written = [(f"variables.{name}", name, table) for name, table in tables.variables.items()]
     written += [
         (f"cases.{case}.variables.{name}", f"{case}.{name}", table)
@@ -57,8 +69,11 @@ def _design_space(tables: CampaignFile, prefix: str) -> DesignSpace:
     for key, name, table in written:
         with blame(f"{prefix}{key}"):
             variables.append(table.variable(name))
+    inputs = {name: table.distribution() for name, table in tables.uncertain.items()}
+    scatter = {name: table.scatter.distribution() for _, name, table in written if table.scatter}
+    variables += [distribution.fixed_at_mean(name) for name, distribution in inputs.items()]
     with blame(f"{prefix}variables"):
-        return DesignSpace(variables)
+        return Uncertainty(DesignSpace(variables), inputs, scatter)
 
 
 def _constants(tables: CampaignFile, cases: list[Case]) -> dict[str, Vector]:

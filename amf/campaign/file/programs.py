@@ -62,7 +62,7 @@ class Programs:
         """Defaults are left out, so that a release may add keys."""
         campaign, tables = self._campaign, self._campaign.tables
         steering = tables.model_dump(
-            include={"variables", "cases", "problem", "method"},
+            include={"variables", "uncertain", "cases", "expressions", "problem", "method"},
             exclude={"method": {"iterations"}},
             exclude_defaults=True,
         )
@@ -79,7 +79,8 @@ class Programs:
             **campaign.interfaces[-1].written_parameters,
             **{name: entries.tolist() for name, entries in campaign.data.items()},
         }
-        words = set(re.findall(r"\w+", json.dumps(steering["problem"], ensure_ascii=False)))
+        posed = [steering["problem"], steering.get("expressions", {})]
+        words = set(re.findall(r"\w+", json.dumps(posed, ensure_ascii=False)))
         steering["constants"] = {name: constants[name] for name in words & constants.keys()}
         text = json.dumps(steering, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import GenerateJsonSchema
 
+from amf.campaign.file.distributions import UncertainTable
 from amf.campaign.file.variables import VariableTable
 from amf.errors import suggestion
 from amf.evaluation.external.specification import SolverTable
@@ -34,6 +35,11 @@ class ProblemTable(Table):
     """The expression to make least. A list of two or three asks for their trade-off."""
     maximize: str | list[str] | None = None
     """The expression to make greatest, or a list of them, in place of `minimize`."""
+    fit: str | list[str] | None = None
+    """Residuals, each over its standard deviation, in place of `minimize`: one, or a list.
+
+    The sum of their squares is made least, and the result has each variable's standard error.
+    """
     subject_to: list[str] = Field(default=[])
     """Comparisons with >=, <= or == that the design must meet."""
     tolerance: Tolerance | list[Tolerance] | None = None
@@ -60,8 +66,12 @@ class ProblemTable(Table):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if (self.minimize is None) == (self.maximize is None):
-            raise ValueError('give either minimize = "..." or maximize = "..."')
+        if [self.minimize, self.maximize, self.fit].count(None) != 2:
+            raise ValueError(
+                'give either minimize = "..." or maximize = "...", or else fit = "..."'
+            )
+        if self.fit == []:
+            raise ValueError("fit needs at least one residual")
         if isinstance(self.tolerance, list) and len(self.tolerance) != len(self.subject_to):
             raise ValueError(
                 f"tolerance has {len(self.tolerance)} entries, and subject_to has "
@@ -121,12 +131,16 @@ class CampaignFile(Table):
 
     variables: dict[str, VariableTable] = Field(default={})
     """The design variables, by name."""
+    uncertain: dict[str, UncertainTable] = Field(default={})
+    """Inputs that are not known exactly, by name. Outside a statistic each has its mean."""
     parameters: dict[str, Any] = Field(default={})
     """Constants for every solver. Strings are templates."""
     cases: dict[str, CaseTable] = Field(default={})
     """Operating conditions, by name. Every solver runs once per case and design."""
     data: dict[str, DataTable] = Field(default={})
     """Arrays for expressions, by name. A string names a file of one row or column."""
+    expressions: dict[str, str] = Field(default={})
+    """Names for expressions. The problem may use them, and results show them."""
     problem: ProblemTable
     """The objective and the constraints."""
     solvers: list[SolverTable] = Field(min_length=1)
@@ -159,15 +173,18 @@ class CampaignFile(Table):
         parameters = {**self.parameters}
         for solver in self.solvers:
             parameters |= solver.parameters
-        _check_names({"variables": self.variables, "parameters": parameters, "data": self.data})
+        shared: dict[str, Collection[str]] = {
+            key: getattr(self, key) for key in ("variables", "uncertain", "data", "expressions")
+        }
+        _check_names({"variables": self.variables, "parameters": parameters, **shared})
         _check_names({"cases": self.cases})
         for name, case in self.cases.items():
             # A case may take over a shared parameter, with a value or a variable of its own.
-            own = {
+            own: dict[str, Collection[str]] = {
                 f"cases.{name}.variables": case.variables,
                 f"cases.{name}.parameters": case.parameters,
             }
-            _check_names({"variables": self.variables, "data": self.data, **own})
+            _check_names(shared | own)
         return self
 
     @model_validator(mode="after")

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from amf.arrays import Vector
+from amf.campaign.file.distributions import ScatterTable
 from amf.errors import InputError
 from amf.problem.grids import catalogued, stepped
 from amf.problem.variables import INFINITE_BOUND, MAX_ENTRIES, Variable
@@ -29,6 +30,8 @@ class VariableTable(Table):
     """Allow only the lower bound and whole multiples of this step above it."""
     values: list[int | float] | None = Field(default=None, min_length=1)
     """Allow only these values, as from a catalogue."""
+    scatter: ScatterTable | None = None
+    """How the value as built differs from the design's, as in { normal = 0.02 }."""
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -83,13 +83,14 @@ def result_of(
 ) -> dict[str, Any]:
     """It has no times, so that a resumed campaign's is equal to an unbroken one's."""
     space, standings = formulation.space, recorder.standings
+    named = formulation.uncertainty.design_variables
 
     def describe(sample: Sample | None) -> dict[str, Any]:
         if sample is None:
-            return {"variables": space.named(space.start_design), "objective": None, "outputs": {}}
+            return {"variables": named(space.start_design), "objective": None, "outputs": {}}
         record = truth.cache.ledger.record(sample.run)
         return {
-            "variables": space.named(truth.cache.entries(record.variables)),
+            "variables": named(truth.cache.entries(record.variables)),
             "objective": formulation.sign * float(sample.values[0]) + 0.0,
             "outputs": record.answer.outputs,
         }

@@ -8,7 +8,8 @@ from amf.evaluation.gateway.outages import SolverBroken, describe_failure
 from amf.evaluation.gateway.scaled_solver import Evaluation
 from amf.evaluation.store.cache import Query
 from amf.evaluation.store.ledger import Record
-from amf.problem.formulation import Formulation, MissingOutput
+from amf.problem.formulation import Formulation
+from amf.problem.names import MissingOutput
 
 
 class Start(NamedTuple):

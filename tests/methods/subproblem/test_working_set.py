@@ -11,8 +11,9 @@ import amf
 from amf.methods.subproblem.admissible import nearest_admissible
 from amf.methods.subproblem.scaled_program import ScaledProgram, Subproblem
 from amf.methods.subproblem.solve import solve
-from amf.problem.formulation import Formulation, Written
+from amf.problem.formulation import Formulation
 from amf.problem.variables import DesignSpace, Variable
+from amf.problem.written import Written
 
 ENTRIES = 20_000
 ANGLES = np.linspace(0, 2 * np.pi, ENTRIES, endpoint=False)

@@ -13,8 +13,7 @@ from amf.methods.auto.runs import Runs
 from amf.methods.auto.state import Learned, Setting, State
 from amf.methods.auto.surrogate import data
 from amf.methods.interface import Sample
-from amf.methods.lengths import LOOSE
-from amf.models.frame import Frame
+from amf.models.frame import Frame, frame_of
 from amf.models.kriging import Effort, Hyperparameters, Kriging
 from amf.models.observations import Observations
 from amf.models.sites import Sites
@@ -29,15 +28,7 @@ class Modeller:
 
     @cached_property
     def frame(self) -> Frame:
-        problem = self.setting.problem
-        below, above = problem.sizes(problem.lower), problem.sizes(problem.upper)
-        spans_decades = np.maximum(below, above) > LOOSE * np.minimum(below, above)
-        logs = np.flatnonzero(problem.keeps_sign & spans_decades)
-        zeros = [
-            problem.lower[i] - below[i] if below[i] < above[i] else problem.upper[i] + above[i]
-            for i in logs
-        ]
-        return Frame(self.state.lengths, self.state.learned.metric, logs, np.array(zeros))
+        return frame_of(self.setting.problem, self.state.lengths, self.state.learned.metric)
 
     def samples(self, *low_fidelities: LowFidelity | None) -> list[Sample]:
         """Return the truth's nearest runs at which all these low-fidelity models answer."""

@@ -1,0 +1,1 @@
+"""What the model says of a design: predictions, sensitivities, a fit's errors and statistics."""

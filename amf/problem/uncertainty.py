@@ -1,0 +1,122 @@
+"""Uncertain inputs and scatter: from standard normal numbers to what a solver is given."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from amf.arrays import Matrix, Vector
+from amf.errors import InputError
+from amf.problem.variables import INFINITE_BOUND, DesignSpace, Variable
+
+REACH = 6.0  # in standard deviations of a normal: beyond lies a chance of 1e-9
+MOST_SOURCES = 50
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """One of `scipy.stats`, by its name and parameters, so that a folder can keep it."""
+
+    name: str
+    parameters: Mapping[str, float]
+
+    @cached_property
+    def frozen(self) -> Any:
+        from scipy import stats  # slow to import
+
+        return getattr(stats, self.name)(**self.parameters)
+
+    @cached_property
+    def mean(self) -> float:
+        """Without the rounding error, so that a solver's input reads as the user wrote it."""
+        return float(f"{self.frozen.mean():.14g}") + 0.0
+
+    @cached_property
+    def _inverse(self) -> Any:
+        """Some of SciPy's quantiles take a root search each, so they are tabulated."""
+        from scipy.interpolate import PchipInterpolator
+        from scipy.special import ndtr
+
+        normals = np.linspace(-REACH, REACH, 1201)
+        tails = ndtr(-np.abs(normals))
+        values = np.where(normals < 0, self.frozen.ppf(tails), self.frozen.isf(tails))
+        return PchipInterpolator(normals, np.clip(values, *self.frozen.support()))
+
+    def at(self, normals: Vector) -> Vector:
+        """Return the values that are as likely to be exceeded as these standard normal ones."""
+        return np.asarray(self._inverse(np.clip(normals, -REACH, REACH)))
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        lowest, highest = self.at(np.array([-REACH, REACH])).tolist()
+        return lowest, highest
+
+    def fixed_at_mean(self, name: str) -> Variable:
+        mean = np.array([self.mean])
+        return Variable(name, mean, mean, mean, is_scalar=True)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One random number: an uncertain input, or what is added to one entry of a variable."""
+
+    label: str
+    entry: int  # of a design
+    distribution: Distribution
+    is_scatter: bool
+
+
+class Uncertainty:
+    """In `space` an uncertain input is a variable that is fixed at its mean."""
+
+    def __init__(
+        self,
+        space: DesignSpace,
+        inputs: Mapping[str, Distribution] | None = None,
+        scatter: Mapping[str, Distribution] | None = None,
+    ) -> None:
+        self.space, self.inputs, self.scatter = space, inputs or {}, scatter or {}
+        named = {**self.scatter, **self.inputs}
+        self.sources: Sequence[Source] = [
+            Source(each.label(k), place.start + k, named[each.name], each.name in self.scatter)
+            for each, place in zip(space.variables, space.slices.values(), strict=True)
+            if each.name in named
+            for k in range(len(each.start))
+        ]
+        if len(self.sources) > MOST_SOURCES:
+            raise InputError(
+                f"there are {len(self.sources)} uncertain inputs and entries with scatter; "
+                f"the limit is {MOST_SOURCES}"
+            )
+
+    @cached_property
+    def joint_space(self) -> DesignSpace:
+        """All that a solver may be given: the designs as built, with any uncertain inputs."""
+        if not self.sources:
+            return self.space
+        return DesignSpace([self._widened(variable) for variable in self.space.variables])
+
+    def _widened(self, variable: Variable) -> Variable:
+        if distribution := self.inputs.get(variable.name):
+            lower, upper = np.array(distribution.extent)[:, None]
+            is_log = distribution.name == "lognorm" and lower[0] > 0
+            return replace(variable, lower=lower, upper=upper, is_log=bool(is_log))
+        if not (distribution := self.scatter.get(variable.name)):
+            return variable
+        below, above = distribution.extent
+        lower, upper = variable.lower + min(below, 0), variable.upper + max(above, 0)
+        is_log = variable.is_log & (lower > 0) & (upper < INFINITE_BOUND)
+        return replace(variable, lower=lower, upper=upper, is_log=is_log, grids=(), is_whole=False)
+
+    def deviations(self, normals: Matrix) -> Matrix:
+        """Return what a row of standard normal numbers adds to a design, for each row."""
+        deviations = np.zeros((len(normals), len(self.space.start_design)))
+        for source, column in zip(self.sources, normals.T, strict=True):
+            mean = 0.0 if source.is_scatter else source.distribution.mean
+            deviations[:, source.entry] = source.distribution.at(column) - mean
+        return deviations
+
+    def design_variables(self, design: Vector) -> dict[str, Any]:
+        return {k: value for k, value in self.space.named(design).items() if k not in self.inputs}
