@@ -12,15 +12,17 @@ if TYPE_CHECKING:
     from amf.api.ask_tell.generator import Generator as Generator
     from amf.api.ask_tell.optimizer import Optimizer
     from amf.api.ask_tell.state import Run
+    from amf.api.load import load
     from amf.api.minimize import minimize
     from amf.api.run import run
 
-__all__ = ["InputError", "Optimizer", "Run", "RunError", "minimize", "run"]
+__all__ = ["InputError", "Optimizer", "Run", "RunError", "load", "minimize", "run"]
 
 _MODULES = {
     "Generator": "ask_tell.generator",  # not in __all__, since it needs an extra
     "Optimizer": "ask_tell.optimizer",
     "Run": "ask_tell.state",
+    "load": "load",
     "minimize": "minimize",
     "run": "run",
 }

@@ -1,15 +1,17 @@
-"""Every run in the ledger as CSV."""
+"""Every run in the ledger as a table."""
 
 import csv
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from amf import layout
 from amf.evaluation.store.ledger import Ledger, Record
+from amf.report.expressions import OBJECTIVE, of_folder, recorded_objectives
 from amf.report.history import open_ledger
 from amf.report.summary import flat
 from amf.text import harmless, last_lines
@@ -18,37 +20,80 @@ _FIRST = ("run", "solver", "kind", "status")
 _LAST = ("seconds", "finished", "folder", "error", "last_lines")
 _FRONT = "on_front"
 OWN_COLUMNS = (*_FIRST, *_LAST, _FRONT)
+TEXT_COLUMNS = frozenset(OWN_COLUMNS) - {"run", "seconds"}
+_COMPUTED = re.compile(r"(?:problem\.)?objective(?:s\[\d+\])?|expressions\..+")
 
 
 def export(root: Path, stream: TextIO) -> None:
-    front = _front(root)
     with open_ledger(root) as ledger:
+        table = Table(root, ledger, ledger.last_run())
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(_as_text, table.heads))
+        for row in table.rows():
+            writer.writerow(_as_text(cell) if isinstance(cell, str) else cell for cell in row)
+
+
+def is_computed(head: str, heads: Sequence[str]) -> bool:
+    """Whether a table is an export, and this column of it was worked out from the others."""
+    is_export = set(_FIRST) <= set(heads)
+    return is_export and bool(_COMPUTED.fullmatch(head)) and f"problem.{head}" not in heads
+
+
+class Table:
+    """The runs up to `last`, since a later one may not fit the columns. Vectors come at the end."""
+
+    def __init__(self, root: Path, ledger: Ledger, last: int) -> None:
+        self._ledger, self._last, self._front = ledger, last, _front(root)
+        self._folders = _joined_folders(ledger, last)
+        self._expressions = expressions = of_folder(root, ledger)
+        self._recorded = {} if expressions else recorded_objectives(root)
         variables: dict[str, None] = {}
         outputs: dict[str, None] = {}
-        last = ledger.last_run()  # any later run may not fit the columns
-        folders = _joined_folders(ledger, last)
-        for record in _rows(ledger, last, folders):
+        lengths: dict[str, int] = {}  # of the named expressions that are vectors
+        for record in self._records():
             variables |= dict.fromkeys(flat(record.variables))
             outputs |= dict.fromkeys(flat(record.answer.outputs))
-        heads = [f"variables.{name}" if name in OWN_COLUMNS else name for name in variables]
-        taken = {*OWN_COLUMNS, *heads}
-        heads += [f"outputs.{name}" if name in taken else name for name in outputs]
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(map(_as_text, [*_FIRST, *heads, *_LAST, *[_FRONT] * (front is not None)]))
-        for record in _rows(ledger, last, folders):
-            answer = record.answer
+            for name, value in expressions.named(record).items() if expressions else ():
+                if isinstance(value, list):
+                    lengths[name] = max(len(value), lengths.get(name, 0))
+        self._variables = {f"variables.{n}" if n in OWN_COLUMNS else n: n for n in variables}
+        taken = {*OWN_COLUMNS, *self._variables}
+        self._outputs = {f"outputs.{n}" if n in taken else n: n for n in outputs}
+        self._taken = {name.partition("[")[0] for name in (*taken, *self._outputs)}
+        self._objective = f"problem.{OBJECTIVE}" if OBJECTIVE in self._taken else OBJECTIVE
+        computed = [self._objective] * bool(self._recorded)
+        entries = [head for head in self._outputs if head.endswith("]")]
+        for head in expressions.heads(self._taken) if expressions else ():
+            length = lengths.get(head.removeprefix("expressions."), 0)
+            entries += [f"{head}[{k}]" for k in range(length)]
+            computed += [head] * (not length)
+        self.heads = [
+            *(*_FIRST, *computed, *self._variables),
+            *(head for head in self._outputs if not head.endswith("]")),
+            *(*_LAST, *[_FRONT] * (self._front is not None), *entries),
+        ]
+
+    def rows(self) -> Iterator[list[Any]]:
+        """A number that a run lacks is None."""
+        for record in self._records():
+            answer, expressions = record.answer, self._expressions
+            variables, outputs = flat(record.variables), flat(answer.outputs)
             finished = datetime.fromtimestamp(record.finished, UTC).isoformat(timespec="seconds")
-            writer.writerow(
-                [
-                    *(record.id, _as_text(record.solver), record.kind, _status(record)),
-                    *map(flat(record.variables).get, variables),
-                    *map(flat(answer.outputs).get, outputs),
-                    *(round(answer.seconds, 4), finished, answer.folder),
-                    _as_text(answer.error or ""),
-                    _as_text(" | ".join(last_lines(answer.log))),
-                    *([] if front is None else ["yes" * (record.id in front)]),
-                ]
-            )
+            first = record.id, record.solver, record.kind, _status(record)
+            last = round(answer.seconds, 4), finished, answer.folder or "", answer.error or ""
+            cells: dict[str, Any] = {
+                self._objective: self._recorded.get(record.id),
+                **(flat(expressions.columns(record, self._taken)) if expressions else {}),
+                **{head: variables.get(name) for head, name in self._variables.items()},
+                **{head: outputs.get(name) for head, name in self._outputs.items()},
+                **dict(zip(_FIRST, first, strict=True)),
+                **dict(zip(_LAST, (*last, " | ".join(last_lines(answer.log))), strict=True)),
+                _FRONT: "yes" * (record.id in (self._front or ())),
+            }
+            yield list(map(cells.get, self.heads))
+
+    def _records(self) -> Iterator[Record]:
+        return _rows(self._ledger, self._last, self._folders)
 
 
 def _front(root: Path) -> set[int] | None:

@@ -56,7 +56,7 @@ class History:
         self.root = root
         with open_ledger(root) as ledger:
             events: dict[str, list[Event]] = {}
-            for event in _read_events(root / layout.EVENTS):
+            for event in read_events(root / layout.EVENTS):
                 events.setdefault(event["event"], []).append(event)
             if "campaign" not in events:
                 raise NoSearch(f"{root} has no events yet; `amf run` writes them")
@@ -239,7 +239,7 @@ def _is_alive(pid: int) -> bool:
         return False
 
 
-def _read_events(path: Path) -> Iterator[Event]:
+def read_events(path: Path) -> Iterator[Event]:
     if not path.is_file():
         return
     with path.open("rb") as lines:

@@ -8,6 +8,7 @@ import numpy as np
 
 from amf.methods.checks.active_set import is_active
 from amf.methods.lengths import variation_nearby
+from amf.report.expressions import Expressions
 from amf.report.history import History
 
 AT_BOUND = 1e-6  # in lengths
@@ -160,8 +161,43 @@ def variables(history: History) -> list[Comparison]:
             if bound is not None and abs(best - bound) <= AT_BOUND * span
         ]
         remark = "fixed" if len(met) == 2 else f"at its {met[0]} bound" if met else ""
+        if label in campaign.get("uncertain", ()):
+            remark = "uncertain, at its mean"
         rows.append(Comparison(label, number(start), number(best), remark))
     return rows
+
+
+def bounds(history: History) -> list[str]:
+    """Say of each entry of a design where it was allowed to be."""
+    campaign = history.campaign
+    logs = campaign.get("logs") or [False] * len(campaign["labels"])
+    return [
+        _range(lower, upper) + ", log scale" * (is_log and lower != upper)
+        for lower, upper, is_log in zip(campaign["lower"], campaign["upper"], logs, strict=True)
+    ]
+
+
+def _range(lower: float | None, upper: float | None) -> str:
+    if lower is None:
+        return "none" if upper is None else f"up to {number(upper)}"
+    if upper is None:
+        return f"from {number(lower)}"
+    return "" if lower == upper else f"{number(lower)} to {number(upper)}"
+
+
+def expressions(history: History) -> list[Comparison]:
+    """Compare the named expressions that are one number, unless they are an objective."""
+    if not (history.formulation and history.start and history.best):
+        return []
+    evaluator = Expressions(history.formulation, history.start.answer.outputs)
+    start, best = map(evaluator.named, (history.start, history.best))
+    return [
+        Comparison(name, number(first), number(last))
+        for name in history.formulation.named
+        if name not in history.campaign["objectives"] and (name in start or name in best)
+        if not isinstance(first := start.get(name), list)
+        if not isinstance(last := best.get(name), list)
+    ]
 
 
 def scalar_outputs(history: History) -> list[Comparison]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from amf import layout
 from amf.evaluation.store.ledger import Ledger, Record
+from amf.report.expressions import Expressions
 from amf.report.summary import Grid, number
 
 
@@ -64,7 +65,7 @@ def save_sweep(root: Path, sweep: Sweep) -> None:
 class SweepRuns:
     """A sweep with its current runs, in order of the swept values if it is a grid."""
 
-    def __init__(self, sweep: Sweep, ledger: Ledger) -> None:
+    def __init__(self, sweep: Sweep, ledger: Ledger, expressions: Expressions | None) -> None:
         self.sweep = sweep
         self.by_solver: dict[str, list[tuple[Point, Record | None]]] = {
             name: [] for name in sweep.solvers
@@ -76,27 +77,40 @@ class SweepRuns:
                 self.by_solver.setdefault(point.solver, []).append((point, record))
         self.by_solver = {name: runs for name, runs in self.by_solver.items() if runs}
         self.records = [r for runs in self.by_solver.values() for _, r in runs if r]
-        scalars = {
-            name: None
-            for record in self.records
-            for name, value in record.answer.outputs.items()
-            if not isinstance(value, list)
+        taken = {name for r in self.records for name in (*r.variables, *r.answer.outputs)}
+        computed = {
+            r.id: expressions.columns(r, taken) if expressions else {} for r in self.records
         }
-        self.outputs = sorted(scalars, key=lambda name: name not in sweep.outputs)
+        self._numbers = {
+            record.id: _scalars(computed[record.id] | record.answer.outputs)
+            for record in self.records
+        }
+        heads = expressions.heads(taken) if expressions else []
+        rank = {name: k for k, name in enumerate(dict.fromkeys([*heads, *sweep.outputs]))}
+        names = dict.fromkeys(name for numbers in self._numbers.values() for name in numbers)
+        self.outputs = sorted(names, key=lambda name: rank.get(name, len(rank)))
+        self.repeats = expressions.repeats(taken) if expressions else {}
+
+    def numbers(self, record: Record | None) -> dict[str, float]:
+        """Return a run's objective, named expressions and outputs, where each is one number."""
+        return self._numbers[record.id] if record else {}
 
     def table(self, solver: str, most_columns: int) -> Grid:
         """Give at most `most_columns` of the swept values, and as many of the outputs."""
         runs = self.by_solver[solver]
-        given = {name for _, record in runs if record for name in record.answer.outputs}
+        given = {name for _, record in runs for name in self.numbers(record)}
         over, outputs = self.sweep.over, [name for name in self.outputs if name in given]
         rows = []
         for point, record in runs:
-            answer = record.answer.outputs if record else {}
+            answer = self.numbers(record)
             values = [*point.values[:most_columns], *map(answer.get, outputs[:most_columns])]
-            cells = [number(value) if isinstance(value, float) else "" for value in values]
             remark = "imported" if record and record.is_imported else ""
-            rows.append(
-                (cells, f"{'failed: ' * bool(record)}{point.error}" if point.error else remark)
-            )
+            if point.error:
+                remark = f"{'failed: ' * bool(record)}{point.error}"
+            rows.append((list(map(number, values)), remark))
         left_out = over[most_columns:] + outputs[most_columns:]
         return Grid([*over[:most_columns], *outputs[:most_columns]], rows, len(left_out))
+
+
+def _scalars(values: dict[str, Any]) -> dict[str, float]:
+    return {name: value for name, value in values.items() if not isinstance(value, list)}

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from amf import layout
 from amf.report import alternatives, guidance, summary
+from amf.report.expressions import of_folder
 from amf.report.history import History, NoSearch, open_ledger
 from amf.report.summary import Grid, counted, duration
 from amf.report.sweeps import Sweep, SweepRuns
@@ -76,7 +77,7 @@ def show_summary(history: History, console: Console) -> None:
 
 def show_sweep(root: Path, sweep: Sweep, new_runs: dict[str, int], console: Console) -> None:
     with open_ledger(root) as ledger:
-        runs = SweepRuns(sweep, ledger)
+        runs = SweepRuns(sweep, ledger, of_folder(root, ledger))
     for solver, points in runs.by_solver.items():
         failed = sum(bool(point.error and record) for point, record in points)
         counts = [counted(len(points), "design"), counted(new_runs[solver], "new run")]
@@ -123,6 +124,7 @@ def _start_against_best(history: History) -> RenderableType:
         table.add_row(*map(Text, objective), style="bold")
     for rows in (
         _tightest_first(summary.listed_constraints(history)),
+        summary.expressions(history),
         summary.scalar_outputs(history),
         summary.variables(history),
     ):

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from amf.errors import InputError, closest
 from amf.problem.formulation import Formulation
-from amf.report.export import OWN_COLUMNS
+from amf.report.export import OWN_COLUMNS, is_computed
 from amf.tables.headers import without_unit
 
 _NAME = re.compile(r"[^\W\d][\w.]*")
@@ -32,7 +32,7 @@ class Columns:
         self.unused: list[str] = []
         self.foreign: list[int] = []  # the places of names that the campaign does not know
         self._doubled: list[str] = []
-        self._used_outputs = formulation.outputs
+        self._used_outputs, self._expressions = formulation.outputs, formulation.named
         self._labels = set(self._space.labels())
         self._known = {*self._space.slices, *outputs, *formulation.start_outputs, *constants}
         self._by_lower_case = {name.lower(): name for name in self._known}
@@ -66,6 +66,8 @@ class Columns:
         label = name if index is None else f"{name}[{index}]"
         is_plain = not any(f"{each}.{label}" in self._names for each in _KINDS)
         is_ours = bool(kind) or (name in self._known and is_plain)
+        if not is_ours and (name in self._expressions or is_computed(written, self._names)):
+            return
         self.foreign += [place] * (not is_ours)
         if not is_ours and index is None and name.lower() in OWN_COLUMNS:
             self.own.setdefault(name.lower(), place)

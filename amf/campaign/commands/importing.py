@@ -17,6 +17,7 @@ from amf.evaluation.answer import Answer
 from amf.evaluation.gateway.gateway import Gateway
 from amf.evaluation.store.cache import Query
 from amf.evaluation.store.ledger import Record
+from amf.report.expressions import save_problem
 from amf.report.html import write_report
 from amf.report.summary import counted
 
@@ -48,6 +49,7 @@ def import_runs(
                     gateway.set_aside(record)
             gateway.file_imported([(row.design, row.answer) for row in new])
         with suppress(OSError):  # the runs are safe, and `amf report` writes it again
+            save_problem(root, workspace.study.description())
             write_report([root], root / layout.REPORT)
     outside = sum(not campaign.formulation.space.admits(row.design) for row in new)
     return _account(table, new, f"of '{solver}' into {root}", replaced, outside)

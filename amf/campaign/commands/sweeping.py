@@ -28,6 +28,7 @@ from amf.evaluation.gateway.policy import LimitReached
 from amf.evaluation.store.cache import Query
 from amf.evaluation.store.ledger import Record
 from amf.methods.interface import Stop
+from amf.report.expressions import save_problem
 from amf.report.html import write_report
 from amf.report.sweeps import Point, Sweep, save_sweep
 
@@ -60,6 +61,7 @@ def run_sweep(
         ) as workspace,
     ):
         try:
+            save_problem(root, study.description())
             for index in chosen:
                 _Pass(study, workspace.gateway(index), plan, swept, listener).run()
             _check_answers(swept.sweep, study)

@@ -53,6 +53,8 @@ class Journal:
                 if event["event"] != "end":
                     for name in (layout.RESULT, layout.REPORT):
                         self._path.with_name(name).unlink(missing_ok=True)
+            if any(each["event"] == "problem" for each in events):
+                self._path.with_name(layout.PROBLEM).unlink(missing_ok=True)
             self._file.write("".join(json.dumps(each) + "\n" for each in events).encode())
         except OSError as error:
             raise StorageError(f"{self._path} cannot be written: {error.strerror}") from None

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from amf.layout import replace_file
 from amf.report import alternatives, guidance, summary
+from amf.report.expressions import of_folder
 from amf.report.history import History, NoSearch, open_ledger
-from amf.report.html import figures
+from amf.report.html import figures, variable_figures
 from amf.report.html.chart import draw
 from amf.report.html.sweep_figures import sweep_charts
 from amf.report.insight import insight
@@ -30,14 +31,26 @@ class _Failure(NamedTuple):
 
 def write_report(roots: Sequence[Path], target: Path) -> None:
     """Report on one folder, or compare the campaigns of several."""
-    name, content = _one(roots[0]) if len(roots) == 1 else _several(roots)
-    page = pages().get_template(f"{name}.html.j2").render(content, summary=summary, tones=_TONES)
-    replace_file(target, page)
+    replace_file(target, _page(*(_one(roots[0]) if len(roots) == 1 else _several(roots))))
 
 
-def _one(root: Path) -> tuple[str, dict[str, Any]]:
+def notebook_view(root: Path) -> str:
+    """Return the answer as a piece of another page, with the brief report folded under it."""
+    name, content = _one(root, is_brief=True)
+    return _page("notebook", {"history": None, **content, "report": _page(name, content)})
+
+
+def _page(name: str, content: dict[str, Any]) -> str:
+    template = pages().get_template(f"{name}.html.j2")
+    return template.render(content, summary=summary, tones=_TONES)
+
+
+def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
+    """A brief page leaves out all that needs a model of the runs, which is slow to fit."""
     with open_ledger(root) as ledger:
-        sweeps = [SweepRuns(sweep, ledger) for sweep in read_sweeps(root)]
+        swept = read_sweeps(root)
+        expressions = of_folder(root, ledger) if swept else None
+        sweeps = [SweepRuns(sweep, ledger, expressions) for sweep in swept]
         tally = ledger.tally()
     sweeps = [runs for runs in sweeps if runs.records]
     failures = {
@@ -50,6 +63,7 @@ def _one(root: Path) -> tuple[str, dict[str, Any]]:
     }
     content: dict[str, Any] = {
         "sweeps": [(runs, list(map(draw, sweep_charts(runs)))) for runs in sweeps],
+        "is_brief": is_brief,
         "holdings": summary.holdings(tally),
     }
     try:
@@ -73,9 +87,11 @@ def _one(root: Path) -> tuple[str, dict[str, Any]]:
         "front_charts": list(map(draw, figures.front(history))),
         "optima": alternatives.optima(history, _SHOWN_COLUMNS),
         "cases": alternatives.cases(history, _SHOWN_COLUMNS),
-        "insight": insight(history) if history.best else None,
+        "insight": insight(history) if history.best and not is_brief else None,
         "outputs": list(map(draw, figures.vector_outputs(history))),
-        "progress": list(map(draw, figures.progress(history))),
+        "design_charts": list(map(draw, variable_figures.start_and_best(history))),
+        "progress": list(map(draw, (*figures.progress(history), *variable_figures.paths(history)))),
+        "steps": list(map(draw, figures.trust_region(history))),
         "failures": sorted(failures.values()),
     }
 

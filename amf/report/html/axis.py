@@ -32,6 +32,15 @@ class Axis:
                 values = np.log10(np.maximum(values, 0.0))
         return (np.clip(values, self.low, self.high) - self.low) / self.span
 
+    def beyond(self, values: Vector) -> Vector:
+        """Return 1 for values above the axis, -1 for those below it, and 0 for the others."""
+        if self.is_logarithmic:
+            has_row = any(place == self.low for place, _ in self.ticks)  # for zero and below
+            with np.errstate(divide="ignore"):
+                values = np.log10(np.maximum(values, 0.0))
+            values = np.where(has_row & np.isneginf(values), self.low, values)
+        return np.asarray((values > self.high).astype(float) - (values < self.low))
+
     def tick_shares(self) -> list[tuple[float, str]]:
         return [((place - self.low) / self.span, label) for place, label in self.ticks]
 

@@ -10,7 +10,6 @@ from amf.arrays import Vector
 from amf.report.history import History
 from amf.report.html.chart import GREY, Chart, Series
 from amf.report.style import COLOURS
-from amf.report.summary import designs
 
 _MOST_VECTORS = 12
 _DECADES_FOR_LOG = 3
@@ -86,8 +85,7 @@ def front(history: History) -> Iterator[Chart]:
             series.append(Series("", best[:, 0], best[:, 1], "dashed"))
         series.append(Series("knee", knee[:, pair[0]], knee[:, pair[1]], "marked", COLOURS[4]))
         series.append(Series("front", best[:, pair[0]], best[:, pair[1]], "dots"))
-        caption = "Runs beyond the axes are drawn at their edge."
-        yield Chart(names[pair[1]], names[pair[0]], series, caption)
+        yield Chart(names[pair[1]], names[pair[0]], series)
 
 
 def progress(history: History) -> Iterator[Chart]:
@@ -128,8 +126,6 @@ def progress(history: History) -> Iterator[Chart]:
             Series("tolerance", runs[[0, -1]], allowed, "dashed", GREY),
         ]
         yield Chart("Infeasibility", across, series, x_scale="whole", y_scale="log")
-    yield from _trust_region(history)
-    yield _variables(history)
 
 
 def _unconverged(history: History, scale: Any) -> Chart:
@@ -151,7 +147,7 @@ def _scale(objectives: Vector) -> Any:
     return "log" if is_wide else "linear"
 
 
-def _trust_region(history: History) -> Iterator[Chart]:
+def trust_region(history: History) -> Iterator[Chart]:
     def column(name: str) -> Vector:
         return np.array([iteration[name] for iteration in history.iterations], dtype=float)
 
@@ -174,7 +170,6 @@ def _trust_region(history: History) -> Iterator[Chart]:
         "Ratio of actual to predicted gain",
         "iteration",
         [ideal, *by_fate(numbers, ratio, sets_range=False)],
-        caption="Ratios beyond the axis are drawn at its edge.",
         x_scale="whole",
         y_includes=[-1, 2],
     )
@@ -184,28 +179,6 @@ def _trust_region(history: History) -> Iterator[Chart]:
         series = [Series("exact model", ends, ends, "dashed", GREY)]
         series += by_fate(predicted, column("actual"))
         yield Chart("Actual gain in merit", "predicted gain", series, x_scale="log", y_scale="log")
-
-
-def _variables(history: History) -> Chart:
-    campaign = history.campaign
-    start, best = designs(history)
-    lower, upper = (np.array(campaign[side], dtype=float) for side in ("lower", "upper"))
-    is_bounded = bool(np.all(np.isfinite(upper - lower)))
-    origin, span = (lower, np.where(upper > lower, upper - lower, 1)) if is_bounded else (0.0, 1.0)
-    title = "Variables, from 0 at the lower bound to 1 at the upper" if is_bounded else "Variables"
-    if len(start) > len(COLOURS) or not history.iterations:
-        entries = np.arange(len(start))
-        series = [
-            Series("start", entries, (start - origin) / span, "dashed", GREY),
-            Series("best", entries, (best - origin) / span),
-        ]
-        return Chart(title, "entry", series, x_scale="whole")
-    path = (np.array([start, *(step["design"] for step in history.iterations)]) - origin) / span
-    series = [
-        Series(label, np.arange(len(path)), track, colour=colour)
-        for label, track, colour in zip(campaign["labels"], path.T, COLOURS, strict=False)
-    ]
-    return Chart(title, "iteration", series, x_scale="whole")
 
 
 def comparison(named: Mapping[str, History]) -> Iterator[Chart]:

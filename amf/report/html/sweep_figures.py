@@ -32,7 +32,8 @@ def _charts(runs: SweepRuns) -> Iterator[Chart]:
         yield Chart(
             plot["title"] or plot["y"], plot["x"], series, flip_y=plot["flip_y"], y_label=plot["y"]
         )
-    for output, name in product(runs.outputs, sweep.over):
+    distinct = [name for name in runs.outputs if runs.repeats.get(name) not in runs.outputs]
+    for output, name in product(distinct, sweep.over):
         series = _series(runs, name, output, along=name)
         yield Chart(output, name, series, x_scale="log" if name in sweep.logs else "linear")
     if sweep.is_grid and runs.records:
@@ -69,11 +70,7 @@ def _reading(runs: SweepRuns, name: str) -> Reading:
         place = runs.sweep.over.index(name)
         return lambda point, record: point.values[place]
 
-    def output(point: Point, record: Record | None) -> float:
-        value = record.answer.outputs.get(name) if record else None
-        return value if isinstance(value, float) else np.nan
-
-    return output
+    return lambda point, record: runs.numbers(record).get(name, np.nan)
 
 
 def _series(runs: SweepRuns, x: str, y: str, along: str) -> list[Series]:

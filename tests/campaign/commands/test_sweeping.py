@@ -30,10 +30,10 @@ def test_a_grid_is_tabulated_and_plotted_cheap_beside_expensive_and_never_paid_t
     lines = project.amf("sweep", "campaign.toml", "--over", "x=-1:1:3", "--workers", 2).splitlines()
     table = lines[lines.index("high: 3 designs, 3 new runs") + 1 :][:4]
     assert [line.split() for line in table] == [
-        ["x", "f"],
-        ["-1", "4.5"],
-        ["0", "1.5"],
-        ["1", "0.5"],
+        ["x", "objective", "f"],
+        ["-1", "4.5", "4.5"],
+        ["0", "1.5", "1.5"],
+        ["1", "0.5", "0.5"],
     ]
     again = swept(project, "x=-1:1:5", solvers=["high", "low"])
     assert again.new_runs == {"low": 5, "high": 2}

@@ -108,6 +108,13 @@ def exported_then(project):
     return project.out.with_name("exported.csv").read_text()
 
 
+def check_export(project):
+    """Every column that was exported then has the same cells."""
+    now = list(csv.DictReader(project.amf("export", project.out).splitlines()))
+    then = list(csv.DictReader(exported_then(project).splitlines()))
+    assert [{head: row[head] for head in then[0]} for row in now] == then
+
+
 def launches(project):
     """What each solver was asked, in the order of its runs, of those that it answered."""
     folders = sorted(path.parent for path in project.out.glob("runs/*/*/amf_out.json"))
@@ -145,11 +152,17 @@ def test_every_folder_of_the_later_release_is_listed():
 def test_the_commands_show_all_that_a_folder_holds(stored, name):
     project = stored(name, LATER)
     assert project.amf("status", project.out).startswith(STATUSES[name])
-    assert project.amf("export", project.out) == exported_then(project)
+    check_export(project)
     project.amf("report", project.out)
     page = (project.out / "report.html").read_text()
     assert ("<figure" in page) == (name != "import-alone")
     assert ("Sweep over x" in page) == name.startswith("sweep")
+    study = amf.load(project.out)
+    assert len(study.runs["run"]) == len(exported_then(project).splitlines()) - 1
+    assert (study.result is None) == name.endswith("alone")
+    if study.result:
+        assert study.result.objective in study.runs["objective"]
+    assert "<table" in study._repr_html_()
 
 
 @pytest.mark.parametrize("kind", ["auto", "cases", "front", "import", "sweep"])
@@ -159,7 +172,7 @@ def test_a_finished_campaign_gives_its_result_again_for_nothing(stored, kind):
     result = project.run()
     assert {key: result[key] for key in then} == then
     assert launches(project) == paid != []
-    assert project.amf("export", project.out) == exported_then(project)
+    check_export(project)
 
 
 @pytest.mark.parametrize(

@@ -26,11 +26,13 @@ def finished(project):
 def test_the_report_gives_the_answer_first_and_needs_no_other_file(finished):
     page = (finished.out / "report.html").read_text()
     headings = [
-        "at its lower bound",
-        "active",
         "Start against best",
         "shape_y",
         "spectrum",
+        "How it got there",
+        "-0.25 to 1",
+        "at its lower bound",
+        "active",
         "Trust radius",
         "Failed runs",
     ]

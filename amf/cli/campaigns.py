@@ -1,0 +1,208 @@
+"""The commands that make a campaign's runs."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from amf.cli.application import (
+    CampaignFile,
+    Overrides,
+    Results,
+    RetryFailed,
+    StaleRuns,
+    Workers,
+    app,
+    say,
+    show_list,
+)
+from amf.errors import FAILED, INTERRUPTED, InputError
+from amf.text import harmless
+
+
+@app.command()
+def init(
+    example: Annotated[str | None, Argument(help="The example's name.", show_default=False)] = None,
+    folder: Annotated[
+        Path | None, Argument(help="Where to copy it.", show_default="the example's name")
+    ] = None,
+) -> None:
+    """Copy a bundled example into a folder; with no arguments, list them."""
+    from amf.campaign.file.examples import catalogue, copy_example
+
+    if example is None:
+        show_list(catalogue())
+        return
+    import shlex
+
+    campaign = copy_example(example, folder or Path(example))
+    print(f"Wrote {campaign}. Next: amf run {shlex.quote(str(campaign))}")
+
+
+@app.command()
+def check(
+    campaign: CampaignFile,
+    overrides: Overrides = None,
+    out: Annotated[Path | None, Option(help="Where to run.", show_default="CAMPAIGN-check")] = None,
+    diagnose: Annotated[
+        bool,
+        Option(
+            "--diagnose",
+            help="Spend a few more runs on noise, gradients and how well the cheap solvers do.",
+        ),
+    ] = False,
+    workers: Workers = 1,
+) -> None:
+    """Run each solver at the start, and show what was written, run and read."""
+    from amf.campaign.commands.check import check_campaign
+    from amf.campaign.commands.running import default_folder
+    from amf.campaign.file.loading import load
+    from amf.campaign.file.overrides import parse_overrides
+
+    loaded = load(campaign, parse_overrides(overrides or []))
+    root = out or default_folder(loaded, "check")
+    if not check_campaign(loaded, root, diagnose=diagnose, workers=workers, say=say):
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def run(
+    campaign: CampaignFile,
+    out: Results = None,
+    overrides: Overrides = None,
+    workers: Workers = 1,
+    stale: StaleRuns = None,
+    retry_failed: RetryFailed = False,
+    asynchronous: Annotated[
+        bool,
+        Option(
+            "--asynchronous",
+            help="With auto, give a worker a new design as soon as it is free. "
+            "The path then varies with the order in which runs finish.",
+        ),
+    ] = False,
+) -> None:
+    """Run a campaign, or resume it if the folder holds it."""
+    from amf.campaign.commands.running import default_folder, run_campaign
+    from amf.campaign.file.loading import load
+    from amf.campaign.file.overrides import parse_overrides
+    from amf.report.history import History
+    from amf.report.progress import LiveProgress
+    from amf.report.terminal import new_console, show_summary
+
+    loaded = load(campaign, parse_overrides(overrides or []))
+    root, console = out or default_folder(loaded), new_console()
+    with LiveProgress(console) as progress:
+        result = run_campaign(
+            loaded,
+            root,
+            workers=workers,
+            stale=stale and stale.value,
+            retry_failed=retry_failed,
+            asynchronous=asynchronous,
+            listener=progress,
+        )
+    is_shown = False
+    # With the disk full, the folder cannot tell how the campaign ended.
+    with contextlib.suppress(InputError, OSError):
+        if (history := History(root)).state()[0] == result["status"]:
+            console.print()
+            show_summary(history, console)
+            is_shown = console.is_terminal
+    if result["status"] == "failed" and not is_shown:
+        print(harmless(f"amf: {result['message']}"), file=sys.stderr)
+    if result["status"] == "interrupted":
+        raise typer.Exit(INTERRUPTED)
+    if result["status"] == "failed" or not result["feasible"]:
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def sweep(
+    campaign: CampaignFile,
+    over: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=FIRST:LAST:COUNT",
+            help="Vary a variable, with the others at their start. NAME=A,B,C lists "
+            "the values. Several make a grid.",
+        ),
+    ] = None,
+    sample: Annotated[
+        int | None, Option(metavar="N", help="Run N designs that fill the bounds, seeded.")
+    ] = None,
+    solver: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="The solver; several are plotted side by side.",
+            show_default="the last",
+        ),
+    ] = None,
+    out: Results = None,
+    overrides: Overrides = None,
+    workers: Workers = 1,
+    stale: StaleRuns = None,
+    retry_failed: RetryFailed = False,
+) -> None:
+    """Run a grid or a sample of designs, and tabulate and plot the outputs."""
+    from amf.campaign.commands import sweep_plan
+    from amf.campaign.commands.running import default_folder
+    from amf.campaign.commands.sweeping import run_sweep
+    from amf.campaign.file.loading import load
+    from amf.campaign.file.overrides import parse_overrides
+    from amf.report.progress import SweepProgress
+    from amf.report.terminal import new_console, show_sweep
+
+    if bool(over) == (sample is not None):
+        raise InputError("give either --over NAME=FIRST:LAST:COUNT or --sample N")
+    spans = list(map(sweep_plan.parse_span, over or []))
+    loaded = load(campaign, parse_overrides(overrides or []))
+    if sample is None:
+        plan = sweep_plan.grid(loaded.formulation, spans)
+    else:
+        plan = sweep_plan.sample(loaded.formulation, sample)
+    root, console = out or default_folder(loaded), new_console()
+    for note in plan.notes:
+        console.print(note)
+    with SweepProgress(console) as progress:
+        swept = run_sweep(
+            loaded,
+            plan,
+            solver or [],
+            root,
+            workers=workers,
+            stale=stale and stale.value,
+            retry_failed=retry_failed,
+            listener=progress,
+        )
+    show_sweep(root, swept.sweep, swept.new_runs, console)
+    if stop := swept.stop:
+        print(harmless(f"amf: {stop.message}"), file=sys.stderr)
+        raise typer.Exit({"interrupted": INTERRUPTED, "failed": FAILED}.get(stop.status, 0))
+
+
+@app.command("import")
+def import_table(
+    campaign: CampaignFile,
+    table: Annotated[
+        Path,
+        Argument(help="CSV, text or .xlsx, with columns named as `amf export` names them."),
+    ],
+    solver: Annotated[str, Option(metavar="NAME", help="The solver that the runs are of.")],
+    out: Results = None,
+    overrides: Overrides = None,
+    stale: StaleRuns = None,
+) -> None:
+    """File runs that were made elsewhere, so that the campaign starts from them."""
+    from amf.campaign.commands.importing import import_runs
+    from amf.campaign.commands.running import default_folder
+    from amf.campaign.file.loading import load
+    from amf.campaign.file.overrides import parse_overrides
+
+    loaded = load(campaign, parse_overrides(overrides or []))
+    root = out or default_folder(loaded)
+    say("\n".join(import_runs(loaded, table, solver, root, stale=stale and stale.value)))

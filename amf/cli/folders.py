@@ -1,0 +1,54 @@
+"""The commands that need only a campaign's folder."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from amf.cli.application import Folder, app
+from amf.errors import InputError
+
+
+@app.command()
+def status(folder: Folder) -> None:
+    """Show how far a campaign has come."""
+    from amf.report.terminal import new_console, show_status
+
+    show_status(folder, new_console())
+
+
+@app.command()
+def report(
+    folders: Annotated[list[Path], Argument(help="One campaign's folder, or several to compare.")],
+    out: Annotated[Path | None, Option(help="The file to write.")] = None,
+) -> None:
+    """Write report.html; given several folders, write comparison.html."""
+    from amf.layout import REPORT
+    from amf.report.html import write_report
+
+    target = out or (folders[0] / REPORT if len(folders) == 1 else Path("comparison.html"))
+    try:
+        write_report(folders, target)
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {error.strerror or error}") from None
+    print(f"Wrote {target}")
+
+
+@app.command()
+def export(
+    folder: Folder,
+    out: Annotated[Path | None, Option(help="The file.", show_default="standard output")] = None,
+) -> None:
+    """Write every run as CSV."""
+    from amf.report.export import export as write_csv
+    from amf.report.history import open_ledger
+
+    if out is None:
+        write_csv(folder, sys.stdout)
+        return
+    try:
+        with open_ledger(folder), out.open("w", encoding="utf-8", newline="") as stream:
+            write_csv(folder, stream)
+    except OSError as error:
+        raise InputError(f"{out} cannot be written: {error.strerror or error}") from None
