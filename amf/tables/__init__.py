@@ -67,7 +67,7 @@ def column_of(
         if line[1][-1:].strip():
             unended.append(line[0])
 
-    lines = plain_numbered_lines(numbered(), column)
+    lines = plain_numbered_lines(numbered(), column, may_choose=bool(bounds.after))
     table, others = find_table(lines, column, last_only=last_only, bounds=bounds)
     rows = [table.rows[-1]] if last_only else list(table.rows)
     values = column_in(table, column, last_only=last_only)
@@ -85,6 +85,10 @@ def column_of(
         warning = (
             f"the table at line {others[-1].first.number} also has this column. "
             "The last was read; after = '...' chooses another"
+        )
+    if f"{column}_y" in table.names or f"{column}_yy" in table.names:
+        warning = (
+            f"'{column}' has several entries, and the first was read. Name one, as in '{column}_x'"
         )
     header = table.header.line if table.header else None
     return Column(values, rows[0], rows[-1], header, table.summaries, warning)

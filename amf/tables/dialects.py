@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from amf.tables.cells import Line
+from amf.tables.openfoam import field_lines, history_lines
 from amf.tables.spice import spice_lines
 from amf.tables.tecplot import tecplot_lines
 from amf.text import harmless
@@ -15,6 +16,7 @@ _SIGNATURE = re.compile(
               | (?P<curve> \(\( xy/key/label )
               | (?P<lammps> \# \s Time[Ss]tep \s Number-of- (?: rows | chunks | bins ) ) )
       | (?P<spice> Plotname: )
+      | (?P<field> dimensions \s+ \[ [^]]* \] \s* ; )
       | (?P<nastran> 1 \s .* \s PAGE \s+ \d+ \s* $ | 0 \s+ SUBCASE
                    | 0? \s{8,}+ (?: S\ T\ R\ E\ S\ S | F\ O\ R\ C\ E ) )""",
     re.VERBOSE,
@@ -34,13 +36,20 @@ def plain_lines(texts: Iterable[str], column: str | int | None = None) -> Iterat
 def needs_every_line(text: str) -> bool:
     """Tell whether a line begins a format that counts or rewrites the rows below it."""
     signature = _SIGNATURE.match(harmless(text) if "\x1b" in text else text)
-    return signature is not None and not (signature["grace"] or signature["curve"])
+    return signature is not None and not (
+        signature["grace"] or signature["curve"] or signature["field"]
+    )
 
 
 def plain_numbered_lines(
-    texts: Iterable[tuple[int, str]], column: str | int | None
+    texts: Iterable[tuple[int, str]], column: str | int | None, *, may_choose: bool = True
 ) -> Iterator[Line]:
-    lines = (Line(n, text, harmless(text) if "\x1b" in text else text) for n, text in texts)
+    """Unless `after` may choose among them, a format's lesser tables are left out."""
+    lines: Iterator[Line] = (
+        Line(n, text, harmless(text) if "\x1b" in text else text) for n, text in texts
+    )
+    if isinstance(column, str):
+        lines = history_lines(lines, column)
     for line in lines:
         if not (signature := _SIGNATURE.match(line.plain)):
             yield line
@@ -50,6 +59,8 @@ def plain_numbered_lines(
             yield from tecplot_lines(chain([line], lines), column)
         elif signature["spice"]:
             yield from spice_lines(line, lines, column)
+        elif signature["field"]:
+            yield from field_lines(lines, with_patches=may_choose)
         elif signature["lammps"]:
             yield from _lammps_averages(lines)
         else:
