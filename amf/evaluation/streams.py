@@ -58,10 +58,10 @@ def lines_of(path: Path) -> Iterator[str]:
     yield unfinished.removesuffix("\x1a")
 
 
-def tail_of(path: Path) -> str:
+def tail_of(path: Path, size: int = _TAIL_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
-            return file.read(_TAIL_BYTES).decode(errors="replace").replace("\0", "").strip()
+            file.seek(max(path.stat().st_size - size, 0))
+            return file.read(size).decode(errors="replace").replace("\0", "").strip()
     except OSError:
         return ""

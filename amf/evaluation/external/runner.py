@@ -16,9 +16,9 @@ from amf.evaluation.executors.executor import Executor
 from amf.evaluation.external.interface import SolverInterface
 from amf.evaluation.external.start_code import StartCode
 from amf.evaluation.interrupts import WAKE_SECONDS
+from amf.evaluation.last_words import last_words
 from amf.evaluation.processes.job import Job, Outcome
 from amf.evaluation.processes.persistent import READY, dismiss
-from amf.evaluation.streams import tail_of
 from amf.wrap import Request
 
 RUNS = "runs"
@@ -26,6 +26,7 @@ _HOMES = ".persistent"
 _START_CODES = ".exit-codes"
 _RELAUNCHES = 3  # of a run that was ended from outside
 _PROBE_BYTES = 2**16
+_OWN_LOGS = ("log", "log.*", "*.log")
 
 
 class ProcessRunner:
@@ -100,7 +101,7 @@ class ProcessRunner:
             f"it exited with code {outcome.code}, and with {usual} at the start. If such a "
             f"run is sound, give exit_codes = {sorted({0, usual, outcome.code})}"
         )
-        log = _last_words(self._root / (answer.folder or ""), outcome)
+        log = self._last_words(self._root / (answer.folder or ""), outcome)
         return replace(answer, outputs={}, gradients={}, error=why, log=log)
 
     def _new_folder(self) -> Path:
@@ -151,14 +152,14 @@ class ProcessRunner:
         except (RunError, OSError) as error:
             self._check_for_room(folder)
             why = str(error).encode(errors="replace").decode()
-            answer = Answer(error=why, log=_last_words(folder, outcome))
+            answer = Answer(error=why, log=self._last_words(folder, outcome))
         place = str(folder.relative_to(self._root))
         return replace(
             answer, folder=place, seconds=outcome.seconds, cpu_seconds=outcome.cpu_seconds
         )
 
     def _is_not_persistent(self, folder: Path, outcome: Outcome) -> str:
-        interface, said = self._interface, _last_words(folder, outcome).splitlines()[-5:]
+        interface, said = self._interface, self._last_words(folder, outcome).splitlines()[-5:]
         fault = interface.commands.fault(outcome)
         why = (
             f"'{interface.table.name}' has persistent = true, but {fault}. "
@@ -179,7 +180,11 @@ class ProcessRunner:
         finally:
             probe.unlink(missing_ok=True)
 
-
-def _last_words(folder: Path, outcome: Outcome) -> str:
-    """Return the end of the last step's stderr, or of its stdout where stderr is empty."""
-    return next(filter(None, (tail_of(folder / name) for name in outcome.logs)), "")
+    def _last_words(self, folder: Path, outcome: Outcome) -> str:
+        """A script may send each program's words to a log; the first to fail explains the rest."""
+        own: list[Path] = []
+        with suppress(OSError):
+            logs = {path for pattern in _OWN_LOGS for path in folder.glob(pattern)}
+            written = (log for log in logs if log.name not in self._interface.placed)
+            own = sorted(filter(Path.is_file, written), key=lambda log: (log.stat().st_mtime, log))
+        return last_words([folder / name for name in outcome.logs], own)

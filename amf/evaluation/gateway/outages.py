@@ -6,6 +6,7 @@ from dataclasses import replace
 from amf.evaluation.gateway.gateway import Attempt, Gateway
 from amf.evaluation.gateway.policy import LimitReached
 from amf.evaluation.gateway.validation import Undefined
+from amf.evaluation.last_words import in_one_line
 from amf.evaluation.store.cache import Query
 from amf.evaluation.store.ledger import Record
 
@@ -25,7 +26,7 @@ class SolverBroken(Exception):
 def describe_failure(gateway: Gateway, record: Record, why: str) -> str:
     answer = record.answer
     place = f" Look in {gateway.root / answer.folder}" if gateway.root and answer.folder else ""
-    last_line = answer.log.strip().rsplit("\n", 1)[-1][:200]
+    last_line = in_one_line(answer.log)
     said = f' Its last words were "{last_line}".' if last_line and last_line not in why else ""
     return f"{why.rstrip('.')}.{said}{place}"
 
