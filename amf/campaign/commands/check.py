@@ -18,9 +18,11 @@ from amf.errors import InputError, RunError
 from amf.evaluation import interrupts
 from amf.evaluation.external.interface import SolverInterface
 from amf.evaluation.gateway.outages import SolverBroken
+from amf.evaluation.processes.job import STDOUT
 from amf.evaluation.store.ledger import Record
 from amf.report.history import waiting
 from amf.report.summary import duration
+from amf.text import harmless
 
 _SHOWN_LINES = 40
 _SHOWN_ENTRIES = 6
@@ -93,9 +95,11 @@ def _describe(record: Record, interface: SolverInterface, root: Path) -> str:
             text = (folder / name).read_text(errors="replace").splitlines()
             more = [f"... and {len(text) - _SHOWN_LINES} more lines"] * (len(text) > _SHOWN_LINES)
             lines += [f"  wrote {name}:", *(f"    {line}" for line in text[:_SHOWN_LINES] + more)]
-    lines += [f"  copied {name}" for name in interface.files]
-    lines += [f"  ran {line}" for line in interface.shown_commands()]
-    lines.append(f"  took {duration(answer.seconds)}")
+    lines += [f"  copied {name}" for name in interface.files if (folder / name).exists()]
+    was_launched = (folder / STDOUT).exists()
+    account = interface.commands.account(answer.error, was_launched=was_launched)
+    lines += [f"  {line}" for line in account]
+    lines += [f"  took {duration(answer.seconds)}"] * was_launched
     for name, value in answer.outputs.items():
         lines.append(f"  read {name} = {_brief(value)}")
         lines += [f"    {note}" for note in _source(name, interface, folder)]
@@ -104,7 +108,13 @@ def _describe(record: Record, interface: SolverInterface, root: Path) -> str:
     if not answer.error and (doubt := interface.doubt(folder)):
         lines.append(f"  warning: {doubt}")
     if answer.error:
-        lines += [f"  failed: {answer.error}", textwrap.indent(answer.log, "    ")]
+        lines += [f"  failed: {answer.error}", textwrap.indent(harmless(answer.log), "    ")]
+        folders = [name for name, source in interface.files.items() if source.is_dir()]
+        if len(folders) == 1:
+            lines.append(
+                f"  note: '{folders[0]}' was copied as a folder. If its contents belong in the "
+                f'run\'s folder itself, write files = ["{folders[0]}/*"]'
+            )
     return "\n".join(lines).rstrip() + "\n"
 
 

@@ -26,17 +26,20 @@ def copy_example(name: str, target: Path, *, overwrite: bool = False) -> Path:
     folders = _folders()
     if name not in folders:
         raise InputError(f"there is no example '{name}'. {suggestion(name, folders)}")
-    sources = [path for path in folders[name].iterdir() if path.is_file()]
+    copies = {
+        source: target / source.relative_to(folders[name])
+        for source in folders[name].rglob("*")
+        if source.is_file() and "__pycache__" not in source.parts
+    }
     try:
-        for source in sources:
-            copy = target / source.name
+        for source, copy in copies.items():
             if not overwrite and copy.exists() and copy.read_bytes() != source.read_bytes():
                 raise InputError(
                     f"{copy} exists and differs from the example's; choose another folder"
                 )
-        target.mkdir(parents=True, exist_ok=True)
-        for source in sources:
-            shutil.copyfile(source, target / source.name)
+        for source, copy in copies.items():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, copy)
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror}") from None
     return target / CAMPAIGN

@@ -1,6 +1,7 @@
 """What a solver's run launches: its steps and their environment, as templates and for a design."""
 
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -23,6 +24,7 @@ _OUTSIDE_SIGNALS = [
     if each.name[3:] in ("HUP", "INT", "KILL", "TERM", "USR1", "USR2")
 ]
 _SHELLS_OFFSET = 128  # a shell whose child is ended by a signal exits with this much more
+_UNSTARTED = "could not be started"
 
 
 class Commands:
@@ -56,7 +58,7 @@ class Commands:
         return {name for text in texts for name in text.names}
 
     def environment(self, context: Mapping[str, Any]) -> dict[str, str]:
-        own = {name: text.render(context) for name, text in self.env.items()}
+        own = {name: _defaulted(name, text.render(context)) for name, text in self.env.items()}
         return self._protocol.environment(own, self._here)
 
     def words(self, index: int, context: Mapping[str, Any]) -> list[str]:
@@ -132,7 +134,7 @@ class Commands:
             why = "does not exist" if found else "is not on PATH"
         raise InputError(f"{place}.command: '{word}' {why}")
 
-    def shown(self) -> list[str]:
+    def _shown(self) -> list[str]:
         """Return each step at the start as a shell would take it, with its program's full path."""
         env = self.environment(self._start)
         settings = "".join(f"{name}={shlex.quote(value)} " for name, value in env.items())
@@ -145,6 +147,17 @@ class Commands:
             lines.append(f"step '{table.name}': {line}" if table.name else line)
         return lines
 
+    def account(self, error: str | None, *, was_launched: bool) -> list[str]:
+        """Say which steps a run at the start got to, given the error that it ended with."""
+        blamed = (k for k, step in enumerate(self.tables) if (error or "").startswith(_who(step)))
+        last = next(blamed, len(self.tables) - 1)
+        is_unstarted = (error or "").startswith(f"{_who(self.tables[last])}{_UNSTARTED}")
+        verbs = ["ran"] * last + ["could not start" if is_unstarted else "ran"]
+        return [
+            f"{verbs[k] if was_launched and k <= last else 'did not reach'} {line}"
+            for k, line in enumerate(self._shown())
+        ]
+
     def fault(self, outcome: Outcome) -> str | None:
         """Say how the run's processes failed, if they did."""
         step = self.tables[outcome.step]
@@ -153,15 +166,14 @@ class Commands:
         elif outcome.end == "faulty":
             what = outcome.detail
         elif outcome.end != "exited":
-            what = f"could not be started: {outcome.detail}"
+            what = f"{_UNSTARTED}: {outcome.detail}"
         elif outcome.code < 0:
             what = f"was ended by signal {-outcome.code}, {signal.strsignal(-outcome.code)}"
         elif outcome.code not in self._exit_codes(outcome.step) or not outcome.was_ready:
             what = f"exited with code {outcome.code}"
         else:
             return None
-        who = f"step '{step.name}'" if step.name else "it"
-        return f"{who} {what}" + ("" if outcome.was_ready else f" before it printed {READY}")
+        return _who(step) + what + ("" if outcome.was_ready else f" before it printed {READY}")
 
     def _timeout(self, step: StepTable, outcome: Outcome) -> str:
         whole = self._table.timeout
@@ -170,6 +182,19 @@ class Commands:
         if not whole:
             return f"the {READY_SECONDS:g} s that it may take to start without a timeout"
         return f"""{"the solver's" if step.name else "its"} timeout of {whole:g} s"""
+
+
+def _who(step: StepTable) -> str:
+    return f"step '{step.name}' " if step.name else "it "
+
+
+def _defaulted(name: str, value: str) -> str:
+    """Settle `${NAME:-text}` in NAME's own value, by the environment that AMF was started in."""
+    return re.sub(
+        rf"\$\{{{re.escape(name)}:-([^}}]*)\}}",
+        lambda default: f"${{{name}}}" if os.environ.get(name) else default[1],
+        value,
+    )
 
 
 def locate(name: str, context: Mapping[str, Any], place: str) -> Path:

@@ -9,11 +9,12 @@ from typing import Any
 
 from amf.evaluation.answer import Answer
 from amf.evaluation.external.derived import is_numeric
-from amf.evaluation.external.fingerprint import INCLUDED, OUTPUTS, PARAMETER, SCRIPT
+from amf.evaluation.external.fingerprint import FILE, INCLUDED, LISTING, OUTPUTS, PARAMETER, SCRIPT
 from amf.evaluation.external.interface import SolverInterface
 
 # The shell that runs a script is another file on another machine, and gives the same answers.
 _SHELL = re.compile(r"the file (?:(?:/usr)?/bin/)?(?:(?:ba|da|k|z|c|tc)?sh|env)")
+_MOST_NAMED = 5  # files of one folder
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,19 @@ def compare(
     followed = {OUTPUTS, *(PARAMETER + name for name in freed | pinned)}
     changes = []
     for item in sorted((old.keys() | new.keys()) - followed):
+        name = item.removeprefix(FILE)
+        is_folder = item.startswith(FILE) and (LISTING + name in old or LISTING + name in new)
+        if item.startswith(LISTING) or old.get(item) == new.get(item):
+            continue
         if item in old and item in new:
-            if old[item] != new[item] and not _SHELL.fullmatch(item):
+            if is_folder:
+                changes += _changes_in(name, old.get(LISTING + name), new.get(LISTING + name))
+            elif not _SHELL.fullmatch(item):
                 changes.append(_change(item, old[item], new[item]))
         # A file that is named as before, but was not looked for then, tells of no change.
         elif not item.startswith((SCRIPT, INCLUDED)):
-            changes.append(f"{item} was {'added' if item in new else 'removed'}")
+            what = f"the folder {name}" if is_folder else item
+            changes.append(f"{what} was {'added' if item in new else 'removed'}")
 
     before, now = (json.loads(items.get(OUTPUTS, "{}")) for items in (old, new))
     read_before, read_now = ({n for n in each if "file" in each[n]} for each in (before, now))
@@ -81,6 +89,20 @@ def _only_in(one: dict[str, str], other: dict[str, str], names: Collection[str])
         for name, value in values.items()
         if is_numeric(value)
     }
+
+
+def _changes_in(folder: str, old: str | None, new: str | None) -> list[str]:
+    """Name the files that differ between two listings. Earlier releases kept none."""
+    before, now = (json.loads(old), json.loads(new)) if old and new else ({}, {})
+    changes = [
+        f"the file {folder}/{name} "
+        + ("was added" if name not in before else "changed" if name in now else "was removed")
+        for name in sorted(before | now)
+        if before.get(name) != now.get(name)
+    ]
+    if len(changes) > _MOST_NAMED + 1:
+        changes[_MOST_NAMED:] = [f"{len(changes) - _MOST_NAMED} more files in {folder} differ"]
+    return changes or [f"something in the folder {folder} changed"]
 
 
 def _change(item: str, old: str, new: str) -> str:

@@ -19,7 +19,8 @@ from amf.evaluation.external.interface import SolverInterface
 from amf.evaluation.external.scripts import files_named_in
 
 PARAMETER, SCRIPT, OUTPUTS = "the parameter ", "the script ", "the key outputs"
-INCLUDED = "the included file "
+FILE, INCLUDED = "the file ", "the included file "
+LISTING = "the files in "  # only tells which of a folder's files has changed
 _INTERPRETER = re.compile(r"python[\d.]*")
 _KEYS = {
     "protocol",
@@ -71,7 +72,10 @@ def fingerprint(interface: SolverInterface, runs: Path | None = None) -> dict[st
         digest = hashlib.sha256(deck.plain_text.encode()).hexdigest()
         items[f"the template of {target}"] = f"#{digest}"
     for target, source in interface.files.items():
-        items[f"the file {target}"] = _digest(source)
+        digests = _digests(source)
+        items[FILE + target] = _joined(digests)
+        if source.is_dir():
+            items[LISTING + target] = json.dumps({n: d[:8].hex() for n, d in digests.items()})
     keys = table.model_dump(include=_KEYS, exclude_defaults=True, by_alias=True)
     for output, arrays in interface.data_used.items():
         for name, array in arrays.items():  # so new data count as a new expression
@@ -153,13 +157,23 @@ def _strings(value: Any) -> Iterator[str]:
 
 
 def _digest(path: Path) -> str:
-    digest = hashlib.sha256()
+    return _joined(_digests(path))
+
+
+def _joined(digests: dict[str, bytes]) -> str:
+    joined = b"".join(os.fsencode(name) + digest for name, digest in digests.items())
+    return "#" + hashlib.sha256(joined).hexdigest()
+
+
+def _digests(path: Path) -> dict[str, bytes]:
+    """Return the digest of each file in a folder, or of the file itself."""
+    digests = {}
     for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
         if file.is_file() and "__pycache__" not in file.parts:
             try:
                 with file.open("rb") as stream:
-                    digest.update(os.fsencode(file.relative_to(path)))
-                    digest.update(hashlib.file_digest(stream, "sha256").digest())
+                    digest = hashlib.file_digest(stream, "sha256").digest()
             except OSError as error:
                 raise InputError(f"{file} cannot be read: {error.strerror}") from None
-    return "#" + digest.hexdigest()
+            digests[str(file.relative_to(path))] = digest
+    return digests

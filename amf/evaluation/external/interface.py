@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from amf.arrays import Vector
@@ -13,6 +13,7 @@ from amf.errors import InputError, RunError
 from amf.evaluation.answer import Answer
 from amf.evaluation.external.bundled import bundled_constants
 from amf.evaluation.external.commands import Commands, is_file, locate
+from amf.evaluation.external.copies import copies
 from amf.evaluation.external.delivery import check_unfilled, code_of, longest_number
 from amf.evaluation.external.derived import Derived
 from amf.evaluation.external.outputs import STREAMS
@@ -20,6 +21,7 @@ from amf.evaluation.external.protocols import Dakota, Extracted, Nomad, Standard
 from amf.evaluation.external.signs import Signs
 from amf.evaluation.external.specification import SolverTable
 from amf.evaluation.external.stale_outputs import StaleOutputs
+from amf.evaluation.external.wildcards import latest, matching
 from amf.evaluation.processes.job import STDERR, STDOUT, Job, Outcome
 from amf.evaluation.templating.decks import Deck
 from amf.evaluation.templating.rendering import Parameters
@@ -51,14 +53,7 @@ class SolverInterface:
             for target, name in table.templates.items()
         }
         self._longest_number = longest_number(table, self.templates.values())
-        self.files: dict[str, Path] = {}
-        for name in table.files:
-            source = locate(name, context, f"{place}.files")
-            is_below = not (PurePath(name).is_absolute() or ".." in name or "{" in name)
-            target = os.path.normpath(name) if is_below else source.name
-            if target in (*self.files, *self.templates, STDOUT, STDERR, "."):
-                raise InputError(f"{place}.files: a run's folder already has a '{target}'")
-            self.files[target] = source
+        self.files = copies(table, context, f"{place}.files")
         self.placed = {*map(os.path.normpath, self.input_files(self.start, 1)), *self.files}
         self.commands = Commands(table, self._protocol, context, self.placed, place)
 
@@ -120,9 +115,6 @@ class SolverInterface:
         steps, env = self.commands.steps(context), self.commands.environment(context)
         return Job(steps, folder, lease, self.table.timeout, env, home, read=self._read)
 
-    def shown_commands(self) -> list[str]:
-        return self.commands.shown()
-
     def input_files(self, request: Request, number: int) -> dict[str, bytes]:
         context, standard = self.context(request), self._protocol.input_files(request, number)
         encoded = {name: text.encode(errors="surrogateescape") for name, text in standard.items()}
@@ -131,8 +123,9 @@ class SolverInterface:
 
     def lay_out(self, folder: Path, request: Request, number: int) -> None:
         self._furnish(folder, self.input_files(request, number))
-        for name in self._read:
-            self._stale_outputs.mark(folder, name)
+        for pattern in self._read:
+            for name in matching(folder, pattern):
+                self._stale_outputs.mark(folder, name)
 
     def lay_out_home(self, home: Path) -> None:
         """A persistent process starts among the files that no design changes, and only those."""
@@ -164,10 +157,10 @@ class SolverInterface:
         self._signs.check(folder, laid_out)
         try:
             for name in self._protocol.output_files:
-                self._stale_outputs.check_date(folder, name, laid_out)
+                self._stale_outputs.check_date(folder, latest(folder, name), laid_out)
             answer = self._protocol.read(folder, request)
             for name, how in self.table.extractions.items():
-                self._stale_outputs.check_appended(folder, name, how)
+                self._stale_outputs.check_appended(folder, name, how.within(folder))
         except RunError as error:
             raise RunError(
                 f"{error} (it exited with code {outcome.code})" if outcome.code else str(error)
@@ -190,8 +183,9 @@ class SolverInterface:
         gradients = {name: rows for name, rows in answer.gradients.items() if name not in void}
         for name, how in self.table.extractions.items():
             with suppress(RunError, OSError):
-                is_wanted = name in unknown | revised
-                if is_wanted and folder and self._stale_outputs.was_written(folder, name, how):
+                if not (folder and name in unknown | revised):
+                    continue
+                if self._stale_outputs.was_written(folder, name, how.within(folder)):
                     outputs[name] = how.read(name, folder)
         answer = replace(answer, outputs=outputs, gradients=gradients)
         request = Request(variables, self.start.parameters, bool(answer.gradients))

@@ -13,6 +13,7 @@ from pydantic import Field, field_validator, model_validator
 
 from amf.errors import InputError, RunError
 from amf.evaluation.answer import Value, as_value
+from amf.evaluation.external.wildcards import latest
 from amf.evaluation.processes.job import STDERR, STDOUT
 from amf.evaluation.streams import Found, lines_of, located
 from amf.strict import Table
@@ -75,7 +76,11 @@ class OutputFile:
 class Extraction(Table):
     """Where an output stands in a file that the solver writes."""
 
-    file: str = Field(min_length=1, description="A file in the run's folder, stdout or stderr.")
+    file: str = Field(
+        min_length=1,
+        description="A file in the run's folder, stdout or stderr. "
+        "`*` stands for any text; of several times or steps, the latest is read.",
+    )
     regex: str | None = Field(
         default=None, description="A regular expression with brackets round the number."
     )
@@ -126,11 +131,17 @@ class Extraction(Table):
     def bounds(self) -> Bounds:
         return Bounds(*(compile_pattern(p) if p else None for p in (self.after, self.until)))
 
+    def within(self, folder: Path) -> Self:
+        """Return it with the name of the file that a `*` stands for."""
+        file = latest(folder, self.file)
+        return self if file == self.file else self.model_copy(update={"file": file})
+
     def read(self, name: str, folder: Path) -> Value:
         return self.trace(name, folder).value
 
     def trace(self, name: str, folder: Path) -> Reading:
-        return self.trace_in(name, OutputFile(folder, self.file))
+        how = self.within(folder)
+        return how.trace_in(name, OutputFile(folder, how.file))
 
     def trace_in(self, name: str, file: OutputFile) -> Reading:
         what = f"output '{name}' in {self.file}"
@@ -207,6 +218,7 @@ class Extraction(Table):
 
 
 def read_outputs(extractions: Mapping[str, Extraction], folder: Path) -> dict[str, Value]:
+    extractions = {name: how.within(folder) for name, how in extractions.items()}
     files = {how.file: OutputFile(folder, how.file) for how in extractions.values()}
     return {name: how.trace_in(name, files[how.file]).value for name, how in extractions.items()}
 
@@ -230,9 +242,15 @@ def _numbers(match: re.Match[str], *, is_vector: bool) -> list[float]:
         raise ValueError(f"the pattern takes '{text}' and leaves '{rest[0]}'; write (\\S+)")
     # \S+ also takes the punctuation after a number, or the next column if they touch.
     if is_vector:
-        return [parse_number(field.rstrip(",;")) for field in split_fields(text)]
-    word = text.strip().rstrip(",;")
+        # Brackets round a lone number may mean a minus sign, but round several they are a vector's.
+        entries = re.sub(r"\((?=[^)]*\s)", " ", text)
+        return [parse_number(_unpunctuated(field)) for field in split_fields(entries)]
+    word = _unpunctuated(text.strip())
     return [parse_number(word if len(word.split()) != 1 else split_fields(word)[0])]
+
+
+def _unpunctuated(word: str) -> str:
+    return re.sub(r"(?<![.,;)\]])[.,;)\]]+$", "", word) or word
 
 
 def _doubts(found: Found) -> list[str]:

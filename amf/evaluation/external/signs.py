@@ -8,6 +8,7 @@ from amf.evaluation.external.commands import is_file
 from amf.evaluation.external.outputs import STREAMS, compile_pattern
 from amf.evaluation.external.specification import Sign, SolverTable
 from amf.evaluation.external.stale_outputs import StaleOutputs
+from amf.evaluation.external.wildcards import matching
 from amf.evaluation.processes.job import STDERR, STDOUT
 from amf.evaluation.streams import matches_in
 
@@ -20,11 +21,12 @@ class Signs:
 
     def check(self, folder: Path, laid_out: float) -> None:
         """`laid_out` is the date of the empty folder."""
-        for regex, names in self._bad:
-            for name in names:
+        for regex, patterns in self._bad:
+            for name in _files(folder, patterns):
                 if (found := self._first(regex, folder, name, laid_out)) is not None:
                     raise RunError(f"fail_if found {found[:200]!r} in {name}")
-        for regex, names in self._good:
+        for regex, patterns in self._good:
+            names = _files(folder, patterns) or patterns
             if not any(is_file(folder / name) for name in names):
                 raise RunError(f"require looks for {regex!r} in {names[0]}: there is no such file")
             if all(self._first(regex, folder, name, laid_out) is None for name in names):
@@ -39,6 +41,10 @@ class Signs:
         inherited = sum(1 for _ in matches_in(head, pattern)) if head else 0
         match = next(islice(matches_in(folder / name, pattern), inherited, None), None)
         return match[0] if match else None
+
+
+def _files(folder: Path, patterns: list[str]) -> list[str]:
+    return [name for pattern in patterns for name in matching(folder, pattern)]
 
 
 def _listed(written: str | Sign | list[str | Sign] | None) -> list[tuple[str, list[str]]]:

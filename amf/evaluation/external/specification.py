@@ -102,7 +102,7 @@ class Sign(Table):
     """Text that `fail_if` or `require` looks for in a file."""
 
     file: str = Field(min_length=1)
-    """A file in the run's folder, stdout or stderr."""
+    """A file in the run's folder, stdout or stderr. With `*`, any file that matches."""
     regex: Pattern
     """A regular expression."""
 
@@ -137,7 +137,10 @@ class SolverTable(Table):
     parameters: dict[str, Any] = Field({})
     """Added to `[parameters]` for this solver."""
     env: dict[str, Setting] = Field({})
-    """Environment variables to set. Their values are templates."""
+    """Environment variables to set. Their values are templates.
+
+    `$NAME` in NAME's own value is the inherited one, and `${NAME:-text}` gives it a default.
+    """
     exit_codes: ExitCodes | None = None
     """The exit codes that mean success. The default is 0 alone.
 
@@ -181,7 +184,7 @@ class SolverTable(Table):
     templates: dict[str, str] = Field({})
     """The files to write in the run's folder, each with the template that it is rendered from."""
     files: list[str] = Field([])
-    """Files or folders to copy into the run's folder."""
+    """Files or folders to copy into the run's folder. `case/*` copies a folder's contents."""
     stdin: str | None = None
     """The file that the command reads as its standard input."""
     fail_if: WrittenSigns | None = None
