@@ -24,6 +24,7 @@ TINY = {
     "calculix": [],
     "cylinder": [],
     "nozzle": [],
+    "openfoam": ["--set", "solvers.fine.parameters.cells=12"],
     "poisson": ["--set", "method.strategy=multilevel"],
     "rosenbrock": [],
     "snapshots": [],
@@ -39,8 +40,8 @@ TINY = {
     "xfoil": [],
 }
 # Even for two runs:
-LONG = {"adodg", "airfoil-multipoint", "airfoil-target-cp", "cylinder", "snapshots"}
-PROGRAMS = {"calculix": "ccx", "su2": "SU2_CFD", "xfoil": "xfoil"}
+LONG = {"adodg", "airfoil-multipoint", "airfoil-target-cp", "cylinder", "openfoam", "snapshots"}
+PROGRAMS = {"calculix": "ccx", "openfoam": "simpleFoam", "su2": "SU2_CFD", "xfoil": "xfoil"}
 
 
 def test_every_example_is_listed_and_tried(project):
