@@ -6,12 +6,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from amf.analysis.output_model import OutputModel
-from amf.analysis.runs import Run, chosen
+from amf.analysis.runs import TWINS, Run, chosen
 from amf.arrays import Matrix, Vector
 from amf.models.frame import Frame
 from amf.problem.batch import Batch
 
-MOST_RUNS, MOST_CHEAP_RUNS = 120, 240
+MOST_RUNS, MOST_CHEAP_RUNS = 100, 160
 DRAWS = 240
 
 
@@ -19,37 +19,53 @@ class Model:
     """`tables` has each solver's runs, the truth's last. Points are in the runs' coordinates.
 
     It is most exact near `places`, and above all near the first. Each output is modelled when it is
-    first asked for, with whichever cheap solver explains it best, or none.
+    first asked for, with whichever cheap solver explains it best, or none. A `former` model, of
+    nearly the same runs, makes that choice, and lends its hyperparameters.
     """
 
     def __init__(
-        self, tables: Sequence[Sequence[Run]], places: Vector | Matrix, frame: Frame
+        self,
+        tables: Sequence[Sequence[Run]],
+        places: Vector | Matrix,
+        frame: Frame,
+        *,
+        twins: float = TWINS,
+        former: "Model | None" = None,
     ) -> None:
-        self._tables, self._places, self.frame = tables, np.atleast_2d(places), frame
-        self._outputs: dict[str, OutputModel] = {}
-        near = tables[-1][chosen(tables[-1], frame, self._places, 1)[0]]
-        self.lengths = {name: len(entries) for name, entries in near.outputs.items()}
+        self.tables, self._places, self.frame = tables, np.atleast_2d(places), frame
+        self._twins, self._former = twins, dict(former._outputs) if former else {}
+        self._outputs: dict[str, tuple[int | None, OutputModel]] = {}  # with its cheap solver
+        (self.centre,) = chosen(tables[-1], frame, self._places, 1)
+        self.lengths = {name: len(entries) for name, entries in self.centre.outputs.items()}
 
     def of(self, name: str) -> OutputModel:
         if name not in self._outputs:
-            self._outputs[name] = self._fitted(name)
-        return self._outputs[name]
+            runs = self._runs(-1, name, self._places, MOST_RUNS)
+            former = self._former.get(name)
+            choices = [former[0]] if former else [*range(len(self.tables) - 1), None]
+            models = [
+                (k, self._fitted(name, runs, k, former[1] if former else None)) for k in choices
+            ]
+            self._outputs[name] = min(models, key=lambda pair: pair[1].surprise)
+        return self._outputs[name][1]
 
-    def _fitted(self, name: str) -> OutputModel:
-        *cheap, truth = (
-            [run for run in runs if len(run.outputs.get(name, ())) == self.lengths[name]]
-            for runs in self._tables
-        )
-        runs = [truth[k] for k in chosen(truth, self.frame, self._places, MOST_RUNS)]
-        models, covered = [], np.vstack([self._places, [run.x for run in runs]])
-        for table in cheap:
-            if len(table) > 1:
-                lows = [table[k] for k in chosen(table, self.frame, covered, MOST_CHEAP_RUNS)]
-                models.append(
-                    OutputModel(name, runs, self.frame, OutputModel(name, lows, self.frame))
-                )
-        models.append(OutputModel(name, runs, self.frame))
-        return min(models, key=lambda model: model.surprise)
+    def guide(self, name: str) -> int | None:
+        """Return the cheap solver that an output's model corrects, if any."""
+        return self._outputs[name][0] if self.of(name).low else None
+
+    def _runs(self, solver: int, name: str, places: Matrix, count: int) -> list[Run]:
+        length = self.lengths[name]
+        runs = [run for run in self.tables[solver] if len(run.outputs.get(name, ())) == length]
+        return chosen(runs, self.frame, places, count, self._twins) if runs else []
+
+    def _fitted(
+        self, name: str, runs: Sequence[Run], solver: int | None, former: OutputModel | None
+    ) -> OutputModel:
+        covered, low = np.vstack([self._places, [run.x for run in runs]]), None
+        lows = [] if solver is None else self._runs(solver, name, covered, MOST_CHEAP_RUNS)
+        if len(lows) > 1:
+            low = OutputModel(name, lows, self.frame, former=former.low if former else None)
+        return OutputModel(name, runs, self.frame, low, former)
 
     def mean(self, points: Matrix, names: Iterable[str]) -> dict[str, Batch]:
         """Return each output's likeliest values, by entry and point."""

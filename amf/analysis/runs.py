@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from amf.arrays import Indices, Matrix, Vector
+from amf.arrays import Matrix, Vector
 from amf.models.frame import Frame
 
 TWINS = 1e-9  # in lengths: runs that are nearer to each other are one
@@ -15,26 +15,27 @@ TWINS = 1e-9  # in lengths: runs that are nearer to each other are one
 class Run:
     x: Vector
     outputs: Mapping[str, Vector]
-    slopes: Mapping[str, Matrix] = field(
-        default_factory=dict
-    )  # by x, of the outputs that have them
+    slopes: Mapping[str, Matrix] = field(default_factory=dict)  # by x, where the run has them
 
 
-def chosen(runs: Sequence[Run], frame: Frame, places: Matrix, count: int) -> Indices:
+def chosen(
+    runs: Sequence[Run], frame: Frame, places: Matrix, count: int, twins: float = TWINS
+) -> list[Run]:
     """Return the runs nearest to the places, and then each time the one that adds most.
 
     A run adds what lies between it and the others, against its distance from the first place: so
     the runs are dense there, and thin out with the distance.
     """
     points = frame.offsets(np.array([run.x for run in runs]), places[0])
-    order, apart = [], np.full(len(runs), np.inf)
     wanted = [*frame.offsets(places[: (count + 1) // 2], places[0])][::-1]
     distances = np.linalg.norm(points, axis=1)
-    weights = (distances + np.median(distances) / 100 + TWINS) ** -0.5
-    while len(order) < count and apart.max() > TWINS:
+    weights = 1 / (distances + np.median(distances) / 100 + twins)
+    found: list[Run] = []
+    apart = np.full(len(runs), np.inf)
+    while len(found) < count and apart.any():
         scores = -np.linalg.norm(points - wanted.pop(), axis=1) if wanted else apart * weights
-        if apart[k := int(scores.argmax())] > TWINS or not (wanted or np.any(scores > 0)):
-            order.append(k)
-        apart = np.minimum(apart, np.linalg.norm(points - points[k], axis=1))
-        apart[apart <= TWINS] = 0.0
-    return np.array(order)
+        if apart[k := int(scores.argmax())]:
+            found.append(runs[k])
+            apart = np.minimum(apart, np.linalg.norm(points - points[k], axis=1))
+            apart[apart <= twins] = 0.0
+    return found

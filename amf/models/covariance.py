@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from amf.arrays import Matrix, Vector
+from amf.arrays import Indices, Matrix, Vector
 from amf.models.sites import POLYNOMIAL_DEGREES, Sites
 
 MIXED_DEGREES = np.array([1, 2, 3, 4, 5, 6])
@@ -119,7 +119,11 @@ class Places:
         self.own, self.with_rows = sites.own(z), sites.with_rows(z)
         self.off_span = z - z @ sites.span.T @ sites.span
         self.across_span = sites.across_span(z)
-        self.pivots = slice(None, None, -(-len(points) // MOST_PIVOTS) or 1)
+
+    @cached_property
+    def pivots(self) -> Indices:
+        """The few places that stand for all in a joint draw."""
+        return np.sort(np.random.default_rng(0).permutation(len(self.u))[:MOST_PIVOTS])
 
     @cached_property
     def powers(self) -> Matrix:
@@ -127,7 +131,6 @@ class Places:
 
     @cached_property
     def with_pivots(self) -> np.ndarray:
-        """Each part's covariance with the few places that stand for all in a joint draw."""
         return self._sites.between(self._z, self._z[self.pivots])
 
 

@@ -45,8 +45,7 @@ class Form(NamedTuple):
 class GaussianProcess:
     """`logarithms` are those of its variances and weights, in units that the runs do not move.
 
-    It tunes them from `start`, unless `is_kept`; with none it starts from the prior. With a `seed`
-    the prior's mean is drawn from the prior, which makes them a draw from about their posterior.
+    It tunes them from `start`, unless `is_kept`; with none it starts from the prior.
     """
 
     def __init__(
@@ -57,14 +56,11 @@ class GaussianProcess:
         start: Vector | None = None,
         *,
         is_kept: bool = False,
-        seed: int | None = None,
     ) -> None:
         self._sites, self.form = sites, form
         self.has_noisy_values = form.is_noisy and bool(data.most_noise)
         self.knee = data.high.knee(sites) if form.is_warped else np.inf
         self._arrange(data)
-        if seed is not None:
-            self._prior.redraw(seed)
         units = self._units()
         if start is None or len(start) != len(units):
             logarithms = min(map(self._tuned, self._fresh_starts()), key=lambda fit: fit[0])[1]

@@ -39,12 +39,6 @@ class Hyperprior:
         self.mean[NOISE:PARTS] = SILENT
         self._precision = _precision(stray)
 
-    def redraw(self, seed: int) -> None:
-        """Move the mean by a draw. Each odd seed mirrors the one before it."""
-        normals = np.random.default_rng(seed // 2).normal(size=len(self.mean)) * (-1) ** seed
-        self.mean[:NOISE] += np.linalg.solve(np.linalg.cholesky(self._precision).T, normals[:NOISE])
-        self.mean[PARTS:] += self._weight_spread * normals[PARTS:]
-
     def bounds(self) -> Matrix:
         """With no noise."""
         bounds = np.column_stack([self.mean - 50, self.mean + 40])

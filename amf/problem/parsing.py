@@ -216,7 +216,8 @@ class _Parser:
         if kind == "probability":
             statistic = self._event(arguments[0])
         else:
-            statistic = Statistic(kind, *[self.steps_of(argument) for argument in arguments])
+            term, *level = map(self.steps_of, arguments)
+            statistic = Statistic(kind, term, level[0] if level else [])
         self._within, self._steps = within, steps
         self._scope.statistics[self._text(node)] = statistic
         return self._add(self._text(node))

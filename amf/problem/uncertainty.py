@@ -94,9 +94,19 @@ class Uncertainty:
     @cached_property
     def joint_space(self) -> DesignSpace:
         """All that a solver may be given: the designs as built, with any uncertain inputs."""
-        if not self.sources:
-            return self.space
-        return DesignSpace([self._widened(variable) for variable in self.space.variables])
+        return self._joined(self.space.variables) if self.sources else self.space
+
+    def around(self, design: Vector, *, is_held: bool) -> DesignSpace:
+        """Return the joint space with this start. If that `is_held`, only its sources are free."""
+        variables = []
+        for variable, place in zip(self.space.variables, self.space.slices.values(), strict=True):
+            start = design[place]
+            held = replace(variable, start=start, lower=start, upper=start, grids=())
+            variables.append(held if is_held else replace(variable, start=start))
+        return self._joined(variables)
+
+    def _joined(self, variables: Sequence[Variable]) -> DesignSpace:
+        return DesignSpace(list(map(self._widened, variables)))
 
     def _widened(self, variable: Variable) -> Variable:
         if distribution := self.inputs.get(variable.name):
@@ -117,6 +127,12 @@ class Uncertainty:
             mean = 0.0 if source.is_scatter else source.distribution.mean
             deviations[:, source.entry] = source.distribution.at(column) - mean
         return deviations
+
+    def spreads(self, space: DesignSpace) -> Vector:
+        """Return the standard deviation of each free entry of a joint space, scaled."""
+        ends = np.outer([-1.0, 1.0], np.ones(len(self.sources)))
+        below, above = self.deviations(ends)[:, space.free] / space.units_at(space.start_design)
+        return np.asarray((above - below) / 2)
 
     def design_variables(self, design: Vector) -> dict[str, Any]:
         return {k: value for k, value in self.space.named(design).items() if k not in self.inputs}

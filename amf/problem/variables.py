@@ -117,12 +117,12 @@ class DesignSpace:
 
     def _warped(self, free: Vector) -> Vector:
         warped = free.astype(float)
-        warped[self._logs] = np.log(np.where(free > 0, free, np.nan)[self._logs])
+        warped[..., self._logs] = np.log(np.where(free > 0, free, np.nan)[..., self._logs])
         return warped
 
     def scaled(self, design: Vector) -> Vector:
-        """Scale, also outside the bounds. A value that has no logarithm gives NaN."""
-        free = design[self.free]
+        """Scale, also outside the bounds, or many in rows. A value with no logarithm gives NaN."""
+        free = design[..., self.free]
         x = (self._warped(free) - self._origin) / self.scale
         is_inside = (self._lowest <= free) & (free <= self._highest)
         return np.where(is_inside, np.clip(x, self.lower, self.upper), x)

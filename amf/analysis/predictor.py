@@ -1,0 +1,72 @@
+"""The model's outputs, put through the problem's expressions exactly."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from amf.analysis.estimate import Estimate, about
+from amf.analysis.model import DRAWS, Model
+from amf.arrays import Matrix, Vector
+from amf.models.covariance import MOST_PIVOTS
+from amf.problem.batch import Batch, evaluate
+from amf.problem.formulation import Formulation
+from amf.problem.parsing import Step
+from amf.problem.variables import DesignSpace
+
+Steps = Sequence[Step]
+_MOST_NUMBERS = 20_000_000  # in the draws of one batch
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Designs are in the user's units, in rows. `space` scales them as the model's runs are."""
+
+    model: Model
+    space: DesignSpace
+    formulation: Formulation
+    start_outputs: Mapping[str, Vector]
+
+    def outputs_of(self, expressions: Sequence[Steps]) -> list[str]:
+        names = (step for steps in expressions for step in steps if isinstance(step, str))
+        return [name for name in dict.fromkeys(names) if name in self.model.lengths]
+
+    def means(self, expressions: Sequence[Steps], designs: Matrix) -> list[Batch]:
+        """Return each expression's value for the likeliest outputs, by entry and design."""
+        outputs = self.model.mean(self.space.scaled(designs), self.outputs_of(expressions))
+        return self._evaluated(expressions, designs.T, outputs, (len(designs),))
+
+    def draws(
+        self,
+        expressions: Sequence[Steps],
+        designs: Matrix,
+        count: int = DRAWS,
+        *,
+        is_noisy: bool = False,
+    ) -> list[Batch]:
+        """Return values that each may have, by entry, draw and design."""
+        points, names = self.space.scaled(designs), self.outputs_of(expressions)
+        outputs = self.model.draws(points, names, count, is_noisy=is_noisy)
+        return self._evaluated(expressions, designs.T[:, None], outputs, (count, len(designs)))
+
+    def estimates(self, expressions: Sequence[Steps], designs: Matrix) -> list[Estimate]:
+        """Estimate what a run would give at each design, by entry and design."""
+        entries = sum(self.model.lengths[name] for name in self.outputs_of(expressions))
+        size = int(np.clip(_MOST_NUMBERS // (DRAWS * max(entries, 1)), 1, MOST_PIVOTS))
+        parts = []
+        for some in np.split(designs, range(size, len(designs), size)):
+            pairs = self.means(expressions, some), self.draws(expressions, some, is_noisy=True)
+            parts.append([about(*pair, axis=1) for pair in zip(*pairs, strict=True)])
+        return [Estimate(*np.concatenate(each, axis=-1)) for each in zip(*parts, strict=True)]
+
+    def _evaluated(
+        self,
+        expressions: Sequence[Steps],
+        designs: Batch,
+        outputs: Mapping[str, Batch],
+        cases: tuple[int, ...],
+    ) -> list[Batch]:
+        # An output may be asked for by a name that a variable has too.
+        meanings = self.formulation.meanings(designs, outputs, self.start_outputs) | dict(outputs)
+        values = (evaluate(steps, meanings) for steps in expressions)
+        return [np.broadcast_to(each, (len(each), *cases)) for each in values]

@@ -1,0 +1,1 @@
+"""Statistics of a design over its uncertain inputs, by sampling the model."""

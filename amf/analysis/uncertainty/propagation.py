@@ -1,0 +1,143 @@
+"""The statistics of a design, and draws of what they may be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from amf.analysis.estimate import Estimate, about
+from amf.analysis.predictor import Predictor
+from amf.analysis.uncertainty.clouds import Cloud, Sampler, tail_sampler
+from amf.analysis.uncertainty.measures import Measure
+from amf.analysis.uncertainty.unsolved import Unsolved
+from amf.arrays import Matrix, Vector
+from amf.problem.batch import Batch
+
+DRAWS = 160
+REPLICATES, POINTS = 8, 1024  # of the samples behind a value that is reported
+FINE, COARSE = 0.02, 0.2  # the blur of a quantile's level, in a large sample and in a small one
+
+
+class Sampled(NamedTuple):
+    """A measure, with the way to sample it near one design."""
+
+    measure: Measure
+    sampler: Sampler
+
+
+class Draws(NamedTuple):
+    figures: list[Batch]  # each measure's, by entry, draw and design
+    means: list[Batch]  # of the same samples, by entry and design
+    inputs: Matrix  # those that were sampled, in rows
+    seen: Batch  # what a run at each would show, by term, draw and input
+
+
+@dataclass(frozen=True)
+class Propagation:
+    predictor: Predictor
+    unsolved: Unsolved | None = None
+
+    def built(self, designs: Matrix, normals: Matrix) -> Matrix:
+        """Return the solver's inputs, for each design and then each row of normal numbers."""
+        deviations = self.predictor.formulation.uncertainty.deviations(normals)
+        return (designs[:, None] + deviations).reshape(-1, designs.shape[1])
+
+    def unsolved_at(self, inputs: Matrix) -> Vector:
+        if self.unsolved is None:
+            return np.zeros(len(inputs))
+        return self.unsolved.chance(self.predictor.space.scaled(inputs))
+
+    def sampled(self, measures: Sequence[Measure], design: Vector) -> list[Sampled]:
+        bulk = Sampler(len(self.predictor.formulation.uncertainty.sources))
+        return [Sampled(m, self._tail(m, design, bulk) if m.is_of_tail else bulk) for m in measures]
+
+    def _tail(self, measure: Measure, design: Vector, bulk: Sampler) -> Sampler:
+        def margins_at(normals: Matrix) -> Vector:
+            inputs = self.built(design[None], normals)
+            margins = self.predictor.means([measure.steps], inputs)[0][0]
+            return np.where(self.unsolved_at(inputs) > 0.5, -np.inf, margins)
+
+        if measure.level is None and np.mean(margins_at(bulk.cloud(64).normals) < 0) > 0.2:
+            return bulk
+        return tail_sampler(margins_at, bulk.size, measure.level)
+
+    def terms(
+        self, sampled: Sequence[Sampled], designs: Matrix, count: int, seed: int = 0
+    ) -> list[tuple[Batch, Vector, Batch]]:
+        """Return each measure's term by entry, design and point; the weights; and `unsolved`."""
+        found = {}
+        for sampler in dict.fromkeys(each.sampler for each in sampled):
+            normals, weights = sampler.cloud(count, seed)
+            own = [each.measure for each in sampled if each.sampler is sampler]
+            inputs, shape = self.built(designs, normals), (len(designs), len(weights))
+            unsolved = self.unsolved_at(inputs).reshape(shape)
+            values = self.predictor.means([measure.steps for measure in own], inputs)
+            for measure, each in zip(own, values, strict=True):
+                found[measure] = each.reshape(-1, *shape), weights, unsolved
+        return [found[each.measure] for each in sampled]
+
+    def values(
+        self, sampled: Sequence[Sampled], design: Vector, replicates: int = REPLICATES
+    ) -> list[Estimate]:
+        """By the model's likeliest outputs. The errors are those of the sampling alone."""
+        samples = [self.terms(sampled, design[None], POINTS, 1 + k) for k in range(replicates)]
+        found = []
+        for (measure, _), parts in zip(sampled, zip(*samples, strict=True), strict=True):
+            values, weights, unsolved = (
+                np.concatenate(each, -1) for each in zip(*parts, strict=True)
+            )
+            value = measure.of(values, weights / replicates, unsolved, FINE)[:, 0]
+            each = np.array([measure.of(*part, FINE)[:, 0] for part in parts])
+            spread = np.sqrt(((each - value) ** 2).sum(axis=0) / max(replicates - 1, 1))
+            found.append(Estimate(value, 2.4 * spread / replicates**0.5))
+        return found
+
+    def draws(self, sampled: Sequence[Sampled], designs: Matrix, count: int) -> Draws:
+        """One draw of the model serves all the measures and designs, so that they can be compared."""
+        clouds: dict[Sampler, Cloud] = {each.sampler: each.sampler.cloud(count) for each in sampled}
+        parts = [self.built(designs, cloud.normals) for cloud in clouds.values()]
+        inputs, ends = np.vstack(parts), np.cumsum([len(part) for part in parts]).tolist()
+        places = dict(zip(clouds, map(slice, [0, *ends], ends), strict=False))
+        steps = {id(each.measure.steps): each.measure.steps for each in sampled}
+        terms = dict(
+            zip(steps, self.predictor.draws([*steps.values()], inputs, DRAWS), strict=True)
+        )
+        unsolved = np.zeros((1, len(inputs)))
+        if self.unsolved:
+            unsolved = self.unsolved.draws(self.predictor.space.scaled(inputs), DRAWS)
+        figures, means = [], []
+        for (measure, sampler), sample in zip(
+            sampled, self.terms(sampled, designs, count), strict=True
+        ):
+            shape, place = (len(designs), len(sample[1])), places[sampler]
+            values = terms[id(measure.steps)][..., place].reshape(-1, DRAWS, *shape)
+            failed = unsolved[:, place].reshape(-1, *shape)
+            figures.append(measure.of(values, sample[1], failed, COARSE))
+            means.append(measure.of(*sample, COARSE))
+        seen = [each[np.argsort(-each[:, :, 0].std(axis=1))[0]] for each in terms.values()]
+        return Draws(figures, means, inputs, np.array(seen + [unsolved] * bool(self.unsolved)))
+
+    def estimates(self, measures: Sequence[Measure], design: Vector) -> list[Estimate]:
+        """Return each statistic as the user asked for it, by entry."""
+        if not measures:
+            return []
+        sampled = self.sampled(measures, design)
+        found = []
+        for group in _groups(sampled):
+            draws = self.draws(group, design[None], POINTS)
+            each = zip(group, self.values(group, design), draws.figures, draws.means, strict=True)
+            for (measure, _), (value, sampling), figures, mean in each:
+                error = about(mean[:, 0], figures[..., 0], axis=1).error
+                found.append(
+                    (measure, Estimate(measure.as_asked(value), np.hypot(error, sampling)))
+                )
+        return [dict(found)[measure] for measure in measures]
+
+
+def _groups(sampled: Sequence[Sampled]) -> list[list[Sampled]]:
+    """The measures of one term share its draws. All at once, they might not fit in memory."""
+    groups: dict[int, list[Sampled]] = {}
+    for each in sampled:
+        groups.setdefault(id(each.measure.steps), []).append(each)
+    return list(groups.values())
