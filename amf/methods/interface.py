@@ -14,6 +14,7 @@ from typing import Literal, Protocol, TypeAlias
 from amf.arrays import Mask, Matrix, Partials, Vector
 from amf.methods.sample import Sample as Sample
 from amf.methods.standings import Standings
+from amf.methods.uncertain_problem import Estimated, UncertainProblem
 from amf.wrap import Advance
 
 Status: TypeAlias = Literal["converged", "noise", "limit", "infeasible", "failed", "interrupted"]
@@ -182,6 +183,8 @@ class Iteration:
     guide: str | None = None  # the cheap solver that the model corrected for this step
     # By a cheap solver's name: the error in predicting the truth without it, over that with it.
     advantages: Mapping[str, float] = field(default_factory=dict)
+    # With statistics in the problem: the start and then the best design, if either is news.
+    estimated: Sequence[Estimated] = ()
 
 
 @dataclass(frozen=True)
@@ -204,6 +207,8 @@ class Task:
     origin: Sample  # the truth's best run within the bounds, where every strategy begins
     least_gain: float | None = None  # a smaller predicted gain is not worth a run
     is_asynchronous: bool = False  # it is never replayed, and so need not be deterministic
+    # With statistics, `problem` is only what one run gives, and the standings are of no run.
+    uncertain: UncertainProblem | None = None
 
     @property
     def truth(self) -> Solver:

@@ -187,14 +187,14 @@ class Formulation:
         constraints = self._constraints(terms[count:])
         return ScaledProblem(self.space, terms[:count], constraints, output_lengths)
 
-    def bind_joint(self, start_outputs: Mapping[str, Vector]) -> ScaledProblem:
+    def bind_joint(self, start_outputs: Mapping[str, Vector], space: DesignSpace) -> ScaledProblem:
         """Pose what one run over design and uncertain inputs must give: the statistics' terms."""
         inner = [Parsed(Written(name, ""), each.steps) for name, each in self.statistics.items()]
         output_lengths = {name: len(start_outputs[name]) for name in self.outputs}
         terms = [
             replace(t, is_known=False) for t in self._terms(inner, output_lengths, start_outputs)
         ]
-        return ScaledProblem(self.uncertainty.joint_space, [_NOTHING], terms, output_lengths)
+        return ScaledProblem(space, [_NOTHING], terms, output_lengths)
 
     def _terms(
         self,

@@ -31,12 +31,14 @@ def sobol_normals(size: int, count: int, seed: int) -> Matrix:
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """With `centres` it samples round each of them, and widely; with none, the inputs as they are."""
+    """With `centres` it samples round each, and widely; with none, the inputs as they are."""
 
     size: int
     centres: Matrix | None = None
 
     def cloud(self, count: int, seed: int = 0) -> Cloud:
+        if not self.size:
+            return Cloud(np.zeros((1, 0)), np.ones(1))
         if self.centres is None:
             return Cloud(sobol_normals(self.size, count, seed), np.full(count, 1 / count))
         centres = np.vstack([self.centres, np.zeros(self.size)])
@@ -50,6 +52,9 @@ class Sampler:
         apart = ((normals[:, None] - centres) ** 2).sum(axis=2)
         densities = logsumexp(-apart / (2 * scales**2) - self.size * np.log(scales), axis=1)
         return Cloud(normals, np.exp(-(normals**2).sum(axis=1) / 2 - densities) / each)
+
+
+NOMINAL = Sampler(0)  # one point, at which nothing deviates
 
 
 def tail_sampler(margins_at: Callable[[Matrix], Vector], size: int, level: float | None) -> Sampler:
@@ -86,4 +91,4 @@ def _centres(points: Matrix, weights: Vector) -> Matrix:
             mean = own @ points[owners == k] / own.sum()
             # A mean of few points is mostly chance where it is small.
             found[k] = mean * (mean**2 > 2 * (own / own.sum()) @ (own / own.sum()))
-    return np.clip(found, -REACH, REACH)
+    return np.asarray(np.clip(found, -REACH, REACH))

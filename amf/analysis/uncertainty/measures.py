@@ -18,7 +18,8 @@ class Measure:
     """A statistic, turned so that its tail is the lower one, and its event a failure.
 
     If it `is_turned`, the user's quantile is minus this one, and the user's chance 1 less this.
-    A chance has a `level` if a constraint holds it to one.
+    A chance has a `level` if a constraint holds it to one. The kind "nominal" is no statistic, but
+    the value with no scatter and every uncertain input at its mean.
     """
 
     kind: str
@@ -57,7 +58,7 @@ class Measure:
         values, total = np.where(is_defined, values, 0.0), is_defined @ weights
         with np.errstate(all="ignore"):
             mean = values @ weights / total
-            if self.kind == "expected":
+            if self.kind != "std":
                 return np.asarray(mean)
             return np.asarray(
                 np.sqrt((is_defined * (values - mean[..., None]) ** 2) @ weights / total)

@@ -8,7 +8,7 @@ import numpy as np
 
 from amf.analysis.estimate import Estimate, about
 from amf.analysis.predictor import Predictor
-from amf.analysis.uncertainty.clouds import Cloud, Sampler, tail_sampler
+from amf.analysis.uncertainty.clouds import NOMINAL, Cloud, Sampler, tail_sampler
 from amf.analysis.uncertainty.measures import Measure
 from amf.analysis.uncertainty.unsolved import Unsolved
 from amf.arrays import Matrix, Vector
@@ -40,6 +40,8 @@ class Propagation:
 
     def built(self, designs: Matrix, normals: Matrix) -> Matrix:
         """Return the solver's inputs, for each design and then each row of normal numbers."""
+        if not normals.shape[1]:
+            return designs
         deviations = self.predictor.formulation.uncertainty.deviations(normals)
         return (designs[:, None] + deviations).reshape(-1, designs.shape[1])
 
@@ -50,7 +52,12 @@ class Propagation:
 
     def sampled(self, measures: Sequence[Measure], design: Vector) -> list[Sampled]:
         bulk = Sampler(len(self.predictor.formulation.uncertainty.sources))
-        return [Sampled(m, self._tail(m, design, bulk) if m.is_of_tail else bulk) for m in measures]
+        return [
+            Sampled(each, self._tail(each, design, bulk))
+            if each.is_of_tail
+            else Sampled(each, NOMINAL if each.kind == "nominal" else bulk)
+            for each in measures
+        ]
 
     def _tail(self, measure: Measure, design: Vector, bulk: Sampler) -> Sampler:
         def margins_at(normals: Matrix) -> Vector:
@@ -88,13 +95,13 @@ class Propagation:
                 np.concatenate(each, -1) for each in zip(*parts, strict=True)
             )
             value = measure.of(values, weights / replicates, unsolved, FINE)[:, 0]
-            each = np.array([measure.of(*part, FINE)[:, 0] for part in parts])
+            each = np.array([measure.of(a, b, c, FINE)[:, 0] for a, b, c in parts])
             spread = np.sqrt(((each - value) ** 2).sum(axis=0) / max(replicates - 1, 1))
             found.append(Estimate(value, 2.4 * spread / replicates**0.5))
         return found
 
     def draws(self, sampled: Sequence[Sampled], designs: Matrix, count: int) -> Draws:
-        """One draw of the model serves all the measures and designs, so that they can be compared."""
+        """One draw of the model serves all measures and designs, so that they can be compared."""
         clouds: dict[Sampler, Cloud] = {each.sampler: each.sampler.cloud(count) for each in sampled}
         parts = [self.built(designs, cloud.normals) for cloud in clouds.values()]
         inputs, ends = np.vstack(parts), np.cumsum([len(part) for part in parts]).tolist()
@@ -118,21 +125,24 @@ class Propagation:
         seen = [each[np.argsort(-each[:, :, 0].std(axis=1))[0]] for each in terms.values()]
         return Draws(figures, means, inputs, np.array(seen + [unsolved] * bool(self.unsolved)))
 
-    def estimates(self, measures: Sequence[Measure], design: Vector) -> list[Estimate]:
-        """Return each statistic as the user asked for it, by entry."""
-        if not measures:
-            return []
-        sampled = self.sampled(measures, design)
-        found = []
-        for group in _groups(sampled):
+    def possibilities(
+        self, measures: Sequence[Measure], design: Vector
+    ) -> list[tuple[Vector, Matrix]]:
+        """Return each statistic as the user asked for it, and draws of it, by entry.
+
+        The draws have the error of the sampling too.
+        """
+        found, random = {}, np.random.default_rng(0)
+        for group in _groups(self.sampled(measures, design)):
             draws = self.draws(group, design[None], POINTS)
             each = zip(group, self.values(group, design), draws.figures, draws.means, strict=True)
             for (measure, _), (value, sampling), figures, mean in each:
-                error = about(mean[:, 0], figures[..., 0], axis=1).error
-                found.append(
-                    (measure, Estimate(measure.as_asked(value), np.hypot(error, sampling)))
-                )
-        return [dict(found)[measure] for measure in measures]
+                misses = figures[..., 0] - mean + np.outer(sampling, random.normal(size=DRAWS) / 2)
+                found[measure] = measure.as_asked(value), measure.as_asked(value[:, None] + misses)
+        return [found[measure] for measure in measures]
+
+    def estimates(self, measures: Sequence[Measure], design: Vector) -> list[Estimate]:
+        return [about(*pair, axis=1) for pair in self.possibilities(measures, design)]
 
 
 def _groups(sampled: Sequence[Sampled]) -> list[list[Sampled]]:

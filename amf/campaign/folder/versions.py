@@ -96,6 +96,7 @@ def _follow(
     """Give the runs the parameters that became variables, and the outputs that were added."""
     if not (comparison.freed or comparison.needs_rereading):
         return
+    is_revalued = False
     for record in ledger.records(version):
         amended, answer = record, record.answer
         if freed := {n: v for n, v in comparison.freed.items() if n not in record.variables}:
@@ -104,8 +105,12 @@ def _follow(
         if comparison.needs_rereading and not answer.error:
             folder = root / answer.folder if answer.folder else None
             answer = comparison.reread(interface, answer, folder, amended.variables)
+            is_revalued |= any(answer.outputs.get(n) != v for n, v in record.answer.outputs.items())
         slopes = [name for name in amended.gradients_of if answer.error or name in answer.gradients]
         ledger.amend(replace(amended, answer=answer, gradients_of=slopes))
+    if is_revalued:  # a search's ending rests on the former values
+        for search in ledger.searches():
+            ledger.set_ending(search.id, None)
 
 
 def design_version(ledger: Ledger, solver: str, cases: Mapping[Case, RunCache]) -> int:

@@ -14,6 +14,7 @@ from amf.evaluation.gateway.gateway import Gateway
 from amf.evaluation.gateway.scaled_solver import ScaledSolver
 from amf.methods import strategies
 from amf.methods.settings import MethodSettings
+from amf.methods.uncertain_problem import UncertainProblem
 from amf.problem.formulation import Formulation
 from amf.problem.scaled import ScaledProblem
 
@@ -49,6 +50,14 @@ def load_history(
     for evaluation in heapq.merge(*inherited, key=lambda each: each.record.id):
         recorder.record(evaluation)
     return problem, ordered
+
+
+def joint_problem(
+    formulation: Formulation, start_outputs: Mapping[str, Vector], coordinates: Coordinates
+) -> UncertainProblem:
+    """The coordinates are those of a joint space of design and uncertain inputs."""
+    joint = formulation.bind_joint(start_outputs, coordinates.space)
+    return UncertainProblem(formulation, joint, start_outputs, coordinates.exactly)
 
 
 def _refusal(problem: ScaledProblem, settings: MethodSettings, design: Vector) -> str | None:

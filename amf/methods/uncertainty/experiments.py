@@ -1,6 +1,6 @@
 """The runs over design and uncertain inputs together, and the model that stands on them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from amf.analysis.uncertainty.unsolved import Unsolved
 from amf.arrays import Matrix, Vector
 from amf.methods.auto.surrogate.budget import cost_ratio
 from amf.methods.interface import Sample, Solver
-from amf.problem.formulation import Formulation
-from amf.problem.scaled import ScaledProblem
+from amf.methods.uncertain_problem import UncertainProblem
 
 TWINS = 3e-3  # in lengths: a search's last runs crowd together, and say nothing of a spread
 CHEAP_SHARE = 0.7  # of the truth's cost
@@ -25,20 +24,19 @@ _REFORM = 1.25  # the model's form is chosen anew whenever the runs have grown b
 
 
 class Experiments:
-    """`joint` is the problem that the solvers answer. Inputs are in the user's units, in rows."""
+    """Inputs are in the user's units, in rows. `admitted` mends those that break a known limit."""
 
     def __init__(
         self,
-        formulation: Formulation,
-        joint: ScaledProblem,
+        posed: UncertainProblem,
         solvers: Sequence[Solver],
-        start_outputs: Mapping[str, Vector],
+        admitted: Callable[[Vector], Vector] = lambda inputs: inputs,
         *,
-        is_held: bool,
+        is_held: bool = False,
     ) -> None:
-        self.formulation, self.space, self._joint = formulation, joint.space, joint
+        self.formulation, self.space, self._posed = posed.formulation, posed.joint.space, posed
         self.solvers = [solver for solver in solvers if not solver.is_rebuilt]
-        self._start_outputs, self._is_held = start_outputs, is_held
+        self._admitted, self._is_held = admitted, is_held
         self._answers: list[dict[bytes, Sample | None]] = [
             {x.tobytes(): None for x in solver.inherited_failures}
             | {sample.x.tobytes(): sample for sample in solver.inherited}
@@ -71,12 +69,18 @@ class Experiments:
     def is_new(self, inputs: Vector) -> bool:
         return self._points(inputs[None])[0].tobytes() not in self._answers[-1]
 
+    def has_answer(self, inputs: Vector) -> bool:
+        return self._answers[-1].get(self._points(inputs[None])[0].tobytes()) is not None
+
     def _points(self, inputs: Matrix) -> Matrix:
-        points = np.clip(self.space.scaled(inputs), self.space.lower, self.space.upper)
-        return np.array(list(map(self.space.snapped, points))).reshape(-1, self.size)
+        inside = (
+            each if self.space.admits(each) else self.space.design(self.space.scaled(each))
+            for each in inputs
+        )
+        return np.array(list(map(self._posed.scaled, inside))).reshape(-1, self.size)
 
     def run(self, inputs: Matrix, solver: int = -1) -> list[Sample | None]:
-        """The cheap solvers are run wherever the truth is, since the model is of their difference."""
+        """The cheap solvers are run wherever the truth is, since their difference is modelled."""
         points, answers = self._points(inputs), self._answers[solver]
         for cheap in range(len(self.solvers) - 1) if solver == -1 else ():
             self.run(inputs, cheap)
@@ -113,7 +117,9 @@ class Experiments:
         turn = np.linalg.qr(np.random.default_rng(0).normal(size=(len(untried),) * 2))[0]
         moves = turn @ untried * min(len(untried) ** 0.5, 2.0)
         x = self.space.scaled(design) + moves * reach / WIDE * 1.2
-        return np.array([self.space.design(each) for each in x]).reshape(-1, len(design))
+        return np.array([self._admitted(self.space.design(each)) for each in x]).reshape(
+            -1, len(design)
+        )
 
     @property
     def _sources(self) -> Sequence[object]:
@@ -132,7 +138,8 @@ class Experiments:
 
     def _spread(self, design: Vector, widths: Vector, normals: Matrix) -> Matrix:
         x, space = self.space.scaled(design), self.space
-        moved = [space.design(x + widths * np.tanh(each)) for each in normals[:, : self.size]]
+        moves = widths * np.tanh(normals[:, : self.size])
+        moved = [self._admitted(space.design(x + each)) for each in moves]
         deviations = self.formulation.uncertainty.deviations(WIDE * normals[:, self.size :])
         return np.asarray(moved + deviations)
 
@@ -147,13 +154,13 @@ class Experiments:
         unsolved = None
         if len(failures := self.failures):
             unsolved = Unsolved(np.array([run.x for run in tables[-1]]), failures, frame, x)
-        predictor = Predictor(self._model, self.space, self.formulation, self._start_outputs)
+        predictor = Predictor(self._model, self.space, self.formulation, self._posed.start_outputs)
         return Propagation(predictor, unsolved)
 
     def _run_of(self, sample: Sample) -> Run:
         if sample.output_jacobian is None:
             return Run(sample.x, sample.named)
         slopes = {
-            name: sample.output_jacobian[at] for name, at in self._joint.output_slices.items()
+            name: sample.output_jacobian[at] for name, at in self._posed.joint.output_slices.items()
         }
         return Run(sample.x, sample.named, slopes)

@@ -34,4 +34,4 @@ def _standardised(draws: Batch) -> Batch:
     draws = np.nan_to_num(draws, posinf=0.0, neginf=0.0)
     draws = draws - draws.mean(axis=0)
     usual = 3 * np.abs(draws).mean(axis=0)
-    return np.clip(draws, -usual, usual)
+    return np.asarray(np.clip(draws, -usual, usual))

@@ -52,9 +52,6 @@ def test_a_grid_of_any_length_is_put_on_the_measured_one_and_new_data_are_follow
     assert json.loads(fit.ledger("SELECT outputs FROM runs")[0][0])["v"] == [0.5, 1, 1.5]
 
 
-@pytest.mark.xfail(
-    strict=True, reason="the stored ending is recalled, though its runs have changed"
-)
 @pytest.mark.parametrize("edit", ["data", "expression"])
 def test_a_finished_search_goes_on_when_its_outputs_are_derived_anew(fit, no_report, edit):
     fit.run()

@@ -1,0 +1,224 @@
+"""Fit, step, and run where that most lowers what the model's errors may cost.
+
+No run can confirm a step, since a statistic is no output of a run. So the centre follows the model,
+and the next model, which has one more run, judges the step and sets the radius.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from amf.analysis.estimate import about
+from amf.analysis.frames import frame_at
+from amf.arrays import Vector
+from amf.methods.feasibility import violations
+from amf.methods.interface import Iteration, Stop, Task
+from amf.methods.lengths import least_lengths, lengths_at
+from amf.methods.settings import MethodSettings
+from amf.methods.subproblem.admissible import nearest_admissible
+from amf.methods.uncertain_problem import Estimated
+from amf.methods.uncertainty.experiments import Experiments
+from amf.methods.uncertainty.propagate import run_most_telling
+from amf.methods.uncertainty.robust.outlook import (
+    Outlook,
+    Step,
+    linearised,
+    outlook,
+    step_from,
+    values_at,
+)
+from amf.methods.uncertainty.robust.stand_in import StandIn, measures_for
+from amf.problem.tolerance import default_tolerance, total_variation
+
+FIRST_RADIUS, LEAST_RADIUS, MOST_RADIUS = 0.15, 0.02, 0.4
+PRECISION = 5e-3  # of the objective: the gap at which a search ends, unless limits.gain says
+PATIENCE = 3  # times n + 1 runs in which the gap has not fallen by a third: then it will not
+SURE = 3.0  # a gain of so many times its error is taken with no run
+PLANNED = 3  # times n + 1 runs of the truth lend the cheap solvers their first ones
+
+SPENT = "The limit of runs was reached; raise limits.runs and run again to go on from here."
+STALLED = (
+    "More runs no longer lower the estimates' errors: the solver may be noisy, have a kink, or "
+    "fail near this design."
+)
+
+
+@dataclass(frozen=True)
+class State:
+    x: Vector
+    radius: float
+    errors: Vector  # of the problem's values, at the last step
+    last: tuple[Vector, Step, float] | None = None  # the last step's origin and predicted reduction
+    least_gap: tuple[float, int] = (np.inf, 0)  # with the runs made by then
+    shown_at: int = 0  # the runs made when a design was last run and estimated
+
+
+def optimize(task: Task, settings: MethodSettings) -> Stop:
+    return RobustSearch(task).run(settings.radius or FIRST_RADIUS)
+
+
+class RobustSearch:
+    """It holds what does not change. Designs are scaled as the problem's, without the inputs."""
+
+    def __init__(self, task: Task) -> None:
+        assert task.uncertain is not None
+        self._task, self._formulation = task, task.uncertain.formulation
+        self._problem = self._formulation.bind(task.uncertain.start_outputs)
+        self._experiments = Experiments(task.uncertain, task.solvers, self._admitted)
+        self._unknowns = self._experiments.size + 1
+
+    def run(self, radius: float) -> Stop:
+        problem, experiments = self._problem, self._experiments
+        x = problem.space.scaled(experiments.space.design(self._task.origin.x))
+        x = nearest_admissible(problem, x, self._lengths(x))
+        first = experiments.first_inputs(problem.space.design(x), self._widths(x, radius / 2))
+        experiments.run(first[: int(min(len(first), max(self._runs_left - 1, 0)))])
+        state, start = State(x, radius, np.zeros(1 + len(problem.is_equality))), None
+        while True:
+            design = problem.space.design(state.x)
+            experiments.survey(
+                design, self._widths(state.x, state.radius), PLANNED * self._unknowns
+            )
+            start = start or self._estimated(problem.start)
+            state, progress, stop = self._iterate(state)
+            shown = None
+            if stop or (
+                experiments.made >= state.shown_at + 2 * self._unknowns and self._runs_left > 2
+            ):
+                shown, state = self._estimated(state.x), replace(state, shown_at=experiments.made)
+            if stop and stop.status != "limit" and not self._stands(shown, progress):
+                stop = None if self._runs_left else Stop("limit", SPENT)
+            if shown or progress.note == "first":
+                start = self._estimated(problem.start) if stop else start
+                progress = replace(progress, estimated=[*filter(None, [start, shown])])
+            self._task.report(progress)
+            if stop:
+                return stop
+
+    def _iterate(self, state: State) -> tuple[State, Iteration, Stop | None]:
+        problem, experiments, lengths = self._problem, self._experiments, self._lengths(state.x)
+        propagation = experiments.propagation(problem.space.design(state.x))
+        model = StandIn(propagation, problem, state.x, lengths)
+        radius, ratio = self._judged(model, state, lengths)
+        step = step_from(model, problem, state.x, lengths, radius, state.errors)
+        seen = outlook(model, problem, state.x, lengths, step)
+        before = values_at(model, problem, state.x[None])[0]
+        gain = max(step.merit(before, problem) - step.merit(step.values, problem), 0.0)
+        gap = gain + seen.further + seen.price + seen.errors[0] / 2
+        missed = float(violations(step.values, problem.is_equality).max(initial=0.0))
+        progress = Iteration(step.x, step.values[0], missed, radius, gain, None, ratio, gap=gap)
+        progress = replace(progress, note="first" * (state.last is None))
+        is_far = np.abs((step.x - state.x) / lengths).max() > 0.9 * radius
+        least = state.least_gap
+        if gap < least[0] / 1.5 or (is_far and gain > seen.gain_error):
+            least = gap, experiments.made
+        state = State(step.x, radius, seen.errors, (state.x, step, gain), least, state.shown_at)
+        stop = self._stop(state, step, seen, gain, gap)
+        is_sure = is_far and gain > SURE * seen.gain_error and (ratio is None or ratio > 0.7)
+        if not (stop or is_sure):
+            width = int(min(experiments.truth.batch_size, self._runs_left - 1))
+            if not run_most_telling(experiments, seen.figures, seen.draws, width, 0):
+                stop = Stop("noise", STALLED, gap)
+        return state, progress, stop
+
+    def _judged(self, model: StandIn, state: State, lengths: Vector) -> tuple[float, float | None]:
+        """Return the next radius, and the ratio of the last step's gain now to its gain then."""
+        if state.last is None or not state.last[2]:
+            return state.radius, None
+        origin, step, predicted = state.last
+        before, after = values_at(model, self._problem, np.array([origin, step.x]))
+        ratio = (step.merit(before, self._problem) - step.merit(after, self._problem)) / predicted
+        length = float(np.abs((step.x - origin) / lengths).max())
+        wanted = 2 * length if ratio > 0.5 else length / 2
+        radius = np.clip(wanted, state.radius / 2, 2 * state.radius)
+        return float(np.clip(radius, LEAST_RADIUS, MOST_RADIUS)), ratio
+
+    def _stop(
+        self, state: State, step: Step, seen: Outlook, gain: float, gap: float
+    ) -> Stop | None:
+        experiments, size = self._experiments, abs(float(step.values[0]))
+        # An objective near zero is judged by its variation, and so is one with a large offset.
+        size = float(np.clip(size, seen.variation, 30 * seen.variation))
+        enough = self._task.least_gain or PRECISION * size
+        missed = step.merit(step.values, self._problem) - step.values[0]
+        is_hopeless = gain < missed / 100 and gap < missed / 3
+        if (gap <= enough or is_hopeless) and len(experiments.samples()) >= 2 * self._unknowns:
+            what = "less than limits.gain" if self._task.least_gain else "negligible"
+            return Stop("converged", f"What is left to gain is {what}.", gap)
+        if self._runs_left <= 1:  # the last is for the best design itself
+            return Stop("limit", SPENT, gap)
+        if (
+            experiments.made - state.least_gap[1]
+            > PATIENCE * self._unknowns * experiments.truth.batch_size**0.5
+        ):
+            return Stop("noise", STALLED, gap)
+        return None
+
+    def _stands(self, shown: Estimated | None, progress: Iteration) -> bool:
+        """Whether the design's own run has borne out what the model said of its constraints."""
+        if shown is None:
+            return False
+        missed = violations(shown.values, self._problem.is_equality)
+        return bool((missed <= shown.tolerance).all() or progress.infeasibility > missed.max() / 2)
+
+    def _estimated(self, x: Vector) -> Estimated | None:
+        """Run the design itself, and estimate the problem's values there."""
+        problem, experiments, design = (
+            self._problem,
+            self._experiments,
+            self._problem.space.design(x),
+        )
+        if not self._runs_left and experiments.is_new(design):
+            return None
+        if (sample := experiments.run(design[None])[0]) is None:
+            return None
+        propagation = experiments.propagation(design)
+        measures, found = measures_for(problem, propagation), {}
+        each = propagation.possibilities(measures, design)
+        for name, (value, draws) in zip(problem.output_lengths, each, strict=True):
+            exact = sample.named.get(name)
+            found[name] = (value, draws) if exact is None else (exact, exact[:, None] + 0 * draws)
+        outputs, draws = (np.concatenate(part) for part in zip(*found.values(), strict=True))
+        values, errors = about(
+            problem.values(x, outputs), np.array([problem.values(x, y) for y in draws.T])
+        )
+        statistics = {name: about(*found[name], axis=1) for name in self._formulation.statistics}
+        return Estimated(sample.run, values, errors, self._tolerance(x, errors), statistics)
+
+    def _tolerance(self, x: Vector, errors: Vector) -> Vector:
+        problem, lengths = self._problem, self._lengths(x)
+        tolerance = problem.tolerance
+        if tolerance is None:
+            model = StandIn(
+                self._experiments.propagation(problem.space.design(x)), problem, x, lengths
+            )
+            variation = total_variation(linearised(model, problem, x, lengths)[1][1:])
+            tolerance = default_tolerance(
+                problem.limits, variation * np.where(problem.is_equality, 100, 1)
+            )
+        # An estimate cannot be held to a value more closely than it is known.
+        return np.where(problem.is_equality, np.maximum(tolerance, errors[1:]), tolerance)
+
+    @property
+    def _runs_left(self) -> float:
+        return self._experiments.truth.runs_left
+
+    def _lengths(self, x: Vector) -> Vector:
+        return lengths_at(self._problem, x, least_lengths(self._problem))
+
+    def _widths(self, x: Vector, radius: float) -> Vector:
+        """Return the trust region's in the joint space, where an uncertain input has none."""
+        joint, space = self._experiments.space, self._problem.space
+        lengths = frame_at(
+            self._formulation.uncertainty, joint, joint.scaled(space.design(x))
+        ).lengths
+        return np.asarray(radius * lengths * np.isin(joint.free, space.free))
+
+    def _admitted(self, inputs: Vector) -> Vector:
+        problem = self._problem
+        if not problem.is_known.any():
+            return inputs
+        x, mended = np.nan_to_num(problem.space.scaled(inputs)), inputs.copy()
+        design = problem.space.design(nearest_admissible(problem, x, self._lengths(x)))
+        mended[problem.space.free] = design[problem.space.free]
+        return mended
