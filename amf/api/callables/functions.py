@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from amf.api.callables.answers import answer_of, design_of
+from amf.api.callables.answers import VARIABLE, answer_of, design_of
 from amf.api.callables.digest import digest
 from amf.api.callables.readings import readings
 from amf.arrays import Vector
@@ -50,11 +50,12 @@ class FunctionRunner:
 
     def _call(self, request: Request) -> Answer:
         x = design_of(request)
+        uncertain = {name: value for name, value in request.variables.items() if name != VARIABLE}
         returned = self._returned.pop(x.tobytes(), None) if request.wants_gradients else None
         if returned is None:
             with self._lock:
                 self.calls += 1
-            returned = self._function(x.copy(), *self._args)
+            returned = self._function(x.copy(), *self._args, **uncertain)
         values, slopes = returned if self._jac is True else (returned, None)
         answer = answer_of(request._replace(wants_gradients=False), self.name, values)
         if not request.wants_gradients:
