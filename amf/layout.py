@@ -15,7 +15,13 @@ INPUTS = "inputs"
 PROBLEM = ".problem.json"  # as a sweep or an import posed it, if that came after the last search
 LOCK = ".lock"
 LEASES = ".running-*"
+MANAGER = ".manager.json"  # who holds the folder, and its runs in flight
+STOP_REQUESTS = ".stop-*"
 DISCARDED = ".discarded"  # marks a run's folder that has lost files
+
+
+def stop_request(root: Path, manager: str) -> Path:
+    return root / STOP_REQUESTS.replace("*", manager)
 
 
 def replace_file(path: Path, text: str) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from amf.report.export import TEXT_COLUMNS, Table
-from amf.report.history import History, NoSearch, open_ledger
-from amf.report.status import result_so_far
+from amf.report.history import open_ledger
+from amf.report.status import read_history, result_so_far
 from amf.report.summary import number
 
 
@@ -19,11 +19,7 @@ class LoadedStudy:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._history: History | None
-        try:
-            self._history = History(folder)
-        except NoSearch:
-            self._history = None
+        self._history = read_history(folder)
         with open_ledger(folder) as ledger:
             self._last_run = ledger.last_run()
         self.result: Any = self._history and OptimizeResult(result_so_far(self._history))

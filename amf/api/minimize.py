@@ -2,8 +2,10 @@
 
 import inspect
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +14,7 @@ from scipy.optimize import OptimizeResult
 from amf.api.arguments.setup import Setup
 from amf.api.callables.answers import PLAIN_OUTPUT
 from amf.api.callables.functions import FunctionRunner, gives_gradients
-from amf.api.results import History, interruption
+from amf.api.results import History, calling_back, interruption
 from amf.campaign.folder.journal import Journal
 from amf.campaign.folder.workspace import open_workspace
 from amf.campaign.search.session import Session
@@ -20,9 +22,8 @@ from amf.campaign.search.strategy import check_asynchronous
 from amf.campaign.study import Event
 from amf.errors import InputError
 from amf.evaluation import interrupts
-from amf.evaluation.gateway.policy import LimitReached
+from amf.evaluation.activity import Activity
 from amf.evaluation.gateway.workers import Threads
-from amf.threads import unthrottled
 
 _TRUTH = "high"
 
@@ -51,6 +52,9 @@ def minimize(
     out: str | os.PathLike[str] | None = None,
     stale: Literal["keep", "redo"] | None = None,
     retry_failed: bool = False,
+    hess: Any = None,
+    hessp: Any = None,
+    **more_options: Any,
 ) -> Any:
     """Minimise an expensive function, with the help of cheap ones that resemble it.
 
@@ -113,6 +117,11 @@ def minimize(
         is not, a cheap function's runs are set aside, and for `fun` it is an `InputError`.
     retry_failed : bool, optional
         Whether the designs that failed in `out` may be tried again.
+    hess, hessp : optional
+        Not used. `scipy.optimize.minimize` passes them when it is given ``method=amf.minimize``.
+    **more_options
+        Entries of `options`, as SciPy passes them. So SciPy's ``options`` may hold both these and
+        any keyword above, such as ``low``.
 
     Returns
     -------
@@ -160,6 +169,13 @@ def minimize(
     """
     if stale not in (None, "keep", "redo"):
         raise InputError(f"stale must be 'keep', 'redo' or None, not {stale!r}")
+    if hess is not None or hessp is not None:
+        warnings.warn("AMF does not use Hessians.", RuntimeWarning, stacklevel=2)
+    if more_options and isinstance(options or {}, Mapping):
+        options = {**(options or {}), **more_options}
+    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
+        # SciPy splits a pair with a cache of one design, which threads cannot share.
+        fun, jac = vars(fun)["fun"], True
     functions = {**_cheap_functions(low, low_jac), _TRUTH: (fun, jac)}
     setup = Setup(
         {name: gives_gradients(derivative) for name, (_, derivative) in functions.items()},
@@ -185,11 +201,14 @@ def minimize(
         for name, pair in functions.items()
     }
     with ExitStack() as stack:
+        activity = Activity()
         threads = {
-            name: stack.enter_context(closing(Threads({"": runner}, setup.workers)))
+            name: stack.enter_context(
+                closing(Threads({"": runner}, setup.workers, activity=activity, solver=name))
+            )
             for name, runner in runners.items()
         }
-        study = setup.study(threads, runners)
+        study = replace(setup.study(threads, runners), activity=activity, is_watched=True)
         workspace = stack.enter_context(
             open_workspace(study, setup.root, stale=stale, retry_failed=retry_failed)
         )
@@ -203,7 +222,7 @@ def minimize(
 
         written = Session(workspace, Journal(setup.root, listen), asynchronous=asynchronous).run()
     result = history.result(written, runners[_TRUTH].calls, runners[_TRUTH].jac_calls)
-    if result.reason == "interrupted":
+    if result.reason == "interrupted" and not activity.has_stopped:
         raise interruption(result)
     return result
 
@@ -218,14 +237,11 @@ def _cheap_functions(low: Any, low_jac: Any) -> dict[str, tuple[Any, Any]]:
 
 
 def _call_back(callback: Callable[..., Any], x: np.ndarray, objective: float) -> None:
-    try:
-        with unthrottled():
-            if _parameters(callback) == {"intermediate_result"}:
-                callback(intermediate_result=OptimizeResult(x=x, fun=objective))
-            else:
-                callback(x)
-    except StopIteration:
-        raise LimitReached("The callback raised StopIteration.") from None
+    with calling_back():
+        if _parameters(callback) == {"intermediate_result"}:
+            callback(intermediate_result=OptimizeResult(x=x, fun=objective))
+        else:
+            callback(x)
 
 
 def _parameters(function: Callable[..., Any]) -> set[str]:

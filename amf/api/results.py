@@ -1,5 +1,7 @@
 """A search's result and its runs, as SciPy's `OptimizeResult`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,8 @@ from scipy.optimize import OptimizeResult
 from amf.api.callables.answers import VARIABLE
 from amf.campaign.folder.workspace import Workspace
 from amf.campaign.study import Event
+from amf.evaluation.gateway.policy import LimitReached
+from amf.threads import unthrottled
 
 _REASONS = ("converged", "noise", "limit", "infeasible", "failed", "interrupted")
 _AS_THEY_ARE = ("message", "feasible", "gap", "outputs", "runs", "gradient_runs", "inherited_runs")
@@ -56,6 +60,16 @@ def interruption(result: Any) -> KeyboardInterrupt:
     error = KeyboardInterrupt("the runs so far are in this exception's `result`")
     error.result = result  # type: ignore[attr-defined]
     return error
+
+
+@contextmanager
+def calling_back() -> Iterator[None]:
+    """A user's callback runs with the user's threads, and may end the search."""
+    try:
+        with unthrottled():
+            yield
+    except StopIteration:
+        raise LimitReached("The callback raised StopIteration.") from None
 
 
 def _design(variables: dict[str, Any]) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
+from amf.evaluation.activity import Activity
 from amf.evaluation.gateway.policy import Policy
 from amf.evaluation.gateway.workers import Workers
 from amf.evaluation.store.ledger import Ledger
@@ -14,6 +15,7 @@ from amf.methods.settings import MethodSettings
 from amf.problem.cases import Case
 from amf.problem.description import describe
 from amf.problem.formulation import Formulation
+from amf.report.provenance import release
 
 Event: TypeAlias = dict[str, Any]
 Listener: TypeAlias = Callable[[Event], None]
@@ -65,18 +67,23 @@ class Study:
     least_gain: float | None = None
     hours: float | None = None
     heading: Event = field(default_factory=dict)  # for a reader: the file, its title and its plots
+    inputs: Mapping[str, bytes] = field(default_factory=dict)  # files that the folder keeps
+    activity: Activity = field(default_factory=Activity)  # shared with the solvers' workers
+    is_watched: bool = False  # by threads of its own; not where a caller's program makes the runs
 
     def description(self) -> Event:
         """Return the first event, which tells a reader of the folder what is being solved."""
         return {
             "event": "campaign",
             "format": 1,
+            "version": release(),
             "file": "",
             "description": "",
             "strategy": self.settings.strategy,
             **describe(self.formulation),
             "solvers": [policy.name for policy in self.policies],
             "limit": self.policies[-1].run_limit,
+            "iterations": self.settings.iterations,
             "plots": [],
             **self.heading,
         }

@@ -1,6 +1,6 @@
 """The commands that make a campaign's runs."""
 
-import contextlib
+import enum
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -21,6 +21,11 @@ from amf.cli.application import (
 )
 from amf.errors import FAILED, INTERRUPTED, InputError
 from amf.text import harmless
+
+
+class Around(enum.Enum):
+    start = "start"
+    best = "best"
 
 
 @app.command()
@@ -89,9 +94,8 @@ def run(
     from amf.campaign.commands.running import default_folder, run_campaign
     from amf.campaign.file.loading import load
     from amf.campaign.file.overrides import parse_overrides
-    from amf.report.history import History
     from amf.report.progress import LiveProgress
-    from amf.report.terminal import new_console, show_summary
+    from amf.report.terminal import new_console, show_ending
 
     loaded = load(campaign, parse_overrides(overrides or []))
     root, console = out or default_folder(loaded), new_console()
@@ -105,13 +109,7 @@ def run(
             asynchronous=asynchronous,
             listener=progress,
         )
-    is_shown = False
-    # With the disk full, the folder cannot tell how the campaign ended.
-    with contextlib.suppress(InputError, OSError):
-        if (history := History(root)).state()[0] == result["status"]:
-            console.print()
-            show_summary(history, console)
-            is_shown = console.is_terminal
+    is_shown = show_ending(root, result["status"], console) and console.is_terminal
     if result["status"] == "failed" and not is_shown:
         print(harmless(f"amf: {result['message']}"), file=sys.stderr)
     if result["status"] == "interrupted":
@@ -127,12 +125,26 @@ def sweep(
         list[str] | None,
         Option(
             metavar="NAME=FIRST:LAST:COUNT",
-            help="Vary a variable, with the others at their start. NAME=A,B,C lists "
+            help="Vary a variable, with the others where --around puts them. NAME=A,B,C lists "
             "the values. Several make a grid.",
         ),
     ] = None,
     sample: Annotated[
         int | None, Option(metavar="N", help="Run N designs that fill the bounds, seeded.")
+    ] = None,
+    designs: Annotated[
+        Path | None,
+        Option(
+            metavar="TABLE",
+            help="Run the rows of a table whose columns are named after variables.",
+            show_default=False,
+        ),
+    ] = None,
+    around: Annotated[
+        Around | None,
+        Option(
+            help="The design that gives the variables that are not swept.", show_default="start"
+        ),
     ] = None,
     solver: Annotated[
         list[str] | None,
@@ -148,8 +160,9 @@ def sweep(
     stale: StaleRuns = None,
     retry_failed: RetryFailed = False,
 ) -> None:
-    """Run a grid or a sample of designs, and tabulate and plot the outputs."""
+    """Run a grid, a sample or a table of designs, and tabulate and plot the outputs."""
     from amf.campaign.commands import sweep_plan
+    from amf.campaign.commands.design_table import from_table
     from amf.campaign.commands.running import default_folder
     from amf.campaign.commands.sweeping import run_sweep
     from amf.campaign.file.loading import load
@@ -157,17 +170,28 @@ def sweep(
     from amf.report.progress import SweepProgress
     from amf.report.terminal import new_console, show_sweep
 
-    if bool(over) == (sample is not None):
-        raise InputError("give either --over NAME=FIRST:LAST:COUNT or --sample N")
+    if [bool(over), sample is not None, designs is not None].count(True) != 1:
+        raise InputError(
+            "give either --over NAME=FIRST:LAST:COUNT or --sample N or --designs TABLE"
+        )
+    if around and sample is not None:
+        raise InputError("--sample varies every variable, so --around has none to set")
     spans = list(map(sweep_plan.parse_span, over or []))
     loaded = load(campaign, parse_overrides(overrides or []))
-    if sample is None:
-        plan = sweep_plan.grid(loaded.formulation, spans)
+    root, console, formulation = out or default_folder(loaded), new_console(), loaded.formulation
+    centre = formulation.space.start_design
+    if around is Around.best:
+        centre = sweep_plan.best_design(formulation, root)
+    if designs:
+        plan = from_table(designs, loaded, centre)
+    elif sample is None:
+        plan = sweep_plan.grid(formulation, spans, centre)
     else:
-        plan = sweep_plan.sample(loaded.formulation, sample)
-    root, console = out or default_folder(loaded), new_console()
+        plan = sweep_plan.sample(formulation, sample)
+    if around is Around.best:
+        sweep_plan.check_unswept(formulation, plan)
     for note in plan.notes:
-        console.print(note)
+        say(note)
     with SweepProgress(console) as progress:
         swept = run_sweep(
             loaded,

@@ -1,21 +1,40 @@
 """The commands that need only a campaign's folder."""
 
+import json
 import sys
 from pathlib import Path
 from typing import Annotated
 
+import typer
 from typer import Argument, Option
 
-from amf.cli.application import Folder, app
-from amf.errors import InputError
+from amf.cli.application import Folder, app, say
+from amf.errors import FAILED, InputError
 
 
 @app.command()
-def status(folder: Folder) -> None:
-    """Show how far a campaign has come."""
+def status(
+    folder: Folder,
+    as_json: Annotated[bool, Option("--json", help="Print it as JSON.")] = False,
+) -> None:
+    """Show how far a campaign has come, and its runs in flight."""
+    if as_json:
+        from amf.report.status import Status, read_history
+
+        print(json.dumps(Status(folder, read_history(folder)).as_json(), indent=1))
+        return
     from amf.report.terminal import new_console, show_status
 
     show_status(folder, new_console())
+
+
+@app.command()
+def stop(folder: Folder) -> None:
+    """Let the runs in flight finish, start no more, and return once the result is written."""
+    from amf.campaign.commands.stopping import stop_campaign
+
+    if not stop_campaign(folder, say):
+        raise typer.Exit(FAILED)
 
 
 @app.command()
@@ -29,7 +48,7 @@ def report(
 
     target = out or (folders[0] / REPORT if len(folders) == 1 else Path("comparison.html"))
     try:
-        write_report(folders, target)
+        write_report(folders, target, "asked")
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror or error}") from None
     print(f"Wrote {target}")

@@ -1,7 +1,6 @@
 """What a campaign's folder says of it, whether it has ended, is running or was killed."""
 
 import json
-import socket
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -10,7 +9,6 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import psutil
 
 from amf import layout
 from amf.arrays import Mask, Matrix, Vector
@@ -22,8 +20,10 @@ from amf.methods.standings import best_among
 from amf.problem.description import restore
 from amf.problem.formulation import Formulation
 from amf.problem.variables import DesignSpace, Variable
+from amf.report.manager import Manager, at_work
 
 Event: TypeAlias = dict[str, Any]
+KILLED = "The manager stopped without a word; run the same command to go on."
 
 
 @dataclass(frozen=True)
@@ -216,27 +216,20 @@ class History:
         """Return the status, or "running" or "killed", and a sentence about it."""
         if self.end:
             return self.end["result"]["status"], self.end["result"]["message"]
-        for lease in self.root.glob(layout.LEASES):
-            try:
-                holder = json.loads(lease.read_text())
-            except (OSError, ValueError):
-                continue
-            if holder["host"] != socket.gethostname() or _is_alive(holder["pid"]):
-                waits = [waiting(*wait) for wait in self._waits.items() if wait[1]]
-                at_work = f"Process {holder['pid']} on {holder['host']} is at work."
-                return "running", " ".join([*waits, at_work])
-        return "killed", "The manager stopped without a word; run the same command to go on."
+        if manager := at_work(self.root):
+            waits = [waiting(*wait) for wait in self._waits.items() if wait[1]]
+            return "running", " ".join([*waits, doing(manager)])
+        return "killed", KILLED
+
+
+def doing(manager: Manager) -> str:
+    if manager.is_stopping:
+        return f"{manager} stops once its runs in flight have finished."
+    return f"{manager} is at work."
 
 
 def waiting(solver: str, why: str) -> str:
     return f"'{solver}' is {why.rstrip('.')}."
-
-
-def _is_alive(pid: int) -> bool:
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False
 
 
 def read_events(path: Path) -> Iterator[Event]:

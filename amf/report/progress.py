@@ -1,6 +1,7 @@
 """Progress as it is made: a bar in a terminal, and plain lines there or in a log."""
 
 import contextlib
+import time
 from collections import Counter
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from amf.text import harmless, last_lines
 
 _SHOWN_FAILURES = 5
 _SHOWN_VALUES = 4
+_SILENCE_SECONDS = (10.0, 300.0)  # before a count of runs is printed: at first, and at most
 _INDENT = " " * 6
 
 
@@ -79,9 +81,11 @@ class LiveProgress(_Progress):
 
     def __init__(self, console: Console) -> None:
         super().__init__(console)
+        self.status = ""  # once it has ended
         self._runs: dict[str, int] = {}
         self._inherited: Counter[str] = Counter()  # not yet told of
         self._outlook = "promised"  # the last column
+        self._last_line, self._silence = time.monotonic(), _SILENCE_SECONDS[0]
 
     def __call__(self, event: Event) -> None:
         if event["event"] == "campaign":
@@ -92,6 +96,8 @@ class LiveProgress(_Progress):
             self._count(event)
         elif event["event"] == "iteration":
             self._iterate(event)
+        elif event["event"] == "end":
+            self.status = event["result"]["status"]
 
     def _begin(self, campaign: Event) -> None:
         self._runs = dict.fromkeys(campaign["solvers"], 0)
@@ -114,8 +120,13 @@ class LiveProgress(_Progress):
         self._move(f"runs: {counts}", completed=list(self._runs.values())[-1])
         if "error" in run:
             self._tell_failure(run)
+        if self._bar.disable and time.monotonic() >= self._last_line + self._silence:
+            self._print(f"{_INDENT}runs so far: {counts} ({duration(run['clock'])})", "dim")
+            self._last_line = time.monotonic()
+            self._silence = min(2 * self._silence, _SILENCE_SECONDS[1])
 
     def _iterate(self, event: Event) -> None:
+        self._last_line, self._silence = time.monotonic(), _SILENCE_SECONDS[0]
         if self._inherited:
             counts = ", ".join(f"{name} {count}" for name, count in self._inherited.items())
             self._print(f"{_INDENT}runs inherited from the folder: {counts}", "cyan")

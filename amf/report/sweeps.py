@@ -23,13 +23,14 @@ class Sweep:
     title: str
     over: list[str]
     logs: list[str]  # those of `over` that have a logarithmic scale
-    others: dict[str, float]  # the entries that stay at their start
+    others: dict[str, float]  # the entries that are not swept
     is_grid: bool
     solvers: list[str]  # the campaign's, cheapest first
     outputs: list[str]  # those that the problem uses
     cases: list[str]
     plots: list[dict[str, Any]]
     points: list[Point] = field(default_factory=list)
+    is_table: bool = False  # the user's own
 
 
 def read_sweeps(root: Path) -> list[Sweep]:
@@ -46,11 +47,7 @@ def save_sweep(root: Path, sweep: Sweep) -> None:
         return
     sweeps, points = [], {}
     for other in read_sweeps(root):
-        if (set(other.over), other.others, other.is_grid) != (
-            set(sweep.over),
-            sweep.others,
-            sweep.is_grid,
-        ):
+        if _likeness(other) != _likeness(sweep):
             sweeps.append(other)
             continue
         for point in other.points:
@@ -62,6 +59,10 @@ def save_sweep(root: Path, sweep: Sweep) -> None:
     layout.replace_file(root / layout.SWEEPS, text + "\n")
 
 
+def _likeness(sweep: Sweep) -> object:
+    return set(sweep.over), sweep.others, sweep.is_grid, sweep.is_table
+
+
 class SweepRuns:
     """A sweep with its current runs, in order of the swept values if it is a grid."""
 
@@ -71,7 +72,7 @@ class SweepRuns:
             name: [] for name in sweep.solvers
         }
         last = ledger.last_run()
-        for point in sorted(sweep.points, key=lambda p: p.values if sweep.is_grid else [p.run]):
+        for point in sorted(sweep.points, key=lambda p: p.values if sweep.is_grid else []):
             record = ledger.record(point.run) if 0 < point.run <= last else None
             if not record or record.is_current:
                 self.by_solver.setdefault(point.solver, []).append((point, record))

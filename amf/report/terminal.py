@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from rich.console import Console, RenderableType
@@ -9,9 +10,11 @@ from rich.table import Table
 from rich.text import Text
 
 from amf import layout
+from amf.errors import InputError
 from amf.report import alternatives, guidance, summary
 from amf.report.expressions import of_folder
-from amf.report.history import History, NoSearch, open_ledger
+from amf.report.history import History, open_ledger
+from amf.report.status import Status, read_history
 from amf.report.summary import Grid, counted, duration
 from amf.report.sweeps import Sweep, SweepRuns
 from amf.text import harmless
@@ -31,24 +34,51 @@ class _Console(Console):
 
 def new_console() -> Console:
     width = None if sys.stdout.isatty() else 200
-    return _Console(highlight=False, markup=False, emoji=False, soft_wrap=True, width=width)
+    return _Console(
+        highlight=False, markup=False, emoji=False, soft_wrap=True, width=width, force_jupyter=False
+    )
 
 
 def show_status(root: Path, console: Console) -> None:
-    try:
-        show_summary(History(root), console)
-    except NoSearch:
-        with open_ledger(root) as ledger:
-            holdings = summary.holdings(ledger.tally())
+    status = Status(root, history := read_history(root))
+    if history or status.result["status"] != "idle":
+        _show_state(status.result["status"], status.result["message"], console)
+    else:
         console.print(f"No search has begun in {root}; `amf run` would start from its runs.")
-        _show_grid(holdings, console)
+    for line in status.sentences():
+        console.print(harmless(line))
+    if status.flights:
+        console.print()
+        _show_grid(status.flight_table(), console)
+    if history:
+        _show_answer(history, console)
+    else:
+        with open_ledger(root) as ledger:
+            _show_grid(summary.holdings(ledger.tally()), console)
+
+
+def show_ending(root: Path, status: str, console: Console) -> bool:
+    """Sum up a search that has just ended; with the disk full, the folder cannot tell how."""
+    with suppress(InputError, OSError):
+        if (history := History(root)).state()[0] == status:
+            console.print()
+            show_summary(history, console)
+            return True
+    return False
 
 
 def show_summary(history: History, console: Console) -> None:
-    status, message = history.state()
+    _show_state(*history.state(), console)
+    _show_answer(history, console)
+
+
+def _show_state(status: str, message: str, console: Console) -> None:
     console.print(
         Text.assemble((status, f"bold {_STYLES.get(status, 'red')}"), harmless(f": {message}"))
     )
+
+
+def _show_answer(history: History, console: Console) -> None:
     if history.best:
         console.print("", _start_against_best(history), sep="\n")
         if gap := summary.gap(history):

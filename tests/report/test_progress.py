@@ -5,6 +5,7 @@ import io
 import json
 import os
 import socket
+import time
 
 import pytest
 from rich.console import Console
@@ -83,3 +84,12 @@ def test_a_check_shows_the_program_and_the_line_of_each_value_in_each_case(proje
     assert "  ran /" in said[1]
     assert "read cd = 0.75\n    from stdout, line 3 (2 0.75)\n    under line 1 (it cd)" in said[1]
     assert "crosses a line" in said[1]
+
+
+def test_a_long_spell_of_runs_is_counted_in_a_log_ever_less_often(project, monkeypatch):
+    screen, progress = watched(project.bowl(), **{"limits.runs": 1})
+    began = time.monotonic()
+    for second in range(100):
+        monkeypatch.setattr("amf.report.progress.time.monotonic", lambda: began + second)  # noqa: B023
+        progress({"event": "run", "solver": "high", "clock": second})
+    assert screen.getvalue().count("runs so far: high") == 3

@@ -84,12 +84,15 @@ class Columns:
         elif written:
             self.unused.append(written)
 
-    def check(self, derived: Collection[str]) -> None:
-        """`derived` outputs can be computed from the others."""
+    def check_entries(self) -> None:
         if self._doubled:
             raise InputError(f"two columns hold '{self._doubled[0]}'; remove or rename one")
         if strays := self.variables.keys() - self._labels:
             raise InputError(f"'{min(strays)}' is no entry of that variable; they count from 0")
+
+    def check(self, derived: Collection[str]) -> None:
+        """`derived` outputs can be computed from the others."""
+        self.check_entries()
         labels = self._space.labels()
         missing = [labels[k] for k in self._space.free if labels[k] not in self.variables]
         missing += [n for n in self._used_outputs if n not in self.outputs and n not in derived]

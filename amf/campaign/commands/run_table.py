@@ -1,7 +1,7 @@
 """A table of runs that were made elsewhere, read whole or not at all."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,15 +40,15 @@ class RunTable:
     unused: list[str] = field(default_factory=list)  # columns
 
 
-def refuse(path: Path, faults: Sequence[str]) -> InputError:
+def refuse(path: Path, faults: Sequence[str], undone: str = "imported") -> InputError:
     rows = "1 row" if len(faults) == 1 else f"{len(faults)} rows"
     more = [f"and {len(faults) - _SHOWN_FAULTS} more"] * (len(faults) > _SHOWN_FAULTS)
     listed = "".join(f"\n  {fault}" for fault in [*faults[:_SHOWN_FAULTS], *more])
-    return InputError(f"{path}: {rows} cannot be used, so nothing was imported:{listed}")
+    return InputError(f"{path}: {rows} cannot be used, so nothing was {undone}:{listed}")
 
 
 def read_run_table(path: Path, campaign: Campaign, solver: int) -> RunTable:
-    reader = _Reader(campaign, solver)
+    reader = RowReader(campaign, solver)
     sheet = read_sheet(path, lambda names: reader.columns(names).needed)
     with blame(f"{path}: the header at {sheet.header}"):
         table, faults = reader.read(sheet)
@@ -60,7 +60,7 @@ def read_run_table(path: Path, campaign: Campaign, solver: int) -> RunTable:
     return table
 
 
-class _Reader:
+class RowReader:
     def __init__(self, campaign: Campaign, solver: int) -> None:
         self._formulation, self._space = campaign.formulation, campaign.formulation.space
         self._interfaces = dict(
@@ -86,12 +86,15 @@ class _Reader:
     def columns(self, names: Sequence[str]) -> Columns:
         return Columns(names, self._formulation, self._outputs, self._constants)
 
+    def begin(self, sheet: Sheet, columns: Columns, numbers: Collection[int]) -> None:
+        """`numbers` are the columns that will be read."""
+        self._columns, self._names, self._notation = columns, sheet.names, sheet.notation(numbers)
+
     def read(self, sheet: Sheet) -> tuple[RunTable, list[str]]:
-        self._columns = columns = self.columns(sheet.names)
+        columns = self.columns(sheet.names)
         columns.check(self._derived)
-        self._names = sheet.names
         outputs = (place for places in columns.outputs.values() for place in places.values())
-        self._notation = sheet.notation({*columns.needed, *outputs, *columns.constants.values()})
+        self.begin(sheet, columns, {*columns.needed, *outputs, *columns.constants.values()})
         whole = [cells for _, cells in sheet.rows if len(cells) == len(sheet.names)]
         self._states = RunStates(sheet.names, columns.foreign, whole)
         solvers = {self._own(cells, "solver") for cells in whole} - {""}
@@ -100,12 +103,11 @@ class _Reader:
         table, faults = RunTable(remarks=sheet.remarks), []
         for line, cells in sheet.rows:
             try:
-                if len(cells) != len(sheet.names):
-                    raise ValueError(f"it has {len(cells)} cells for {len(sheet.names)} columns")
+                self._check_width(cells)
                 if why := self._why_pass_over(cells, is_renamed=is_renamed):
                     table.passed_over[why] += 1
                 else:
-                    design = self._design(cells)
+                    design = self.design(cells, self._space.start_design)
                     table.rows.append(Row(line, design, self._answer(cells, design)))
             except ValueError as error:
                 faults.append(f"{line}: {error}")
@@ -131,13 +133,19 @@ class _Reader:
         except ValueError as error:
             raise ValueError(f"under '{self._names[place]}', {error}") from None
 
-    def _design(self, cells: list[str]) -> Vector:
+    def _check_width(self, cells: list[str]) -> None:
+        if len(cells) != len(self._names):
+            raise ValueError(f"it has {len(cells)} cells for {len(self._names)} columns")
+
+    def design(self, cells: list[str], others: Vector) -> Vector:
+        """`others` gives the entries that have no column."""
+        self._check_width(cells)
         for name, place in self._columns.constants.items():
             value = self._constants.get(name)
             given = self._number(cells, place) if cells[place] and value is not None else value
             if given != value:
                 raise ValueError(f"it has {name} = {given:g}, and the campaign has {value:g}")
-        design = self._space.start_design.copy()
+        design = others.copy()
         for k, label in enumerate(self._labels):
             if label in self._columns.variables:
                 design[k] = self._number(cells, self._columns.variables[label])

@@ -3,17 +3,21 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
+from amf import layout
 from amf.arrays import Matrix, Vector
 from amf.errors import InputError, blame, suggestion
 from amf.methods.multistart.sampling import space_filling
 from amf.problem.formulation import Formulation
 from amf.problem.grids import nearest
 from amf.problem.variables import DesignSpace, Variable
+from amf.report.history import History, NoSearch
 from amf.text import parse_number
 
 MOST_DESIGNS = 100_000
@@ -37,6 +41,7 @@ class Plan:
     designs: Matrix
     is_grid: bool
     notes: list[str] = field(default_factory=list)
+    is_table: bool = False  # the user's own
 
 
 def parse_span(text: str) -> Span:
@@ -70,7 +75,40 @@ def _spaced(span: Span, *, is_log: bool) -> list[float]:
     return [first, *inner, last]
 
 
-def grid(formulation: Formulation, spans: Sequence[Span]) -> Plan:
+def best_design(formulation: Formulation, root: Path) -> Vector:
+    """Return the best design of the folder's search. A variable that it lacks is at its start."""
+    best = None
+    if (root / layout.LEDGER).is_file():
+        with suppress(NoSearch):
+            best = History(root).best
+    if not best:
+        raise InputError(f"--around best: no search has found a design in {root}; `amf run` first")
+    space = formulation.space
+    design = space.start_design.copy()
+    for variable, place in zip(space.variables, space.slices.values(), strict=True):
+        value = np.atleast_1d(best.variables.get(variable.name, variable.start))
+        if value.shape != variable.start.shape:
+            raise InputError(f"--around best: {variable.name} has another length in that design")
+        design[place] = np.where(variable.lower < variable.upper, value, variable.start)
+    return design
+
+
+def check_unswept(formulation: Formulation, plan: Plan) -> None:
+    """The bounds and the allowed values may have changed since a design was the best."""
+    space = formulation.space
+    owners = [(variable, k) for variable in space.variables for k in range(len(variable.start))]
+    for k in sorted(set(space.free.tolist()) - set(plan.entries)):
+        (variable, index), value = owners[k], plan.designs[0, k]
+        is_within = variable.lower[index] <= value <= variable.upper[index]
+        if not (is_within and math.isclose(value, *on_levels([value], variable, index))):
+            raise InputError(
+                f"--around best: that design has {variable.label(index)} = {value:g}, which the "
+                "campaign no longer allows. Run it again first"
+            )
+
+
+def grid(formulation: Formulation, spans: Sequence[Span], centre: Vector | None = None) -> Plan:
+    """The other variables stay at `centre`, or else at their start."""
     space, notes = formulation.space, []
     owners = [(variable, k) for variable in space.variables for k in range(len(variable.start))]
     axes: dict[int, list[float]] = {}
@@ -80,7 +118,7 @@ def grid(formulation: Formulation, spans: Sequence[Span]) -> Plan:
             if entry in axes:
                 raise InputError(f"{span.name} is swept twice")
         wanted = _within_bounds(span, *owners[entry])
-        axes[entry] = list(dict.fromkeys(_on_levels(wanted, *owners[entry])))
+        axes[entry] = list(dict.fromkeys(on_levels(wanted, *owners[entry])))
         if len(axes[entry]) < len(set(wanted)) or not np.allclose(
             axes[entry], list(dict.fromkeys(wanted))
         ):
@@ -88,7 +126,7 @@ def grid(formulation: Formulation, spans: Sequence[Span]) -> Plan:
             notes.append(f"{span.name} takes the nearest of its allowed values: {taken}.")
     if (count := math.prod(map(len, axes.values()))) > MOST_DESIGNS:
         raise InputError(f"the grid has {count:,} designs, and the limit is {MOST_DESIGNS:,}")
-    designs = np.tile(space.start_design, (count, 1))
+    designs = np.tile(space.start_design if centre is None else centre, (count, 1))
     designs[:, list(axes)] = list(product(*axes.values()))
     return Plan(list(axes), designs + 0.0, is_grid=True, notes=notes)
 
@@ -117,7 +155,7 @@ def _within_bounds(span: Span, variable: Variable, index: int) -> list[float]:
     return _spaced(span, is_log=variable.has_log(index))
 
 
-def _on_levels(values: list[float], variable: Variable, index: int) -> list[float]:
+def on_levels(values: list[float], variable: Variable, index: int) -> list[float]:
     levels: Vector = variable.grids[index] if variable.grids else np.empty(0)
     return [float(levels[nearest(levels, value)]) for value in values] if len(levels) else values
 

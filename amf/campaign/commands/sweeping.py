@@ -1,9 +1,10 @@
 """`amf sweep`: run given designs through the gateways, and keep them for later searches."""
 
+import time
 from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,12 @@ from amf.arrays import Vector
 from amf.campaign.commands.sweep_plan import Plan
 from amf.campaign.file.loading import Campaign
 from amf.campaign.file.programs import study_of
+from amf.campaign.folder.live_report import LiveReport
 from amf.campaign.folder.workspace import open_workspace
-from amf.campaign.study import Listener, Stale, Study
+from amf.campaign.study import Event, Listener, Stale, Study
 from amf.errors import StorageError
 from amf.evaluation import interrupts
+from amf.evaluation.activity import STOPPED, Stopped
 from amf.evaluation.gateway.gateway import Attempt, Gateway, own_error
 from amf.evaluation.gateway.outages import (
     FAILURES_IN_A_ROW,
@@ -60,19 +63,29 @@ def run_sweep(
             study, root, workers=workers, stale=stale, retry_failed=retry_failed, listener=listener
         ) as workspace,
     ):
+        live = LiveReport(root, study.activity, lambda: save_sweep(root, _in_order(swept, plan)))
+
+        def listen(event: Event) -> None:
+            live.note()
+            listener(event)
+
         try:
-            save_problem(root, study.description())
-            for index in chosen:
-                _Pass(study, workspace.gateway(index), plan, swept, listener).run()
+            save_problem(root, workspace.study.description())
+            with live:
+                for index in chosen:
+                    _Pass(study, workspace.gateway(index), plan, swept, listen).run()
             _check_answers(swept.sweep, study)
         except (LimitReached, SolverBroken) as error:
             swept.stop = Stop("limit" if isinstance(error, LimitReached) else "failed", str(error))
+        except Stopped:
+            swept.stop = Stop("interrupted", STOPPED)
         except KeyboardInterrupt:
             swept.stop = Stop(
                 "interrupted", "Interrupted; run the same command to go on from here."
             )
         finally:
             with interrupts.shielded(is_ending=True):
+                swept.sweep = _in_order(swept, plan)
                 try:
                     save_sweep(root, swept.sweep)
                     write_report([root], root / layout.REPORT)
@@ -81,6 +94,13 @@ def run_sweep(
                         f"{root} cannot be written: {error.strerror or error}"
                     ) from None
     return swept
+
+
+def _in_order(swept: Swept, plan: Plan) -> Sweep:
+    """Return the sweep so far, with its points as they were planned and not as they finished."""
+    rows = {tuple(row): k for k, row in enumerate(plan.designs[:, plan.entries].tolist())}
+    points = sorted(swept.sweep.points.copy(), key=lambda point: rows[tuple(point.values)])
+    return replace(swept.sweep, points=points)
 
 
 def _check_answers(sweep: Sweep, study: Study) -> None:
@@ -103,15 +123,14 @@ def _describe(campaign: Campaign, plan: Plan) -> Sweep:
         logs=[labels[k] for k in plan.entries if logs[k]],
         others={
             label: value
-            for k, (label, value) in enumerate(
-                zip(labels, space.start_design.tolist(), strict=True)
-            )
+            for k, (label, value) in enumerate(zip(labels, plan.designs[0].tolist(), strict=True))
             if k not in set(plan.entries)
         },
         is_grid=plan.is_grid,
         solvers=[policy.name for policy in campaign.policies],
         outputs=campaign.formulation.outputs,
         cases=[case.name for case in campaign.formulation.cases if case.name],
+        is_table=plan.is_table,
         plots=[plot.model_dump() for plot in campaign.tables.plots],
     )
 
@@ -134,12 +153,15 @@ class _Pass:
         self._watch, self._failures, self._patience = OutageWatch(self._gateway), 0, FIRST_PATIENCE
         self._open: set[Query] = set()
         self._made: set[int] = set()
+        self._activity = study.activity
 
     def run(self) -> None:
         gateway, outputs = self._gateway, self._formulation.outputs
         waiting = deque(Query(design, outputs=outputs) for design in self._plan.designs)
         self._swept.new_runs[self._name] = 0
-        self._listener({"event": "sweep", "solver": self._name, "designs": len(waiting)})
+        task = {"solver": self._name, "designs": len(waiting)}
+        self._activity.task = {"kind": "sweep", **task, "began": time.time(), "done": 0, "made": 0}
+        self._listener({"event": "sweep", **task})
         deque(gateway.history(), maxlen=0)  # earlier runs serve as warm starts
         try:
             while waiting or self._open:
@@ -187,6 +209,9 @@ class _Pass:
         answer, values = record.answer, query.design[self._plan.entries].tolist()
         self._open.discard(query)
         self._swept.sweep.points.append(Point(self._name, values, record.id, answer.error or ""))
+        task = self._activity.task
+        news = {"done": task["done"] + 1, "made": len(self._made), "latest": time.time()}
+        self._activity.task = task | news
         if not (answer.error or self._watch.known_good):
             self._watch.known_good = query
         self._listener(

@@ -11,9 +11,12 @@ from pathlib import Path
 
 from amf import layout
 from amf.campaign.file.loading import Campaign
+from amf.campaign.file.sources import commands_of, inputs_of
 from amf.campaign.folder.versions import settle_versions, version_name
 from amf.campaign.study import Connection, Listener, Stale, Study, used_by
+from amf.evaluation.activity import Activity
 from amf.evaluation.executors.executor import new_executor
+from amf.evaluation.executors.watched import WatchedExecutor
 from amf.evaluation.external.fingerprint import fingerprint
 from amf.evaluation.external.runner import RUNS, ProcessRunner
 from amf.evaluation.gateway.workers import Threads
@@ -28,20 +31,26 @@ def study_of(campaign: Campaign) -> Study:
         {**plot.model_dump(), "data": plot.reference and campaign.data[plot.reference].tolist()}
         for plot in tables.plots
     ]
+    heading = {"file": campaign.path.name, "description": campaign.description, "plots": plots}
+    heading["commands"] = commands_of(campaign)
+    activity = Activity()
     return Study(
         campaign.formulation,
         campaign.settings,
         campaign.policies,
-        Programs(campaign),
+        Programs(campaign, activity),
         tables.limits.gain,
         tables.limits.hours,
-        {"file": campaign.path.name, "description": campaign.description, "plots": plots},
+        heading,
+        inputs_of(campaign),
+        activity,
+        is_watched=True,
     )
 
 
 class Programs:
-    def __init__(self, campaign: Campaign) -> None:
-        self._campaign, self._cases = campaign, campaign.formulation.cases
+    def __init__(self, campaign: Campaign, activity: Activity) -> None:
+        self._campaign, self._cases, self._activity = campaign, campaign.formulation.cases, activity
         self._interfaces = [
             dict(zip(self._cases, each, strict=True)) for each in campaign.case_interfaces
         ]
@@ -96,7 +105,9 @@ class Programs:
             for table, by_case in zip(self._campaign.tables.solvers, self._interfaces, strict=True):
                 folder = root / layout.CLUSTER / table.name
                 on_wait = partial(_tell_of_waiting, listener, table.name)
-                executor = new_executor(table.cluster, width, folder, on_wait)
+                executor = WatchedExecutor(
+                    new_executor(table.cluster, width, folder, on_wait), self._activity
+                )
                 stack.callback(executor.close)
                 runners = {
                     case.name: stack.enter_context(
@@ -105,7 +116,14 @@ class Programs:
                     for case, interface in by_case.items()
                 }
                 patience = math.inf if executor.is_local else _PATIENCE_SECONDS
-                workers = Threads(runners, executor.width, end_runs, patience)
+                workers = Threads(
+                    runners,
+                    executor.width,
+                    end_runs,
+                    patience,
+                    activity=self._activity,
+                    solver=table.name,
+                )
                 stack.callback(workers.close)
                 parameters = {case: each.written_parameters for case, each in by_case.items()}
                 discards = {case: each.discard for case, each in by_case.items() if table.discard}

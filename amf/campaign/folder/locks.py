@@ -20,7 +20,7 @@ from amf.evaluation.store.locking import check_locks, refuse_if_lockless
 @contextmanager
 def locked(root: Path) -> Iterator[None]:
     ours = (layout.RESULT, layout.REPORT, layout.EVENTS)
-    lock = filelock.FileLock(root / layout.LOCK, timeout=0)
+    lock = filelock.FileLock(root / layout.LOCK, timeout=0.1)  # a reader may be probing it
     try:
         root.mkdir(parents=True, exist_ok=True)
         if not (root / layout.LEDGER).exists() and (

@@ -8,7 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from amf import layout
+from amf.campaign.folder.inputs import keep_inputs
 from amf.campaign.folder.locks import leased, locked
+from amf.campaign.folder.presence import Presence
 from amf.campaign.folder.versions import design_version, version_name
 from amf.campaign.study import Connection, Listener, Stale, Study, used_by
 from amf.evaluation.gateway.cases import CaseLauncher
@@ -38,13 +40,19 @@ def open_workspace(
     with ExitStack() as stack:
         if root:
             stack.enter_context(locked(root))
+        if root and study.is_watched:
+            stack.enter_context(closing(Presence(root, study.activity, study.hours)))
         path = root / layout.LEDGER if root and remembers else None
         ledger = stack.enter_context(closing(Ledger(path)))
         versions = study.solvers.versions(ledger, root, stale)
+        if root and remembers and study.inputs:
+            study = replace(
+                study, heading=study.heading | {"inputs": keep_inputs(root, study.inputs)}
+            )
         lease = root and stack.enter_context(leased(root))
         deadline = time.monotonic() + 3600 * (study.hours or math.inf)
         policies = [
-            replace(policy, retries_failed=retry_failed, deadline=deadline)
+            replace(policy, retries_failed=retry_failed, deadline=deadline, activity=study.activity)
             for policy in study.policies
         ]
         # Folders are cleared last, when no run starts from them any more.

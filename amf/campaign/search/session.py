@@ -1,18 +1,20 @@
 """Run or resume a search in an open workspace, and leave its result, events and report."""
 
 import json
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from typing import Any
 
 from amf import layout
 from amf.campaign.folder.best import BestLink
 from amf.campaign.folder.journal import Journal
+from amf.campaign.folder.live_report import LiveReport
 from amf.campaign.folder.workspace import Workspace
 from amf.campaign.search.driver import Driver
 from amf.campaign.study import Event
 from amf.errors import InputError
 from amf.evaluation import interrupts
+from amf.evaluation.activity import STOPPED
 from amf.methods.interface import Stop
 
 
@@ -22,20 +24,32 @@ class Session:
     ) -> None:
         self._workspace, self._journal = workspace, journal
         link = BestLink(workspace.root, workspace.ledger) if workspace.root else None
-        self._driver = Driver(workspace, journal.emit, link, asynchronous=asynchronous)
+        self._live = workspace.root and LiveReport(workspace.root, workspace.study.activity)
+        self._driver = Driver(workspace, self._emit, link, asynchronous=asynchronous)
+
+    def _emit(self, event: Event) -> None:
+        if self._live and event["event"] == "iteration":
+            self._live.catch_up()
+        self._journal.emit(event)
+        if self._live:
+            self._live.note()
 
     def run(self) -> dict[str, Any]:
         """Return what result.json holds, and write it if there is a folder."""
         study, driver = self._workspace.study, self._driver
+        study.activity.task = {"kind": "search", "after": self._workspace.ledger.last_run()}
         with closing(self._journal):
             self._journal.emit(study.description())
             try:
-                stop = driver.run()
+                with self._live if self._live and study.is_watched else nullcontext():
+                    stop = driver.run()
             except InputError as error:  # such as a queue that refuses its jobs, after days of work
                 stop = driver.break_off(Stop("failed", str(error)))
                 if driver.best:
                     self._conclude(stop)
                 raise
+            if stop.status == "interrupted" and study.activity.has_stopped:
+                stop = replace(stop, message=STOPPED)
             if stop.status == "failed" and not driver.best:
                 stop = replace(stop, message=stop.message + study.solvers.hint())
             elif driver.best and (root := self._workspace.root):

@@ -204,6 +204,7 @@ class Gateway:
         seconds = sum(record.answer.seconds for record in replayed)
         self.search.clock.credit(seconds / max(min(self.batch_size, len(allowed)), 1))
         if len(replayed) < len(allowed):
+            self.policy.activity.halt_if_asked()
             if time.monotonic() > self.policy.deadline:
                 raise LimitReached("The time limit was reached; run the command again to go on.")
             self.search.allow_launch(record.id for record in replayed)

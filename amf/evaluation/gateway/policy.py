@@ -1,7 +1,9 @@
 """What a study says of each solver's runs, and the limits that end them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from amf.evaluation.activity import Activity
 
 
 class LimitReached(Exception):
@@ -26,6 +28,7 @@ class Policy:
     cost: float | None = None
     retries_failed: bool = False  # failures on record are run again
     deadline: float = math.inf  # of time.monotonic, for a launch
+    activity: Activity = field(default_factory=Activity, compare=False)  # which may forbid one
 
     @property
     def is_rebuilt(self) -> bool:

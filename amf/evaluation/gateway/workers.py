@@ -12,6 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import NamedTuple, Protocol, TypeAlias
 
 from amf.evaluation import interrupts
+from amf.evaluation.activity import Activity, Flight, Stopped
 from amf.evaluation.answer import Answer, Runner
 from amf.evaluation.store.ledger import Record
 from amf.wrap import Request
@@ -52,6 +53,7 @@ class Threads:
 
     `end_runs` ends those in flight, which then have `patience` seconds. Without it they are
     Python functions: they cannot be stopped, and a lone one runs on the caller's thread.
+    `activity` lists the runs under the name `solver`, and may forbid more.
     """
 
     def __init__(
@@ -60,8 +62,11 @@ class Threads:
         width: int,
         end_runs: Callable[[], None] | None = None,
         patience: float = math.inf,
+        *,
+        activity: Activity | None = None,
+        solver: str = "",
     ) -> None:
-        self.width = width
+        self.width, self._activity, self._solver = width, activity or Activity(), solver
         self._runners, self._end_runs, self._patience = runners, end_runs, patience
         self._pool = ThreadPoolExecutor(width)
         self._queued: deque[_Run] = deque()
@@ -82,12 +87,13 @@ class Threads:
         self._dispatch()
 
     def wait(self) -> None:
+        self._activity.halt_if_asked()
         is_lone = not self._unconcluded and 1 in (self.width, len(self._queued))
         if is_lone and self._queued and not self._end_runs:
-            run = self._queued.popleft()
-            if run.future.set_running_or_notify_cancel():
-                self._unconcluded += 1
-                self._finish(run, run.answer())
+            if taken := self._take():
+                run, flight = taken
+                with self._activity.flying(flight):
+                    self._finish(run, run.answer())
             return
         self._dispatch()
         with suppress(Empty):
@@ -118,22 +124,31 @@ class Threads:
 
     def _dispatch(self) -> None:
         with interrupts.shielded(), self._changed:
-            while self._queued and self._unconcluded < self.width:
-                run = self._queued.popleft()
-                if run.future.set_running_or_notify_cancel():
-                    self._running += 1
-                    self._unconcluded += 1
-                    self._pool.submit(self._work, run)
+            while self._unconcluded < self.width and (taken := self._take()):
+                self._running += 1
+                self._pool.submit(self._work, *taken)
 
-    def _work(self, run: _Run) -> None:
+    def _take(self) -> tuple[_Run, Flight] | None:
+        """Return the next run that is still wanted, unless no more may begin."""
+        while self._queued and (flight := self._activity.take_off(self._solver)):
+            run = self._queued.popleft()
+            if run.future.set_running_or_notify_cancel():
+                self._unconcluded += 1
+                return run, flight
+            self._activity.land(flight)
+        return None
+
+    def _work(self, run: _Run, flight: Flight) -> None:
         errand: Callable[[], None] = self._dispatch
         try:
-            answer = run.answer()
-            if answer.error:
-                self._offer_failure(run, answer)
-                self._record_failure(run)
-            else:
-                self._finish(run, answer)
+            # A run that a stop takes back from a cluster's queue is left as if it had not begun.
+            with self._activity.flying(flight), suppress(Stopped):
+                answer = run.answer()
+                if answer.error:
+                    self._offer_failure(run, answer)
+                    self._record_failure(run)
+                else:
+                    self._finish(run, answer)
             self._dispatch()
         except BaseException as error:
             errand = partial(_raise, error)

@@ -1,17 +1,20 @@
 """report.html: one page that needs no other file, no script and no network."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from amf.layout import replace_file
+from amf.layout import REPORT, replace_file
 from amf.report import alternatives, guidance, summary
 from amf.report.expressions import of_folder
-from amf.report.history import History, NoSearch, open_ledger
+from amf.report.history import History, open_ledger
 from amf.report.html import figures, variable_figures
 from amf.report.html.chart import draw
 from amf.report.html.sweep_figures import sweep_charts
 from amf.report.insight import insight
+from amf.report.provenance import date, provenance
+from amf.report.status import Status, read_history
 from amf.report.style import pages
 from amf.report.sweeps import SweepRuns, read_sweeps
 from amf.text import last_lines
@@ -29,9 +32,20 @@ class _Failure(NamedTuple):
     remark: str
 
 
-def write_report(roots: Sequence[Path], target: Path) -> None:
-    """Report on one folder, or compare the campaigns of several."""
-    replace_file(target, _page(*(_one(roots[0]) if len(roots) == 1 else _several(roots))))
+def write_report(
+    roots: Sequence[Path], target: Path, occasion: Literal["end", "live", "asked"] = "end"
+) -> None:
+    """Report on one folder, or compare the campaigns of several.
+
+    The folder's own manager writes it while it is "live" and at its "end".
+    """
+    if len(roots) > 1:
+        replace_file(target, _page(*_several(roots)))
+        return
+    name, content = _one(root := roots[0], is_brief=occasion == "live")
+    if occasion != "end" and (status := Status(root, content.get("history"))).manager:
+        content |= {"live": status, "reloads": target.resolve() == (root / REPORT).resolve()}
+    replace_file(target, _page(name, content))
 
 
 def notebook_view(root: Path) -> str:
@@ -42,12 +56,15 @@ def notebook_view(root: Path) -> str:
 
 def _page(name: str, content: dict[str, Any]) -> str:
     template = pages().get_template(f"{name}.html.j2")
-    return template.render(content, summary=summary, tones=_TONES)
+    written = {"written": date(time.time(), to_seconds=True), "live": None, "reloads": False}
+    return template.render(written | content, summary=summary, tones=_TONES)
 
 
 def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
     """A brief page leaves out all that needs a model of the runs, which is slow to fit."""
+    history = read_history(root)
     with open_ledger(root) as ledger:
+        made_by = provenance(root, ledger, history.campaign if history else None)
         swept = read_sweeps(root)
         expressions = of_folder(root, ledger) if swept else None
         sweeps = [SweepRuns(sweep, ledger, expressions) for sweep in swept]
@@ -64,11 +81,10 @@ def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
     content: dict[str, Any] = {
         "sweeps": [(runs, list(map(draw, sweep_charts(runs)))) for runs in sweeps],
         "is_brief": is_brief,
+        "made_by": made_by,
         "holdings": summary.holdings(tally),
     }
-    try:
-        history = History(root)
-    except NoSearch:
+    if not history:
         title = sweeps[-1].sweep.title if sweeps else root.resolve().name
         return "folder", content | {"title": title, "failures": sorted(failures.values())}
     for run in history.runs:

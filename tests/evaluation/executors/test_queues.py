@@ -5,15 +5,18 @@ import re
 import signal
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 import psutil
 import pytest
 
+from amf.campaign.commands.stopping import stop_campaign
 from amf.errors import InputError
 from amf.evaluation.executors.executor import new_executor
 from amf.evaluation.external.specification import Cluster
 from amf.evaluation.processes.job import Job, Step
+from amf.report.manager import at_work
 
 distributed = pytest.importorskip("distributed")
 pytest.importorskip("amf.evaluation.executors.cluster.head")
@@ -290,3 +293,16 @@ def test_pbss_answers_are_read(queue):
         "7": Status("in state Q (Not Running)"),
         "8": Status("in state R", seconds_left=85800),
     }
+
+
+def test_a_stop_does_not_wait_for_the_queue_and_cancels_its_jobs(project, queue):
+    queue.commands(sbatch=HOLDS, squeue=PENDING)
+    options = 'options = { cores = 1, memory = "1GB", interface = "lo" }'
+    project.bowl(keys=f'cluster = {{ queue = "slurm", {options} }}')
+    with ThreadPoolExecutor(1) as pool:
+        search = pool.submit(project.run)
+        project.wait_for(lambda: queue.lines("scripts") and at_work(project.out).flights)
+        project.wait_for(lambda: at_work(project.out).flights[0]["is_queued"])
+        assert stop_campaign(project.out, lambda line: None)
+    assert (search.result().status, queue.lines("cancelled")) == ("interrupted", ["1"])
+    assert project.ledger() == [(0,)]

@@ -7,7 +7,7 @@ import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,6 +36,13 @@ class _Run:
     remote: Any = None
     outcome: Outcome | None = None  # which is not believed until the queue has been asked
     ended: float = 0.0  # of time.monotonic
+
+    def settle(self, end: Outcome | Exception) -> None:
+        with suppress(InvalidStateError):  # a stop has taken it back
+            if isinstance(end, Outcome):
+                self.future.set_result(end)
+            else:
+                self.future.set_exception(end)
 
 
 class QueueExecutor:
@@ -115,7 +122,7 @@ class QueueExecutor:
             self._fit_jobs_to_runs()
         except Exception as error:  # whatever it is, the manager must not wait for ever
             while self._waiting:
-                self._waiting.popleft().future.set_exception(self._unusable(error))
+                self._waiting.popleft().settle(self._unusable(error))
         if (notice := self._describe_wait()) != self._notice:
             self._notice = notice
             with suppress(OSError):
@@ -161,7 +168,7 @@ class QueueExecutor:
         self._release(allocation)
         for worker in allocation.workers & set(self._running):
             run = self._running.pop(worker)
-            run.future.set_result(Outcome("lost", detail=f"{why}: {obituary}"))
+            run.settle(Outcome("lost", detail=f"{why}: {obituary}"))
             run.remote.cancel()
         if not allocation.workers:
             self._suffer(f"a job ended before its worker connected: {obituary}")
@@ -189,7 +196,7 @@ class QueueExecutor:
                 if run.outcome and (verdict or time.monotonic() > run.ended + SILENCE_SECONDS):
                     del self._running[worker]
                     self._longest_run = max(self._longest_run, run.outcome.seconds)
-                    run.future.set_result(run.outcome)
+                    run.settle(run.outcome)
 
     def _release(self, allocation: Allocation) -> None:
         self._allocations.remove(allocation)
@@ -206,7 +213,8 @@ class QueueExecutor:
 
     def _hand_out_runs(self) -> None:
         while self._waiting and not self._waiting[0].job.lease.exists():
-            self._waiting.popleft().future.set_result(Outcome("cancelled"))
+            self._waiting.popleft().settle(Outcome("cancelled"))
+        self._waiting = deque(run for run in self._waiting if not run.future.cancelled())
         for allocation in filter(self._has_time, self._allocations):
             for worker in sorted(allocation.workers - set(self._running))[: len(self._waiting)]:
                 self._start(self._waiting[0], worker)
