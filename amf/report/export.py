@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -19,6 +20,7 @@ from amf.text import harmless, last_lines
 _FIRST = ("run", "solver", "kind", "status")
 _LAST = ("seconds", "finished", "folder", "error", "last_lines")
 _FRONT = "on_front"
+_LONG = 12  # a vector with more entries goes after all other columns
 OWN_COLUMNS = (*_FIRST, *_LAST, _FRONT)
 TEXT_COLUMNS = frozenset(OWN_COLUMNS) - {"run", "seconds"}
 _COMPUTED = re.compile(r"(?:problem\.)?objective(?:s\[\d+\])?|expressions\..+")
@@ -40,7 +42,7 @@ def is_computed(head: str, heads: Sequence[str]) -> bool:
 
 
 class Table:
-    """The runs up to `last`, since a later one may not fit the columns. Vectors come at the end."""
+    """The runs up to `last`, since a later one may not fit the columns."""
 
     def __init__(self, root: Path, ledger: Ledger, last: int) -> None:
         self._ledger, self._last, self._front = ledger, last, _front(root)
@@ -61,16 +63,15 @@ class Table:
         self._outputs = {f"outputs.{n}" if n in taken else n: n for n in outputs}
         self._taken = {name.partition("[")[0] for name in (*taken, *self._outputs)}
         self._objective = f"problem.{OBJECTIVE}" if OBJECTIVE in self._taken else OBJECTIVE
-        computed = [self._objective] * bool(self._recorded)
-        entries = [head for head in self._outputs if head.endswith("]")]
+        numbers = [*self._variables, *self._outputs, *[self._objective] * bool(self._recorded)]
         for head in expressions.heads(self._taken) if expressions else ():
             length = lengths.get(head.removeprefix("expressions."), 0)
-            entries += [f"{head}[{k}]" for k in range(length)]
-            computed += [head] * (not length)
+            numbers += [f"{head}[{k}]" for k in range(length)] or [head]
+        sizes = Counter(head.partition("[")[0] for head in numbers)
+        is_long = {head: sizes[head.partition("[")[0]] > _LONG for head in numbers}
         self.heads = [
-            *(*_FIRST, *computed, *self._variables),
-            *(head for head in self._outputs if not head.endswith("]")),
-            *(*_LAST, *[_FRONT] * (self._front is not None), *entries),
+            *(*_FIRST, *(head for head in numbers if not is_long[head])),
+            *(*_LAST, *[_FRONT] * (self._front is not None), *filter(is_long.get, numbers)),
         ]
 
     def rows(self) -> Iterator[list[Any]]:

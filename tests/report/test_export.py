@@ -29,7 +29,7 @@ command = ["python3", "-S", "{{ here }}/high.py"]
 """
 
 
-def swept(project, answer="answer(v=[x, 5], f=x * x)"):
+def swept(project, answer="answer(v=[x] * 13, f=x * x)"):
     project.solver("high", answer)
     campaign = load(project.write("campaign.toml", POSED))
     plan = sweep_plan.grid(campaign.formulation, [sweep_plan.parse_span("x=1,2,-0.5")])
@@ -41,8 +41,8 @@ def test_a_sweep_alone_has_the_objective_and_the_expressions_before_the_vectors(
     swept(project)
     study = amf.load(project.out)
     heads, runs = list(study.runs), study.runs
-    assert heads[4:10] == ["objective", "gain", "root", "x", "load", "f"]
-    assert heads[-4:] == ["v[0]", "v[1]", "twice[0]", "twice[1]"]
+    assert heads[4:10] == ["x", "load", "f", "objective", "gain", "root"]
+    assert heads[-26:] == [f"{name}[{k}]" for name in ("v", "twice") for k in range(13)]
     assert "spread" not in heads
     assert runs["objective"].tolist() == [3, 6, 2.25]
     assert runs["root"] == pytest.approx([1, 2**0.5, np.nan], nan_ok=True)
@@ -53,7 +53,7 @@ def test_a_sweep_alone_has_the_objective_and_the_expressions_before_the_vectors(
 
 @pytest.mark.parametrize("more", ["", ", objective=7"])
 def test_an_export_imports_again_with_just_its_outputs(project, more):
-    campaign, other = swept(project, f"answer(v=[x, 5], f=x * x{more})"), project.folder / "other"
+    campaign, other = swept(project, f"answer(v=[x] * 13, f=x * x{more})"), project.folder / "other"
     with (project.folder / "runs.csv").open("w") as stream:
         export(project.out, stream)
     import_runs(campaign, project.folder / "runs.csv", "high", other)
