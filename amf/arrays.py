@@ -22,3 +22,8 @@ def finite(matrix: Partials) -> Partials:
     if not np.isfinite(entries).all():
         np.nan_to_num(entries, copy=False)
     return matrix
+
+
+def with_nulls(entries: Vector) -> list[float | None]:
+    """Return them as JSON takes them: with None for what is not finite."""
+    return [entry if np.isfinite(entry) else None for entry in entries.tolist()]

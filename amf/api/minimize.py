@@ -41,6 +41,8 @@ def minimize(
     jac: Any = None,
     low_jac: Any = None,
     objective: str | Sequence[str] = PLAIN_OUTPUT,
+    fit: str | Sequence[str] | bool | None = None,
+    data: Mapping[str, Any] | None = None,
     subject_to: str | Sequence[str] = (),
     tolerance: float | Sequence[float] | None = None,
     method: str | None = None,
@@ -90,6 +92,11 @@ def minimize(
     objective : str or list of str, optional
         An expression over the outputs and ``x``; a bare number is the output ``f``. A list of two
         or three asks for their trade-off.
+    fit : str, list of str or True, optional
+        Residuals whose sum of squares is made least, in place of `objective`: expressions such as
+        ``"(f - y) / 0.02"``, or True if `fun` returns them.
+    data : dict of array_like, optional
+        Arrays for the expressions, by name. A fit leaves out the points that are masked.
     subject_to : str or list of str, optional
         Comparisons over the outputs and ``x``, such as ``"cl >= start.cl"``.
     tolerance : float or list of floats, optional
@@ -137,7 +144,9 @@ def minimize(
         ``runs``, ``gradient_runs`` and ``inherited_runs`` count by function, as "low" and "high",
         with those that `out` held. ``history`` has the ``x``, ``fun``, ``outputs`` and ``error`` of
         each run of `fun`. A trade-off adds ``front``, and several starts add ``optima``: lists of
-        results with ``x``, ``fun`` and ``outputs``.
+        results with ``x``, ``fun`` and ``outputs``. A fit adds ``errors``, the standard errors of
+        ``x`` or NaN; ``unidentified``, the groups of entries that the data cannot tell apart; and
+        ``fit``, with ``chi2``, ``reduced_chi2``, ``points`` and the matrix ``correlations``.
 
     Raises
     ------
@@ -185,6 +194,8 @@ def minimize(
         variables=variables,
         constraints=constraints,
         objective=objective,
+        fit=fit,
+        data=data,
         subject_to=subject_to,
         tolerance=tolerance,
         method=method,

@@ -52,6 +52,7 @@ class History:
             history=list(self._entries),
             **{key: result[key] for key in _AS_THEY_ARE},
             **lists,
+            **(_fit(result["fit"]) if "fit" in result else {}),
         )
 
 
@@ -74,6 +75,15 @@ def calling_back() -> Iterator[None]:
 
 def _design(variables: dict[str, Any]) -> np.ndarray:
     return np.array(variables[VARIABLE], dtype=float)
+
+
+def _fit(fit: dict[str, Any]) -> dict[str, Any]:
+    """The errors are shaped as ``x`` is, and the correlations to match, with NaN for null."""
+    errors = np.array(fit["errors"][VARIABLE], dtype=float)
+    labels, table = [f"{VARIABLE}[{k}]" for k in range(errors.size)], fit["correlations"]
+    matrix = table and np.array([[table.get(a, {}).get(b) for b in labels] for a in labels], float)
+    whole = OptimizeResult(fit, errors=errors, correlations=matrix)
+    return {"fit": whole, "errors": errors, "unidentified": fit["unidentified"]}
 
 
 def _point(entry: dict[str, Any]) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from amf.arrays import with_nulls
 from amf.problem.cases import Case
 from amf.problem.formulation import Formulation
 from amf.problem.parsing import START
@@ -23,7 +24,7 @@ def describe(formulation: Formulation) -> dict[str, Any]:
 
     def bounds(side: str) -> list[float | None]:
         entries = np.concatenate([getattr(variable, side) for variable in space.variables])
-        return [entry if np.isfinite(entry) else None for entry in entries.tolist()]
+        return with_nulls(entries)
 
     return {
         "objective": formulation.objective,
@@ -43,6 +44,7 @@ def describe(formulation: Formulation) -> dict[str, Any]:
         "subject_to": [written.text for written in formulation.subject_to],
         "expressions": {name: each.written.text for name, each in formulation.named.items()},
         "constants": {k: each.tolist() for k, each in formulation.constants.items() if k in used},
+        "gaps": {k: each.tolist() for k, each in formulation.gaps.items() if k in used},
         "case_variables": [dict(case.variables) for case in formulation.cases if case.name],
         "uncertain": {name: asdict(each) for name, each in uncertainty.inputs.items()},
         "scatter": {name: asdict(each) for name, each in uncertainty.scatter.items()},
@@ -63,6 +65,7 @@ def restore(described: dict[str, Any]) -> Formulation:
         maximize=described["sign"] < 0,
         is_fit=bool(described["fit"]),
         constants={name: np.array(each) for name, each in described["constants"].items()},
+        gaps={name: np.array(each) for name, each in described.get("gaps", {}).items()},
         expressions={name: Written(text, "") for name, text in described["expressions"].items()},
         cases=[Case(*pair) for pair in zip(cases, described["case_variables"], strict=True)],
         uncertainty=Uncertainty(space, inputs, scatter),

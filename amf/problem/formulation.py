@@ -6,12 +6,13 @@ from typing import cast
 
 import numpy as np
 
-from amf.arrays import Vector
+from amf.arrays import Mask, Vector
 from amf.errors import InputError
 from amf.problem import fit, operations, statistics
 from amf.problem.batch import Batch
 from amf.problem.cases import Case
 from amf.problem.expression import Expression, length_of
+from amf.problem.gaps import gaps_of, refuse_gaps, without_gaps
 from amf.problem.names import Names
 from amf.problem.parsing import START, Call, Scope, parse_comparisons, parse_value
 from amf.problem.scaled import ScaledProblem, Term
@@ -24,7 +25,8 @@ from amf.problem.written import Parsed, Written
 class Formulation:
     """Any name that is not a variable or a constant is taken for an output, until `bind`.
 
-    If it `is_fit`, then `objective` has the residuals.
+    If it `is_fit`, then `objective` has the residuals. They leave out the entries that stand on
+    `gaps`, which marks some entries of constants and outputs.
     """
 
     def __init__(
@@ -36,6 +38,7 @@ class Formulation:
         maximize: bool = False,
         is_fit: bool = False,
         constants: Mapping[str, Vector] | None = None,
+        gaps: Mapping[str, Mask] | None = None,
         expressions: Mapping[str, Written] | None = None,
         exact_constraints: Sequence[Term] = (),
         cases: Sequence[Case] = (),
@@ -44,7 +47,7 @@ class Formulation:
         self.space, self.uncertainty = space, uncertainty or Uncertainty(space)
         self.cases = list(cases) or [Case("", {name: name for name in space.slices})]
         self.sign, self.constants = -1.0 if maximize else 1.0, constants or {}
-        self.subject_to = constraints
+        self.subject_to, self.gaps = constraints, gaps or {}
         self._exact_constraints = [replace(term, is_known=True) for term in exact_constraints]
         self._variables = dict(space.slices)
         for case in self.cases:
@@ -83,7 +86,8 @@ class Formulation:
                 return Parsed(written, parse_value(written.text, scope))
 
         self.named = {name: value(written) for name, written in expressions.items()}
-        self.residuals = list(map(value, objectives)) if is_fit else []
+        gaps = {**self.gaps, **{START + name: mask for name, mask in self.gaps.items()}}
+        self.residuals = [without_gaps(value(each), gaps) for each in objectives if is_fit]
         self.aims = [fit.sum_of_squares(self.residuals)] if is_fit else list(map(value, objectives))
         for aim in self.aims if self.sign < 0 else ():  # each is to be made least
             aim.steps.append(Call(operations.NEGATE, (len(aim.steps) - 1,)))
@@ -92,6 +96,11 @@ class Formulation:
             with written.blamed():
                 for each in parse_comparisons(written.text, scope):
                     self.comparisons.append(Parsed(written, each.steps, each.is_equality))
+        for parsed in (*(() if is_fit else self.aims), *self.comparisons):
+            refuse_gaps(parsed, gaps)
+        for parsed in self.named.values():
+            with parsed.written.blamed():
+                gaps_of(parsed.steps, gaps)
         self._posed = [*self.residuals, *self.aims, *self.comparisons]
         self._statistics = scope.statistics
         for parsed in (*self.named.values(), *self._posed):
@@ -186,6 +195,12 @@ class Formulation:
         terms, count = self._terms(posed, output_lengths, start_outputs), len(self.aims)
         constraints = self._constraints(terms[count:])
         return ScaledProblem(self.space, terms[:count], constraints, output_lengths)
+
+    def bind_residuals(self, start_outputs: Mapping[str, Vector]) -> ScaledProblem:
+        """Pose a fit's residuals as constraints, over the same outputs as `bind` has."""
+        output_lengths = self.bind(start_outputs).output_lengths
+        terms = self._terms(self.residuals, output_lengths, start_outputs)
+        return ScaledProblem(self.space, [_NOTHING], terms, output_lengths)
 
     def bind_joint(self, start_outputs: Mapping[str, Vector], space: DesignSpace) -> ScaledProblem:
         """Pose what one run over design and uncertain inputs must give: the statistics' terms."""

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from amf import layout
 from amf.errors import InputError
-from amf.report import alternatives, guidance, summary
+from amf.report import alternatives, fit, guidance, summary
 from amf.report.expressions import of_folder
 from amf.report.history import History, open_ledger
 from amf.report.status import Status, read_history
@@ -81,6 +81,8 @@ def _show_state(status: str, message: str, console: Console) -> None:
 def _show_answer(history: History, console: Console) -> None:
     if history.best:
         console.print("", _start_against_best(history), sep="\n")
+        if goodness := fit.goodness(history):
+            console.print(f"\n{goodness}")
         if gap := summary.gap(history):
             console.print(harmless(f"\n{gap}"))
     columns = _room(console)
@@ -156,7 +158,7 @@ def _start_against_best(history: History) -> RenderableType:
         _tightest_first(summary.listed_constraints(history)),
         summary.expressions(history),
         summary.scalar_outputs(history),
-        summary.variables(history),
+        fit.with_errors(summary.variables(history), history),
     ):
         for row in rows[:_SHOWN_ROWS]:
             table.add_row(*(Text(harmless(cell)) for cell in row))

@@ -11,7 +11,9 @@ from amf.tables.headers import is_sentence
 _UNIT = re.compile(r"[(\[].*|.{0,4}|.*[/^%°*].*|(?i:units?|degrees?|seconds?|met(?:er|re)s?)")
 
 
-def read_array(text: str, column: str | int | None, bounds: Bounds) -> list[float]:
+def read_array(
+    text: str, column: str | int | None, bounds: Bounds, *, may_lack_numbers: bool = False
+) -> list[float]:
     """Read a column, or with None the file's only row or column."""
     if column is None:
         # A spreadsheet writes "" for the empty row between a title and the header, too.
@@ -22,6 +24,7 @@ def read_array(text: str, column: str | int | None, bounds: Bounds) -> list[floa
         )
     lines = list(plain_lines(text.split("\n"), column or 1))
     table, _ = find_table(lines, column or 1, bounds=bounds)
+    table.may_lack_numbers = may_lack_numbers
     values = _only_row_or_column(table) if column is None else column_in(table, column)
     _check_no_entry_is_left(table, lines, bounds)
     return values

@@ -19,6 +19,7 @@ from amf.tables.cells import (
     Notation,
     cells_of,
     fits,
+    is_missing,
     is_value,
     mark_of,
     value_of,
@@ -46,6 +47,7 @@ class Block:
         self.doubtful_title: Line | None = None  # a remark that may have ended the table
         self.below_rules: deque[int] = deque(maxlen=2)  # the numbers of the last such rows
         self.summaries: list[Line] = []  # rows that were taken out
+        self.may_lack_numbers = False  # a cell that has none is then NaN
         self._marks = ways_to_split(mark_of(first.plain))
         self.mark, self.names = self._layout([first])
         self.shape = [is_value(cell) for cell in self.cells(first)]
@@ -171,4 +173,9 @@ class Block:
                     re.fullmatch(r"[-+\dEeDd]*(\.[-+\dEeDd]*){2,}", cell) and not is_date
                 ):
                     raise ValueError(f"columns run together in '{cell}', so they cannot be counted")
-        return [self.notation.number(cells[place]) for place in places]
+        return [
+            float("nan")
+            if self.may_lack_numbers and is_missing(cell)
+            else self.notation.number(cell)
+            for cell in (cells[place] for place in places)
+        ]

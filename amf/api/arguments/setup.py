@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from amf.api.arguments.constraints import constraint_readings, exact_constraints
+from amf.api.arguments.fit import aim, data_arrays
 from amf.api.arguments.variables import design_space, plain, with_scales_and_grids
 from amf.api.callables.digest import digest
 from amf.api.callables.functions import FunctionRunner
@@ -20,6 +21,7 @@ from amf.evaluation.gateway.policy import Policy
 from amf.evaluation.gateway.workers import Workers
 from amf.methods.settings import MethodSettings
 from amf.problem.formulation import Formulation
+from amf.problem.gaps import filled, gaps_in
 from amf.problem.written import written_constraints, written_objectives
 from amf.strict import validate
 
@@ -46,6 +48,8 @@ class Setup:
         variables: Any,
         constraints: Any,
         objective: Any,
+        fit: Any = None,
+        data: Any = None,
         subject_to: Any,
         tolerance: Any,
         method: str | None,
@@ -61,17 +65,21 @@ class Setup:
         self.policies = _policies(solvers, given)
 
         texts = subject_to if isinstance(subject_to, str) else list(subject_to or ())
-        written = {"minimize": objective, "subject_to": texts, "tolerance": tolerance}
+        written = {**aim(objective, fit), "subject_to": texts, "tolerance": tolerance}
         problem = validate(ProblemTable, plain(written))
         space = design_space(x0, bounds)
         check_size(self.policies[-1], space, self.settings, "method")  # before the slower parts
         self.space = space = with_scales_and_grids(space, integrality, variables)
         tightest = None if problem.tolerance is None else float(np.min(problem.tolerance))
         exact = exact_constraints(constraints, space, tightest)
+        arrays, place = data_arrays(data), "fit" if problem.fit else "objective"
         self.formulation = Formulation(
             space,
-            written_objectives(problem.minimize or "", "objective"),
+            written_objectives(problem.fit or problem.minimize or "", place),
             written_constraints(problem.subject_to, problem.tolerance, "subject_to"),
+            is_fit=bool(problem.fit),
+            constants=filled(arrays),
+            gaps=gaps_in(arrays),
             exact_constraints=exact,
         )
         check_strategy(self.policies, self.formulation, self.settings, "method")
@@ -84,6 +92,7 @@ class Setup:
             [dict(solvers), given.difference_step],
             [f"{value:.12g}" for term in exact for value in term.function.value(x.start)],
             constraints if self.root else None,
+            *([name, entries] for name, entries in sorted(arrays.items())),
         ) + (constraint_readings(constraints) if self.root else "")
 
     def study(

@@ -34,6 +34,8 @@ class Optimizer:
         with the same arguments, also in another process, asks for the runs that are still missing.
     bounds, integrality, variables, constraints, objective, subject_to, tolerance : optional
         The problem, as in `minimize`.
+    fit, data : optional
+        Residuals in place of `objective`, and arrays for the expressions, as in `minimize`.
     method, tol, options : optional
         The strategy and the limits, as in `minimize`.
 
@@ -64,6 +66,8 @@ class Optimizer:
         jac: bool | None = None,
         low_jac: bool | Sequence[bool] | None = None,
         objective: str | Sequence[str] = PLAIN_OUTPUT,
+        fit: str | Sequence[str] | bool | None = None,
+        data: Mapping[str, Any] | None = None,
         subject_to: str | Sequence[str] = (),
         tolerance: float | Sequence[float] | None = None,
         method: str | None = None,
@@ -80,6 +84,8 @@ class Optimizer:
             variables=variables,
             constraints=constraints,
             objective=objective,
+            fit=fit,
+            data=data,
             subject_to=subject_to,
             tolerance=tolerance,
             method=method,

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,37 +10,57 @@ import numpy as np
 from amf.arrays import Vector
 from amf.campaign.file.schema import DataTable
 from amf.errors import InputError, RunError, blame
-from amf.evaluation.external.outputs import Extraction
+from amf.evaluation.answer import as_value
+from amf.evaluation.external.outputs import Extraction, follow_path, read_json
 from amf.evaluation.templating.rendering import Text
 from amf.methods.settings import Neighbours
 from amf.strict import validate
 from amf.tables import column_of, find_table
 from amf.tables.arrays import read_array
-from amf.tables.cells import cells_of, is_comment, is_number
+from amf.tables.cells import cells_of, is_comment, is_missing, is_number
 from amf.tables.dialects import plain_lines
 from amf.text import read_text
 
 
 def read_data(name: str, table: DataTable, here: Path, place: str) -> Vector:
+    """A gap is NaN, if the table allows gaps."""
     path = here / Text(table.file, place).render({"here": str(here)})
     try:
-        text = read_text(path)
-        is_json = table.path is not None or (table.column is None and text.lstrip()[:1] == "[")
-        way = {"json": "$"} if is_json else {"column": 1}
-        given = table.model_dump(by_alias=True, exclude_none=True)
-        extraction = validate(Extraction, {**way, **given, "file": str(path), "vector": True})
-        if not is_json:
-            return np.array(_table(text, table.column, extraction))
-        return np.atleast_1d(extraction.read(name, here))
+        entries = _array(name, table, path, with_gaps=table.gaps == "omit")
     except (RunError, ValueError) as error:
-        raise InputError(f"{place}: {re.sub(r'^output ', '', str(error))}") from None
+        why = re.sub(r"^output ", "", str(error))
+        with suppress(RunError, ValueError):
+            _array(name, table, path, with_gaps=True)
+            why += '. To leave such points out of a fit, add gaps = "omit"'
+        raise InputError(f"{place}: {why}") from None
+    if np.isnan(entries).all():
+        raise InputError(f"{place}: {path} has only gaps there")
+    return entries
 
 
-def _table(text: str, column: str | int | None, extraction: Extraction) -> list[float]:
+def _array(name: str, table: DataTable, path: Path, *, with_gaps: bool) -> Vector:
+    text = read_text(path)
+    is_json = table.path is not None or (table.column is None and text.lstrip()[:1] == "[")
+    way = {"json": "$"} if is_json else {"column": 1}
+    given = table.model_dump(by_alias=True, exclude_none=True, exclude={"gaps"})
+    extraction = validate(Extraction, {**way, **given, "file": str(path), "vector": True})
+    if is_json and not with_gaps:
+        return np.atleast_1d(extraction.read(name, path.parent))
     try:
-        return read_array(text, column, extraction.bounds)
+        if is_json:
+            return _with_gaps(follow_path(read_json(path.parent, path.name), table.path or "$"))
+        return np.array(
+            read_array(text, table.column, extraction.bounds, may_lack_numbers=with_gaps)
+        )
     except ValueError as error:
-        raise ValueError(f"{extraction.file}: {error}") from None
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _with_gaps(found: object) -> Vector:
+    entries = found if isinstance(found, list) else [found]
+    is_gap = np.array([each is None or is_missing(str(each).strip()) for each in entries], bool)
+    numbers = [0.0 if gap else each for each, gap in zip(entries, is_gap, strict=True)]
+    return np.where(is_gap, np.nan, as_value(numbers, "an entry"))
 
 
 def read_neighbours(file: str, here: Path, place: str) -> Neighbours:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from amf.arrays import Vector
+from amf.campaign.file.derived_data import gaps_with_outputs
 from amf.campaign.file.schema import CampaignFile, CaseTable
 from amf.errors import blame
 from amf.evaluation.external.specification import SolverTable
 from amf.problem.cases import Case
 from amf.problem.formulation import Formulation
+from amf.problem.gaps import filled
 from amf.problem.uncertainty import Uncertainty
 from amf.problem.variables import DesignSpace
 from amf.problem.written import Written, written_constraints, written_objectives
@@ -39,7 +41,8 @@ def formulate(tables: CampaignFile, data: Mapping[str, Vector], prefix: str) -> 
             for name, text in tables.expressions.items()
         },
         uncertainty=uncertainty,
-        constants={**_constants(tables, cases), **data},
+        constants={**_constants(tables, cases), **filled(data)},
+        gaps=gaps_with_outputs(tables, data, prefix),
         cases=cases,
     )
 

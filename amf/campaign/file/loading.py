@@ -20,6 +20,7 @@ from amf.evaluation.gateway.policy import Policy
 from amf.evaluation.templating.rendering import Text
 from amf.methods.settings import MethodSettings
 from amf.problem.formulation import Formulation
+from amf.problem.gaps import filled
 from amf.strict import validate
 from amf.text import read_text
 
@@ -32,7 +33,7 @@ class Campaign:
     description: str
     tables: CampaignFile
     formulation: Formulation
-    data: dict[str, Vector]
+    data: dict[str, Vector]  # with NaN for a gap
     case_interfaces: list[
         list[SolverInterface]
     ]  # by solver, then in the order of `formulation.cases`
@@ -74,7 +75,7 @@ def load(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
     }
     formulation = formulate(tables, data, f"{path}: ")
     interfaces = [
-        _interfaces(tables, index, formulation, data, here, f"{path}: solvers[{index}]")
+        _interfaces(tables, index, formulation, filled(data), here, f"{path}: solvers[{index}]")
         for index in range(len(tables.solvers))
     ]
 

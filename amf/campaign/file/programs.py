@@ -10,10 +10,12 @@ from functools import partial
 from pathlib import Path
 
 from amf import layout
+from amf.arrays import with_nulls
+from amf.campaign.file.derived_data import abscissae
 from amf.campaign.file.loading import Campaign
 from amf.campaign.file.sources import commands_of, inputs_of
 from amf.campaign.folder.versions import settle_versions, version_name
-from amf.campaign.study import Connection, Listener, Stale, Study, used_by
+from amf.campaign.study import Connection, Event, Listener, Stale, Study, used_by
 from amf.evaluation.activity import Activity
 from amf.evaluation.executors.executor import new_executor
 from amf.evaluation.executors.watched import WatchedExecutor
@@ -28,10 +30,17 @@ _PATIENCE_SECONDS = 5.0  # for a cluster's runs that have been told to end
 def study_of(campaign: Campaign) -> Study:
     tables = campaign.tables
     plots = [
-        {**plot.model_dump(), "data": plot.reference and campaign.data[plot.reference].tolist()}
+        {**plot.model_dump(), "data": plot.reference and with_nulls(campaign.data[plot.reference])}
         for plot in tables.plots
     ]
-    heading = {"file": campaign.path.name, "description": campaign.description, "plots": plots}
+    heading: Event = {
+        "file": campaign.path.name,
+        "description": campaign.description,
+        "plots": plots,
+    }
+    if campaign.formulation.residuals:
+        across = abscissae(tables).items()
+        heading["abscissae"] = {y: [x, with_nulls(campaign.data[x])] for y, x in across}
     heading["commands"] = commands_of(campaign)
     activity = Activity()
     return Study(

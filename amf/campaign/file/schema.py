@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import GenerateJsonSchema
@@ -93,6 +93,8 @@ class DataTable(Table):
     """A regular expression; the table is the one that follows its last match."""
     until: str | None = None
     """A regular expression; the table ends above the first line that matches it."""
+    gaps: Literal["refuse", "omit"] = "refuse"
+    """With "omit", a blank cell, NaN, N/A or null is a gap, and `fit` leaves that point out."""
 
 
 class Limits(Table):

@@ -12,6 +12,7 @@ from amf.campaign.folder.best import BestLink
 from amf.campaign.folder.workspace import Workspace
 from amf.campaign.search.ending import Ending, Limits
 from amf.campaign.search.events import HeldEvents
+from amf.campaign.search.fitting import Fit, fit_of
 from amf.campaign.search.history import load_history
 from amf.campaign.search.recorder import Recorder
 from amf.campaign.search.result import result_of, verified
@@ -47,6 +48,7 @@ class Driver:
         runs = study.policies[-1].run_limit
         self._limits = Limits(runs, study.settings.iterations, study.least_gain)
         self.best: Sample | None = None
+        self._fit: Fit | None = None
         self._open("", study.policies)
 
     @property
@@ -78,14 +80,13 @@ class Driver:
             return self._conclude(stop)
 
     def result(self, stop: Stop) -> dict[str, Any]:
-        return result_of(
-            stop,
-            self.best,
-            self._recorder,
-            self._formulation,
-            self._truth,
-            self._settings.strategy,
-        )
+        return self._result(stop, self.best, self._recorder, self._fit)
+
+    def _result(
+        self, stop: Stop, best: Sample | None, recorder: Recorder, fit: Fit | None
+    ) -> dict[str, Any]:
+        strategy = self._settings.strategy
+        return result_of(stop, best, recorder, self._formulation, self._truth, strategy, fit)
 
     def result_so_far(self) -> dict[str, Any]:
         """While the search waits. It looks at a copy, whose tolerance it may settle."""
@@ -93,9 +94,21 @@ class Driver:
         recorder.standings = copy(recorder.standings)
         best = self._settled_best(recorder)
         stop = Stop("interrupted", "The search is under way.")
-        return result_of(
-            stop, best, recorder, self._formulation, self._truth, self._settings.strategy
-        )
+        return self._result(stop, best, recorder, self._fit_of(recorder))
+
+    def _fit_of(self, recorder: Recorder) -> Fit | None:
+        """Return what the runs so far say of a fit."""
+        has_one = self._formulation.residuals and recorder.standings.samples
+        return fit_of(self._formulation, recorder) if has_one else None
+
+    def _settle_fit(self, stop: Stop) -> Fit | None:
+        """Only a fit that has been found is worth more runs."""
+        if not self._formulation.residuals or stop.status not in ("converged", "noise"):
+            return None
+        best = self._settled_best(self._recorder)
+        if not (best and self._recorder.standings.is_feasible(best.values)):
+            return None
+        return fit_of(self._formulation, self._recorder, self._solvers[-1])
 
     def _settled_best(self, recorder: Recorder) -> Sample | None:
         if not recorder.standings.samples:
@@ -154,10 +167,11 @@ class Driver:
 
     def _search(self, *, resumes: bool) -> Stop:
         self._reopen(resumes=resumes)
-        search = self._truth.search
+        search, fit = self._truth.search, None
         try:
             stop = run_strategy(self.begin(), self._settings)
             self._drain()
+            fit = self._settle_fit(stop)
             for solver in self._solvers:
                 solver.check_for_outage()
         except (LimitReached, SolverBroken) as error:
@@ -166,7 +180,7 @@ class Driver:
                 raise
             stop = Stop("limit", str(error))
         with interrupts.shielded(is_ending=True):
-            concluded = self._conclude(stop)
+            concluded = self._conclude(stop, fit)
             if self.best and concluded.status not in ("failed", "interrupted"):
                 search.end(asdict(self._ending(stop, self.best)))
         return concluded
@@ -237,7 +251,8 @@ class Driver:
             recorder.standings.optima = [by_run[run] for run in ending.optima if run in by_run]
         recorder.recall(ending.iterations, {run: (a, b) for run, a, b in ending.times})
         self.clock.credit(ending.clock - self.clock.credited)
-        return self._conclude(Stop(ending.status, ending.message, ending.gap))
+        fit = Fit(*ending.fit) if ending.fit else None
+        return self._conclude(Stop(ending.status, ending.message, ending.gap), fit)
 
     def _was_too_lenient(self, ending: Ending) -> bool:
         """Whether its answer was feasible only by a tolerance that is not allowed today."""
@@ -249,7 +264,7 @@ class Driver:
             if sample.run == ending.best
         )
 
-    def _conclude(self, stop: Stop) -> Stop:
+    def _conclude(self, stop: Stop, fit: Fit | None = None) -> Stop:
         """Choose the best run in the folder, also if a replay did not get as far as that."""
         if self._truth.search.to_replay or (stop.status == "interrupted" and not self._solvers):
             replayed = self._recorder
@@ -261,10 +276,12 @@ class Driver:
         if best := self._settled_best(recorder):
             self.best = best
             recorder.lead_with(best, is_final=True)
+            is_of_best = fit and fit.figures["chi2"] == best.values[0]
+            self._fit = fit if is_of_best else self._fit_of(recorder)
         while recorder.events.held:
             with suppress(LimitReached, StorageError):  # it is too late for either to stop it
                 recorder.events.release()
-        return verified(stop, self.best, recorder, self._truth) if self.best else stop
+        return verified(stop, self.best, recorder, self._truth, self._fit) if self.best else stop
 
     def _ending(self, stop: Stop, best: Sample) -> Ending:
         recorder = self._recorder
@@ -281,6 +298,7 @@ class Driver:
             [sample.run for sample in recorder.standings.optima],
             None if stop.gap is None else recorder.gap(stop.gap),
             recorder.standings.noise.tolist(),
+            list(self._fit) if self._fit else None,
         )
 
     def _report(self, iteration: Iteration) -> None:

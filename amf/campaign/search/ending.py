@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from amf.campaign.search.fitting import Fit
 from amf.methods.interface import Status
 
 
@@ -29,6 +30,7 @@ class Ending:
     optima: list[int] = field(default_factory=list)  # their runs, best first
     gap: float | None = None  # the strategy's last word, if it gave one
     noise: list[float] | None = None  # within each tolerance; older releases do not say
+    fit: list[Any] | None = None  # as `Fit`
 
     def stands_under(self, limits: Limits, *, fills_budget: bool) -> bool:
         """Whether today's limits would have ended the search there too, or sooner.
@@ -40,7 +42,8 @@ class Ending:
             return False
         if fills_budget and (limits.runs or 0) > (then.runs or 0):
             return False
-        return self.status != "limit" or all(
+        is_cut_short = self.status == "limit" or (self.fit and Fit(*self.fit).wants_runs)
+        return not is_cut_short or all(
             (now or math.inf) <= (before or math.inf)
             for now, before in ((limits.runs, then.runs), (limits.iterations, then.iterations))
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from amf.campaign.search.fitting import Fit, no_fit
 from amf.campaign.search.no_effect import idle_remark, is_deaf
 from amf.campaign.search.recorder import COUNTS, Recorder
 from amf.evaluation.gateway.gateway import Gateway
@@ -16,7 +17,7 @@ from amf.report.guidance import guidance
 RESULT_FORMAT = 1
 
 
-def verified(stop: Stop, best: Sample, recorder: Recorder, truth: Gateway) -> Stop:
+def verified(stop: Stop, best: Sample, recorder: Recorder, truth: Gateway, fit: Fit | None) -> Stop:
     """No strategy's word is taken for a success, and what the runs hint at is added to it."""
     problem, runs = recorder.problem, recorder.standings.samples
     stop = _checked(stop, best, recorder, truth)
@@ -29,7 +30,7 @@ def verified(stop: Stop, best: Sample, recorder: Recorder, truth: Gateway) -> St
             "outputs come from this run's files, and that both have enough digits."
         )
         return replace(stop, status="failed", message=why)
-    remarks = [idle_remark(problem, runs, best), _noise_remark(recorder)]
+    remarks = [idle_remark(problem, runs, best), _noise_remark(recorder), fit and fit.remark]
     return replace(stop, message=" ".join([stop.message, *filter(None, remarks)]))
 
 
@@ -80,6 +81,7 @@ def result_of(
     formulation: Formulation,
     truth: Gateway,
     strategy: str,
+    fit: Fit | None,
 ) -> dict[str, Any]:
     """It has no times, so that a resumed campaign's is equal to an unbroken one's."""
     space, standings = formulation.space, recorder.standings
@@ -116,6 +118,9 @@ def result_of(
         **{what: recorder.count(what) for what in COUNTS},
         "iterations": len(recorder.iterations),
     }
+    if formulation.residuals:
+        figures = (fit or no_fit(formulation)).figures
+        result |= {"fit": figures, **{key: figures[key] for key in ("errors", "unidentified")}}
     if cheap := guidance(strategy, list(recorder.count("runs")), recorder.iterations):
         result["cheap_solvers"] = cheap
     if standings.optima:

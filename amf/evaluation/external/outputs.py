@@ -149,7 +149,7 @@ class Extraction(Table):
             raise RunError(f"{what}: there is no such file")
         try:
             if self.path is not None:
-                value = as_value(_follow(file.document, self.path), what)
+                value = as_value(follow_path(file.document, self.path), what)
                 return Reading(value, [f"from {self.file}, at {self.path}"])
             values, notes = (self._search if self.column is None else self._column)(file)
         except (ValueError, OSError) as error:
@@ -295,7 +295,7 @@ def _quote_number(match: re.Match[str]) -> str:
     return f'{match[2]}"{match[3]}"'
 
 
-def _follow(document: Any, path: str) -> Any:
+def follow_path(document: Any, path: str) -> Any:
     """Follow a path such as `forces.history[-1].cd`; `[*]` takes every entry of a list."""
     step = re.match(r"""\$?\.?(?:\[(-?\d+|\*)\]|\[["'](.*?)["']\]|([^.\[]+))""", path)
     if path in ("", "$"):
@@ -304,9 +304,9 @@ def _follow(document: Any, path: str) -> Any:
         raise ValueError(f"{path!r} is not a path such as forces.history[-1].cd")
     index, key, rest = step[1], step[2] or step[3], path[step.end() :]
     if isinstance(document, list) and index == "*":
-        return [_follow(entry, rest) for entry in document]
+        return [follow_path(entry, rest) for entry in document]
     try:
         entry = document[int(index or key)] if isinstance(document, list) else document[key]
     except (KeyError, IndexError, TypeError, ValueError):
         raise ValueError(f"it has no {step[0].lstrip('$.')!r}") from None
-    return _follow(entry, rest)
+    return follow_path(entry, rest)

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from amf.layout import REPORT, replace_file
-from amf.report import alternatives, guidance, summary
+from amf.report import alternatives, fit, guidance, summary
 from amf.report.expressions import of_folder
 from amf.report.history import History, open_ledger
 from amf.report.html import figures, variable_figures
 from amf.report.html.chart import draw
+from amf.report.html.fit_figures import fit_charts
 from amf.report.html.sweep_figures import sweep_charts
 from amf.report.insight import insight
 from amf.report.provenance import date, provenance
@@ -99,6 +100,7 @@ def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
         "title": history.campaign["description"] or history.campaign["file"] or root.resolve().name,
         "unseen_imports": imported - sum(cost.imported for cost in history.costs()),
         "guidance": guidance.sentences(history),
+        "fit": _fit(history),
         "front": alternatives.front(history, _SHOWN_COLUMNS),
         "front_charts": list(map(draw, figures.front(history))),
         "optima": alternatives.optima(history, _SHOWN_COLUMNS),
@@ -109,6 +111,17 @@ def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
         "progress": list(map(draw, (*figures.progress(history), *variable_figures.paths(history)))),
         "steps": list(map(draw, figures.trust_region(history))),
         "failures": sorted(failures.values()),
+    }
+
+
+def _fit(history: History) -> dict[str, Any] | None:
+    if not (rows := fit.fitted(history)):
+        return None
+    return {
+        "rows": rows,
+        "goodness": fit.goodness(history),
+        "correlations": fit.correlations(history),
+        "charts": list(map(draw, fit_charts(history))),
     }
 
 

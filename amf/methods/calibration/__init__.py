@@ -1,0 +1,1 @@
+"""What follows the search of a fit: its variables' errors, and the few runs that settle them."""
