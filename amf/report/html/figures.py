@@ -36,6 +36,7 @@ def vector_outputs(history: History) -> Iterator[Chart]:
     if not (history.start and history.best):
         return
     start, best = history.start.answer.outputs, history.best.answer.outputs
+    label = "knee" if history.result.get("front") else "best"
     lengths = {
         name: len(value)
         for name, value in start.items()
@@ -45,7 +46,7 @@ def vector_outputs(history: History) -> Iterator[Chart]:
         x, y = plot["x"], plot["y"]
         has_x = lengths.get(x) == lengths[y]
         before, after = (run[x] if has_x else np.arange(lengths[y]) for run in (start, best))
-        series = [Series("start", before, start[y], "dashed", GREY), Series("best", after, best[y])]
+        series = [Series("start", before, start[y], "dashed", GREY), Series(label, after, best[y])]
         if len(plot.get("data") or []) == lengths[y]:
             series.append(Series(plot["reference"], after, plot["data"], "faint", COLOURS[1]))
         yield Chart(
@@ -67,11 +68,11 @@ def per_case(plot: dict[str, Any], cases: list[str]) -> Iterator[dict[str, Any]]
 
 def front(history: History) -> Iterator[Chart]:
     """Draw each pair of objectives."""
-    if not (points := history.result.get("front")):
+    if not (points := history.result.get("front") if history.end else _front_so_far(history)):
         return
     names, every = history.campaign["objectives"], history.all_objectives
     best = np.array([point["objectives"] for point in points])
-    knee = best[[point["run"] == history.best_run for point in points]]
+    knee = best[[bool(history.end) and point["run"] == history.best_run for point in points]]
     for pair in map(list, combinations(range(len(names)), 2)):
         series = []
         for label, rows, colour in (
@@ -86,6 +87,16 @@ def front(history: History) -> Iterator[Chart]:
         series.append(Series("knee", knee[:, pair[0]], knee[:, pair[1]], "marked", COLOURS[4]))
         series.append(Series("front", best[:, pair[0]], best[:, pair[1]], "dots"))
         yield Chart(names[pair[1]], names[pair[0]], series)
+
+
+def _front_so_far(history: History) -> list[dict[str, Any]]:
+    if (every := history.all_objectives) is None:
+        return []
+    costs, is_feasible, kept = history.campaign["sign"] * every, history.is_feasible, list[int]()
+    for k in np.lexsort(costs.T[::-1]).tolist():  # only an earlier row can dominate a later one
+        if is_feasible[k] and not (costs[kept] <= costs[k]).all(axis=1).any():
+            kept.append(k)
+    return [{"objectives": every[k], "run": history.answers[k]["run"]} for k in kept]
 
 
 def progress(history: History) -> Iterator[Chart]:

@@ -58,8 +58,8 @@ def _groups(history: History, rows: Matrix) -> Iterator[_Group]:
     if entries := np.flatnonzero(is_free & is_bounded).tolist():
         logs = [campaign["labels"][k] for k in entries if is_log[k]]
         listed = ", ".join(logs[: len(COLOURS)]) + ", ..." * (len(logs) > len(COLOURS))
-        title = "Variables, from 0 at the lower bound to 1 at the upper"
-        caption = f"On a log scale: {listed}." * bool(logs)
+        title = "Variables, as shares of their ranges"
+        caption = "0 is the lower bound, and 1 the upper." + f" Log scale: {listed}." * bool(logs)
         yield _Group(title, "linear", entries, shares[:, entries], caption)
     if entries := np.flatnonzero(~is_bounded & ~is_log).tolist():
         yield _Group("Variables", "linear", entries, rows[:, entries])

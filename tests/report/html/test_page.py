@@ -9,6 +9,8 @@ import pytest
 
 import amf
 from amf.report.export import export
+from amf.report.history import History
+from amf.report.html import figures
 
 CURVE = """
 if x > 1.2: sys.exit("too far")
@@ -30,8 +32,8 @@ def test_the_report_gives_the_answer_first_and_needs_no_other_file(finished):
         "shape_y",
         "spectrum",
         "How it got there",
-        "-0.25 to 1",
         "at its lower bound",
+        "-0.25 to 1",
         "active",
         "Trust radius",
         "Failed runs",
@@ -110,6 +112,11 @@ def test_the_front_is_tabulated_plotted_and_marked_in_the_export(tmp_path):
     assert [row[0] for row in section(tmp_path, "The front")[1:]] == runs
     assert {row["run"] for row in exported(tmp_path) if row["on_front"]} == set(runs)
     assert "<title>knee</title>" in (tmp_path / "report.html").read_text()
+    (chart,) = figures.front(History(tmp_path))
+    events = tmp_path / "events.jsonl"
+    events.write_text("".join(events.read_text().splitlines(keepends=True)[:-1]))
+    (so_far,) = figures.front(History(tmp_path))
+    assert list(so_far.series[-1].x) == list(chart.series[-1].x)
 
 
 def test_other_optima_are_listed(tmp_path):
