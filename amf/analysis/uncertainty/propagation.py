@@ -16,6 +16,7 @@ from amf.problem.batch import Batch
 
 DRAWS = 160
 REPLICATES, POINTS = 8, 1024  # of the samples behind a value that is reported
+_STUDENT = 2.4  # standard errors that cover the truth 19 times in 20, when so few show them
 FINE, COARSE = 0.02, 0.2  # the blur of a quantile's level, in a large sample and in a small one
 
 
@@ -84,20 +85,18 @@ class Propagation:
                 found[measure] = each.reshape(-1, *shape), weights, unsolved
         return [found[each.measure] for each in sampled]
 
-    def values(
-        self, sampled: Sequence[Sampled], design: Vector, replicates: int = REPLICATES
-    ) -> list[Estimate]:
+    def values(self, sampled: Sequence[Sampled], design: Vector) -> list[Estimate]:
         """By the model's likeliest outputs. The errors are those of the sampling alone."""
-        samples = [self.terms(sampled, design[None], POINTS, 1 + k) for k in range(replicates)]
+        samples = [self.terms(sampled, design[None], POINTS, 1 + k) for k in range(REPLICATES)]
         found = []
         for (measure, _), parts in zip(sampled, zip(*samples, strict=True), strict=True):
             values, weights, unsolved = (
                 np.concatenate(each, -1) for each in zip(*parts, strict=True)
             )
-            value = measure.of(values, weights / replicates, unsolved, FINE)[:, 0]
+            value = measure.of(values, weights / REPLICATES, unsolved, FINE)[:, 0]
             each = np.array([measure.of(a, b, c, FINE)[:, 0] for a, b, c in parts])
-            spread = np.sqrt(((each - value) ** 2).sum(axis=0) / max(replicates - 1, 1))
-            found.append(Estimate(value, 2.4 * spread / replicates**0.5))
+            spread = np.sqrt(((each - value) ** 2).sum(axis=0) / (REPLICATES - 1))
+            found.append(Estimate(value, _STUDENT * spread / REPLICATES**0.5))
         return found
 
     def draws(self, sampled: Sequence[Sampled], designs: Matrix, count: int) -> Draws:

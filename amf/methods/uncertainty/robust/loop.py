@@ -34,9 +34,15 @@ FIRST_RADIUS, LEAST_RADIUS, MOST_RADIUS = 0.15, 0.02, 0.4
 PRECISION = 5e-3  # of the objective: the gap at which a search ends, unless limits.gain says
 PATIENCE = 3  # times n + 1 runs in which the gap has not fallen by a third: then it will not
 SURE = 3.0  # a gain of so many times its error is taken with no run
+MOST_FREE_STEPS = 10
+MOST_REFUTATIONS = 6  # of a stop, by the run of its design
 PLANNED = 3  # times n + 1 runs of the truth lend the cheap solvers their first ones
 
 SPENT = "The limit of runs was reached; raise limits.runs and run again to go on from here."
+REFUTED = (
+    "Each design that the model took for the best failed, or broke a constraint, when it was run. "
+    "The solver may be noisy or have jumps here: widen the tolerance."
+)
 STALLED = (
     "More runs no longer lower the estimates' errors: the solver may be noisy, have a kink, or "
     "fail near this design."
@@ -51,6 +57,7 @@ class State:
     last: tuple[Vector, Step, float] | None = None  # the last step's origin and predicted reduction
     least_gap: tuple[float, int] = (np.inf, 0)  # with the runs made by then
     shown_at: int = 0  # the runs made when a design was last run and estimated
+    free_steps: int = 0  # since the last run
 
 
 def optimize(task: Task, settings: MethodSettings) -> Stop:
@@ -73,27 +80,33 @@ class RobustSearch:
         x = nearest_admissible(problem, x, self._lengths(x))
         first = experiments.first_inputs(problem.space.design(x), self._widths(x, radius / 2))
         experiments.run(first[: int(min(len(first), max(self._runs_left - 1, 0)))])
-        state, start = State(x, radius, np.zeros(1 + len(problem.is_equality))), None
+        self._survey(x, radius)
+        state = State(x, radius, np.zeros(1 + len(problem.is_equality)))
+        start, best, refutations = self._estimated(problem.start), None, 0
         while True:
-            design = problem.space.design(state.x)
-            experiments.survey(
-                design, self._widths(state.x, state.radius), PLANNED * self._unknowns
-            )
-            start = start or self._estimated(problem.start)
+            is_first = state.last is None
             state, progress, stop = self._iterate(state)
-            shown = None
-            if stop or (
-                experiments.made >= state.shown_at + 2 * self._unknowns and self._runs_left > 2
-            ):
-                shown, state = self._estimated(state.x), replace(state, shown_at=experiments.made)
+            # A search that is cut short must have a design to show, which has been run.
+            is_due = experiments.made >= state.shown_at + 2 * self._unknowns and self._runs_left > 2
+            shown = self._estimated(state.x) if stop or is_due else None
+            if stop or is_due:
+                state, best = replace(state, shown_at=experiments.made), self._better(best, shown)
             if stop and stop.status != "limit" and not self._stands(shown, progress):
-                stop = None if self._runs_left else Stop("limit", SPENT)
-            if shown or progress.note == "first":
-                start = self._estimated(problem.start) if stop else start
-                progress = replace(progress, estimated=[*filter(None, [start, shown])])
+                state, refutations = self._refuted(state, shown), refutations + 1
+                stop = None if self._runs_left > 1 else Stop("limit", SPENT)
+                stop = Stop("failed", REFUTED) if refutations > MOST_REFUTATIONS else stop
+            if stop:
+                start = self._estimated(problem.start)
+            if is_first or shown or stop:
+                progress = replace(progress, estimated=[*filter(None, [start, best])])
             self._task.report(progress)
             if stop:
-                return stop
+                return stop if best is shown else replace(stop, gap=np.inf)
+            self._survey(state.x, state.radius)
+
+    def _survey(self, x: Vector, radius: float) -> None:
+        design, planned = self._problem.space.design(x), PLANNED * self._unknowns
+        self._experiments.survey(design, self._widths(x, radius), planned)
 
     def _iterate(self, state: State) -> tuple[State, Iteration, Stop | None]:
         problem, experiments, lengths = self._problem, self._experiments, self._lengths(state.x)
@@ -107,18 +120,27 @@ class RobustSearch:
         gap = gain + seen.further + seen.price + seen.errors[0] / 2
         missed = float(violations(step.values, problem.is_equality).max(initial=0.0))
         progress = Iteration(step.x, step.values[0], missed, radius, gain, None, ratio, gap=gap)
-        progress = replace(progress, note="first" * (state.last is None))
         is_far = np.abs((step.x - state.x) / lengths).max() > 0.9 * radius
         least = state.least_gap
         if gap < least[0] / 1.5 or (is_far and gain > seen.gain_error):
             least = gap, experiments.made
-        state = State(step.x, radius, seen.errors, (state.x, step, gain), least, state.shown_at)
+        is_free = state.free_steps < MOST_FREE_STEPS
+        state = State(
+            step.x,
+            radius,
+            seen.errors,
+            (state.x, step, gain),
+            least,
+            state.shown_at,
+            state.free_steps + 1,
+        )
         stop = self._stop(state, step, seen, gain, gap)
         is_sure = is_far and gain > SURE * seen.gain_error and (ratio is None or ratio > 0.7)
-        if not (stop or is_sure):
+        if not (stop or (is_sure and is_free)):
             width = int(min(experiments.truth.batch_size, self._runs_left - 1))
             if not run_most_telling(experiments, seen.figures, seen.draws, width, 0):
                 stop = Stop("noise", STALLED, gap)
+            state = replace(state, free_steps=0)
         return state, progress, stop
 
     def _judged(self, model: StandIn, state: State, lengths: Vector) -> tuple[float, float | None]:
@@ -154,12 +176,22 @@ class RobustSearch:
             return Stop("noise", STALLED, gap)
         return None
 
+    def _excess(self, shown: Estimated) -> Vector:
+        return np.maximum(violations(shown.values, self._problem.is_equality) - shown.tolerance, 0)
+
+    def _better(self, best: Estimated | None, shown: Estimated | None) -> Estimated | None:
+        """The latest stands on the most runs, but a feasible design is not given up for it."""
+        is_worse = shown and best and self._excess(shown).any() and not self._excess(best).any()
+        return best if is_worse or shown is None else shown
+
     def _stands(self, shown: Estimated | None, progress: Iteration) -> bool:
         """Whether the design's own run has borne out what the model said of its constraints."""
-        if shown is None:
-            return False
-        missed = violations(shown.values, self._problem.is_equality)
-        return bool((missed <= shown.tolerance).all() or progress.infeasibility > missed.max() / 2)
+        return bool(shown and self._excess(shown).max(initial=0.0) <= 2 * progress.infeasibility)
+
+    def _refuted(self, state: State, shown: Estimated | None) -> State:
+        """Aim further inside what was missed."""
+        missed = np.r_[0.0, self._excess(shown)] if shown else 0.0
+        return replace(state, errors=state.errors + 2 * missed)
 
     def _estimated(self, x: Vector) -> Estimated | None:
         """Run the design itself, and estimate the problem's values there."""

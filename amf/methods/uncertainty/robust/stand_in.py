@@ -44,7 +44,8 @@ class StandIn:
             _scale(each, *term[:2]) for each, term in zip(self._asked, terms, strict=True)
         ]
         self._corrections = [0.0 * term[0][:, :, 0] for term in terms]
-        large = propagation.values(self._sampled, design, replicates=2)
+        large = propagation.values(self._sampled, design)
+        self._sampling = [each.error for each in large]
         small = self._figures(design[None])[0]
         self._corrections = [a.value[:, None] - b for a, b in zip(large, small, strict=True)]
         self._ratios = [
@@ -96,12 +97,12 @@ class StandIn:
         """Return what the outputs may be, by entry, draw and point; and the draws behind that."""
         designs = np.array(list(map(self._space.relaxed, points)))
         draws = self._propagation.draws(self._sampled, designs, POINTS)
-        misses = []
-        for asked, scale, figures, mean in zip(
-            self._asked, self._scales, draws.figures, draws.means, strict=True
-        ):
-            factor = -(asked.level or 0) / scale if _is_limited(asked) else 1.0
-            misses.append((figures - mean[:, None]) * factor * (-1 if asked.is_turned else 1))
+        misses, random = [], np.random.default_rng(0)
+        for k, (asked, figures) in enumerate(zip(self._asked, draws.figures, strict=True)):
+            miss = figures - draws.means[k][:, None]
+            miss += np.outer(self._sampling[k], random.normal(size=miss.shape[1]) / 2)[..., None]
+            factor = -(asked.level or 0) / self._scales[k] if _is_limited(asked) else 1.0
+            misses.append(miss * factor * (-1 if asked.is_turned else 1))
         return self.outputs(points)[:, None] + np.concatenate(misses), draws
 
 
