@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from amf.api.ask_tell.state import Run
     from amf.api.load import load
     from amf.api.minimize import minimize
+    from amf.api.propagate import propagate
     from amf.api.run import run
 
-__all__ = ["InputError", "Optimizer", "Run", "RunError", "load", "minimize", "run"]
+__all__ = ["InputError", "Optimizer", "Run", "RunError", "load", "minimize", "propagate", "run"]
 
 _MODULES = {
     "Generator": "ask_tell.generator",  # not in __all__, since it needs an extra
@@ -24,6 +25,7 @@ _MODULES = {
     "Run": "ask_tell.state",
     "load": "load",
     "minimize": "minimize",
+    "propagate": "propagate",
     "run": "run",
 }
 

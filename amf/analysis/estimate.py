@@ -16,6 +16,10 @@ class Estimate(NamedTuple):
     value: Any
     error: Any
 
+    def plain(self) -> "Estimate":
+        """A vector of one entry becomes a number."""
+        return Estimate(*(each[0] if len(each) == 1 else each for each in self))
+
     def as_json(self) -> dict[str, Any]:
         """What is not finite is not known, and is null."""
         return {

@@ -4,8 +4,6 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,19 +11,14 @@ from scipy.optimize import OptimizeResult
 
 from amf.api.arguments.setup import Setup
 from amf.api.callables.answers import PLAIN_OUTPUT
-from amf.api.callables.functions import FunctionRunner, gives_gradients
+from amf.api.callables.functions import gives_gradients
+from amf.api.opening import named_functions, opened
 from amf.api.results import History, calling_back, interruption
 from amf.campaign.folder.journal import Journal
-from amf.campaign.folder.workspace import open_workspace
 from amf.campaign.search.session import Session
 from amf.campaign.search.strategy import check_asynchronous
 from amf.campaign.study import Event
 from amf.errors import InputError
-from amf.evaluation import interrupts
-from amf.evaluation.activity import Activity
-from amf.evaluation.gateway.workers import Threads
-
-_TRUTH = "high"
 
 
 def minimize(
@@ -43,6 +36,7 @@ def minimize(
     objective: str | Sequence[str] = PLAIN_OUTPUT,
     fit: str | Sequence[str] | bool | None = None,
     data: Mapping[str, Any] | None = None,
+    uncertain: Mapping[str, Any] | None = None,
     subject_to: str | Sequence[str] = (),
     tolerance: float | Sequence[float] | None = None,
     method: str | None = None,
@@ -79,8 +73,9 @@ def minimize(
     integrality : array_like of bool, optional
         The entries that must be whole numbers. They need bounds, and their start is rounded.
     variables : list of dicts, optional
-        For each entry None, or the keys ``scale``, ``step`` and ``values`` of a campaign's
-        variable: ``[{"scale": "log"}, None, {"values": [1.5, 2, 3]}]``. One dict holds for all.
+        For each entry None, or the keys ``scale``, ``step``, ``values`` and ``scatter`` of a
+        campaign's variable: ``[{"scale": "log"}, None, {"values": [1.5, 2, 3]}]``. One dict holds
+        for all.
     constraints : dict, LinearConstraint, NonlinearConstraint or a list of them, optional
         As in `scipy.optimize.minimize`. They are taken as exact and cheap, and are called often.
         A constraint on an output of `fun` belongs in `subject_to`.
@@ -97,6 +92,10 @@ def minimize(
         ``"(f - y) / 0.02"``, or True if `fun` returns them.
     data : dict of array_like, optional
         Arrays for the expressions, by name. A fit leaves out the points that are masked.
+    uncertain : dict, optional
+        A distribution for each uncertain input, such as ``{"load": scipy.stats.norm(1000, 100)}``.
+        The functions take them as keywords, and their gradients are then not used. The expressions
+        may have ``expected``, ``std``, ``quantile`` and ``probability``.
     subject_to : str or list of str, optional
         Comparisons over the outputs and ``x``, such as ``"cl >= start.cl"``.
     tolerance : float or list of floats, optional
@@ -147,6 +146,7 @@ def minimize(
         results with ``x``, ``fun`` and ``outputs``. A fit adds ``errors``, the standard errors of
         ``x`` or NaN; ``unidentified``, the groups of entries that the data cannot tell apart; and
         ``fit``, with ``chi2``, ``reduced_chi2``, ``points`` and the matrix ``correlations``.
+        Statistics add ``estimates``, as ``result.json`` has them.
 
     Raises
     ------
@@ -185,7 +185,7 @@ def minimize(
     if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
         # SciPy splits a pair with a cache of one design, which threads cannot share.
         fun, jac = vars(fun)["fun"], True
-    functions = {**_cheap_functions(low, low_jac), _TRUTH: (fun, jac)}
+    functions = named_functions(fun, jac, low, low_jac)
     setup = Setup(
         {name: gives_gradients(derivative) for name, (_, derivative) in functions.items()},
         x0,
@@ -196,6 +196,7 @@ def minimize(
         objective=objective,
         fit=fit,
         data=data,
+        uncertain=uncertain,
         subject_to=subject_to,
         tolerance=tolerance,
         method=method,
@@ -206,45 +207,20 @@ def minimize(
     )
     if asynchronous:
         check_asynchronous(setup.settings)
-    args, start = args if isinstance(args, tuple) else (args,), setup.space.start_design
-    runners = {
-        name: FunctionRunner("fun" if name == _TRUTH else name, *pair, args, start)
-        for name, pair in functions.items()
-    }
-    with ExitStack() as stack:
-        activity = Activity()
-        threads = {
-            name: stack.enter_context(
-                closing(Threads({"": runner}, setup.workers, activity=activity, solver=name))
-            )
-            for name, runner in runners.items()
-        }
-        study = replace(setup.study(threads, runners), activity=activity, is_watched=True)
-        workspace = stack.enter_context(
-            open_workspace(study, setup.root, stale=stale, retry_failed=retry_failed)
-        )
-        stack.enter_context(interrupts.handled(is_guest=True))
+    with opened(setup, functions, args, stale, retry_failed) as (workspace, truth):
         history = History(workspace)
 
         def listen(event: Event) -> None:
             history.note(event)
             if callback and event["event"] == "iteration":
-                _call_back(callback, np.array(event["design"]), event["objective"])
+                x = np.array(event["design"][: len(setup.space.start_design)])
+                _call_back(callback, x, event["objective"])
 
         written = Session(workspace, Journal(setup.root, listen), asynchronous=asynchronous).run()
-    result = history.result(written, runners[_TRUTH].calls, runners[_TRUTH].jac_calls)
-    if result.reason == "interrupted" and not activity.has_stopped:
+    result = history.result(written, truth.calls, truth.jac_calls)
+    if result.reason == "interrupted" and not workspace.study.activity.has_stopped:
         raise interruption(result)
     return result
-
-
-def _cheap_functions(low: Any, low_jac: Any) -> dict[str, tuple[Any, Any]]:
-    lows = list(low) if isinstance(low, Sequence) else [] if low is None else [low]
-    jacs = list(low_jac) if isinstance(low_jac, Sequence) else [low_jac] * len(lows)
-    if len(jacs) != len(lows):
-        raise InputError(f"low_jac needs one entry for each of the {len(lows)} functions in low")
-    names = ["low"] if len(lows) == 1 else [f"low{k}" for k in range(len(lows))]
-    return dict(zip(names, zip(lows, jacs, strict=True), strict=True))
 
 
 def _call_back(callback: Callable[..., Any], x: np.ndarray, objective: float) -> None:

@@ -33,7 +33,8 @@ class History:
                 "outputs": record.answer.outputs,
                 "error": event.get("error"),
             }
-            self._entries.append(entry)
+            uncertain = {k: value for k, value in record.variables.items() if k != VARIABLE}
+            self._entries.append(entry | ({"uncertain": uncertain} if uncertain else {}))
 
     def result(self, result: dict[str, Any], calls: int, jac_calls: int) -> Any:
         """`result` is what result.json holds."""
@@ -52,6 +53,7 @@ class History:
             history=list(self._entries),
             **{key: result[key] for key in _AS_THEY_ARE},
             **lists,
+            **({"estimates": result["estimates"]} if "estimates" in result else {}),
             **(_fit(result["fit"]) if "fit" in result else {}),
         )
 

@@ -11,7 +11,7 @@ class Strategy:
     uses_cheaper_solvers: bool = False
     drops_failing_solvers: bool = False  # it goes on without a cheap one that stops answering
     holds_known_constraints: bool = False  # it needs no design that breaks one
-    serves_special_needs: bool = False  # grids, several objectives and several starts
+    serves_special_needs: bool = False  # grids, statistics, several objectives and several starts
     runs_asynchronously: bool = False
     takes_optimizer: bool = False  # as the third argument of `optimize`
     poses_constraints: bool = True  # to that optimiser

@@ -93,6 +93,11 @@ def _module_for(task: Task, settings: MethodSettings) -> str:
 
 def optimize(task: Task, settings: MethodSettings, external: Optimizer | None = None) -> Stop:
     """`external` is the optimiser, where that is another process."""
+    if task.uncertain:
+        from amf.methods.uncertainty.robust import loop  # slow to import
+
+        with one_blas_thread():
+            return loop.optimize(task, settings)
     if reason := _constraints_refusal(task.problem, settings):
         return Stop("failed", reason)
     strategy, module = chosen(settings), import_module(_module_for(task, settings))

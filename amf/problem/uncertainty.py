@@ -69,7 +69,10 @@ class Source:
 
 
 class Uncertainty:
-    """In `space` an uncertain input is a variable that is fixed at its mean."""
+    """In `space` an uncertain input is a variable that is fixed at its mean.
+
+    `scatter` is by the name of a variable, or by the label of one entry.
+    """
 
     def __init__(
         self,
@@ -80,10 +83,10 @@ class Uncertainty:
         self.space, self.inputs, self.scatter = space, inputs or {}, scatter or {}
         named = {**self.scatter, **self.inputs}
         self.sources: Sequence[Source] = [
-            Source(each.label(k), place.start + k, named[each.name], each.name in self.scatter)
+            Source(each.label(k), place.start + k, found, each.name not in self.inputs)
             for each, place in zip(space.variables, space.slices.values(), strict=True)
-            if each.name in named
-            for k in range(len(each.start))
+            for k in range(len(each.start) if named else 0)
+            if (found := named.get(each.name) or named.get(each.label(k)))
         ]
         if len(self.sources) > MOST_SOURCES:
             raise InputError(
@@ -113,12 +116,15 @@ class Uncertainty:
             lower, upper = np.array(distribution.extent)[:, None]
             is_log = distribution.name == "lognorm" and lower[0] > 0
             return replace(variable, lower=lower, upper=upper, is_log=bool(is_log))
-        if not (distribution := self.scatter.get(variable.name)):
-            return variable
-        below, above = distribution.extent
-        lower, upper = variable.lower + min(below, 0), variable.upper + max(above, 0)
+        lower, upper = variable.lower.copy(), variable.upper.copy()
+        grids, first = list(variable.grids), self.space.slices[variable.name].start
+        own = [each for each in self.sources if 0 <= each.entry - first < len(lower)]
+        for source in own:
+            k, (below, above) = source.entry - first, source.distribution.extent
+            lower[k], upper[k] = lower[k] + min(below, 0), upper[k] + max(above, 0)
+            grids[k : k + 1] = [np.empty(0)] * bool(grids)
         is_log = variable.is_log & (lower > 0) & (upper < INFINITE_BOUND)
-        return replace(variable, lower=lower, upper=upper, is_log=is_log, grids=(), is_whole=False)
+        return replace(variable, lower=lower, upper=upper, is_log=is_log, grids=grids)
 
     def deviations(self, normals: Matrix) -> Matrix:
         """Return what a row of standard normal numbers adds to a design, for each row."""

@@ -68,6 +68,7 @@ class History:
             self._waits = {each["solver"]: each["message"] for each in events.get("waiting", [])}
             self.truth: str = self.campaign["solvers"][-1]
             self.truth_runs = [run for run in self.runs if run["solver"] == self.truth]
+            self._add_estimates()
             self.answers = [run for run in self.truth_runs if "values" in run]
             self.best_index = self._best_index()
             self.start: Record | None = None
@@ -80,6 +81,15 @@ class History:
                 for case, part in (parts or {"": self.best}).items():
                     self.folders |= {case: part.answer.folder} if part.answer.folder else {}
             self._read_designs(ledger)
+
+    def _add_estimates(self) -> None:
+        """With statistics, only the start and the best design have values: the latest estimates."""
+        latest: list[Event] = next(
+            (each["estimates"] for each in self.iterations[::-1] if "estimates" in each), []
+        )
+        by_run = {each["run"]: each for each in latest}
+        for run in self.truth_runs:
+            run |= by_run.get(run["run"], {})
 
     def _read_designs(self, ledger: Ledger) -> None:
         """Older events leave the designs and the logs to the ledger."""
@@ -185,6 +195,8 @@ class History:
     def _best_index(self) -> int:
         if not self.answers:
             return 0
+        if "statistics" in self.answers[0] and not self.end:
+            return len(self.answers) - 1
         if self.end and self.end["best"]:
             return [run["run"] for run in self.answers].index(self.end["best"])
         return best_among(self.values, self.problem["is_equality"], self.is_feasible)

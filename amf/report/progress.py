@@ -104,7 +104,7 @@ class LiveProgress(_Progress):
         self._move(total=campaign["limit"])
         verb = "Minimising" if campaign["sign"] > 0 else "Maximising"
         aims = " against ".join(campaign["objectives"])
-        variables = counted(len(campaign["labels"]), "variable")
+        variables = counted(len(campaign["labels"]) - len(campaign["uncertain"]), "variable")
         self._print(f"{verb} {aims} over {variables}, by {campaign['strategy']}")
         heads = ["iter", "objective", "infeasibility", "radius", "ratio", *self._runs, "time"]
         has_gap = campaign["strategy"] == "auto" and len(campaign["objectives"]) == 1
@@ -175,3 +175,19 @@ class SweepProgress(_Progress):
             self._print(f"  {count}: {shown} ({duration(point['seconds'])})")
         if point["is_new"] and point["error"]:
             self._tell_failure(point)
+
+
+class PropagationProgress(_Progress):
+    """A propagation's: a bar or, in a log, one line per batch."""
+
+    def __call__(self, event: Event) -> None:
+        if event["event"] == "waiting":
+            self._tell_wait(event)
+        elif event["event"] == "run" and "error" in event:
+            self._tell_failure(event)
+        elif event["event"] == "errors":
+            counts = ", ".join(f"{name} {count}" for name, count in event["runs"].items())
+            said = f"runs: {counts}; the worst error is {number(event['excess'], 2)} times its aim"
+            self._move(said)
+            if self._bar.disable:
+                self._print(said)

@@ -1,5 +1,6 @@
 """The answer of a campaign as rows of text, for the terminal and the page alike."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -49,6 +50,18 @@ def number(value: float | None, digits: int = 6) -> str:
     return "" if value is None else f"{value:.{digits}g}"
 
 
+def with_error(value: float | None, error: float | None) -> str:
+    """Write a value to the last digit that its error leaves a meaning."""
+    if value is None or error is None:
+        return "unknown"
+    if error <= 1e-9 * abs(value) or not error:
+        return number(value)
+    decimals = 1 - math.floor(math.log10(error))
+    digits = decimals + 1 + math.floor(math.log10(abs(value))) if value else 1
+    value, error = round(value, decimals) + 0.0, float(f"{error:.2g}")
+    return f"{value:.{max(digits, 6)}g} \N{PLUS-MINUS SIGN} {error:g}"
+
+
 def duration(seconds: float) -> str:
     if seconds < 60:
         return f"{seconds:.{2 if seconds < 1 else 1}f} s"
@@ -58,7 +71,20 @@ def duration(seconds: float) -> str:
 
 
 def objective(history: History) -> Comparison:
-    return _change(history.campaign["objective"], *history.objectives[[0, history.best_index]])
+    row = _change(history.campaign["objective"], *history.objectives[[0, history.best_index]])
+    return _with_errors(history, 0, row)
+
+
+def _with_errors(history: History, column: int, row: Comparison) -> Comparison:
+    """A value with a statistic in it is an estimate."""
+    runs, sign = (history.answers[0], history.answers[history.best_index]), history.campaign["sign"]
+    if not all("errors" in run and run["errors"][column] != 0 for run in runs):
+        return row
+    start, best = (
+        with_error((1 if column else sign) * run["values"][column], run["errors"][column])
+        for run in runs
+    )
+    return row._replace(start=start, best=best)
 
 
 def _change(name: str, start: float, best: float) -> Comparison:
@@ -106,11 +132,10 @@ def constraints(history: History) -> list[Comparison]:
     remarks = np.select(
         [history.violations[best] > tolerance, holds], ["violated", "active"], "holds"
     )
+    rows = zip(labels, margins[0].tolist(), margins[best].tolist(), remarks.tolist(), strict=True)
     return [
-        Comparison(label, number(first, 3), number(last, 3), remark)
-        for label, first, last, remark in zip(
-            labels, margins[0].tolist(), margins[best].tolist(), remarks.tolist(), strict=True
-        )
+        _with_errors(history, k, Comparison(label, number(first, 3), number(last, 3), remark))
+        for k, (label, first, last, remark) in enumerate(rows, 1)
     ]
 
 

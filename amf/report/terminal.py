@@ -4,6 +4,7 @@ import os
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console, RenderableType
 from rich.table import Table
@@ -11,7 +12,7 @@ from rich.text import Text
 
 from amf import layout
 from amf.errors import InputError
-from amf.report import alternatives, fit, guidance, summary
+from amf.report import alternatives, fit, guidance, statistics, summary
 from amf.report.expressions import of_folder
 from amf.report.history import History, open_ledger
 from amf.report.status import Status, read_history
@@ -119,6 +120,21 @@ def show_sweep(root: Path, sweep: Sweep, new_runs: dict[str, int], console: Cons
         console.print(f"\nThe plots are in {root / layout.REPORT}")
 
 
+def show_statistics(found: dict[str, Any], console: Console) -> None:
+    console.print(harmless(f"At {statistics.heading(found)}"))
+    for table in statistics.tables(found):
+        console.print()
+        _show_grid(table, console)
+    lines = [
+        "",
+        "The truth is within \N{PLUS-MINUS SIGN} of each figure about 19 times in 20. "
+        "Under an input's name is its total Sobol index.",
+        *found["notes"],
+        f"New runs: {', '.join(f'{name} {count}' for name, count in found['runs'].items())}.",
+    ]
+    console.print(harmless("\n".join(lines)))
+
+
 def _room(console: Console) -> int:
     """Return how many variables, or outputs, a table may show."""
     return min(max(console.width // _WIDEST_CELL - 1, 3), _SHOWN_COLUMNS)
@@ -157,6 +173,7 @@ def _start_against_best(history: History) -> RenderableType:
     for rows in (
         _tightest_first(summary.listed_constraints(history)),
         summary.expressions(history),
+        statistics.start_against_best(history),
         summary.scalar_outputs(history),
         fit.with_errors(summary.variables(history), history),
     ):

@@ -17,6 +17,7 @@ from amf.problem.batch import Batch
 DRAWS = 160
 REPLICATES, POINTS = 8, 1024  # of the samples behind a value that is reported
 _STUDENT = 2.4  # standard errors that cover the truth 19 times in 20, when so few show them
+_MOST_NUMBERS = 10_000_000  # in the draws: of long vectors, fewer points are drawn
 FINE, COARSE = 0.02, 0.2  # the blur of a quantile's level, in a large sample and in a small one
 
 
@@ -101,6 +102,10 @@ class Propagation:
 
     def draws(self, sampled: Sequence[Sampled], designs: Matrix, count: int) -> Draws:
         """One draw of the model serves all measures and designs, so that they can be compared."""
+        model, terms_used = self.predictor.model, [each.measure.steps for each in sampled]
+        entries = sum(model.lengths[name] for name in self.predictor.outputs_of(terms_used))
+        while count > 16 and entries * count * len(designs) * DRAWS > _MOST_NUMBERS:
+            count //= 2
         clouds: dict[Sampler, Cloud] = {each.sampler: each.sampler.cloud(count) for each in sampled}
         parts = [self.built(designs, cloud.normals) for cloud in clouds.values()]
         inputs, ends = np.vstack(parts), np.cumsum([len(part) for part in parts]).tolist()

@@ -18,7 +18,7 @@ def remarks(found: dict[str, Any], truth: str) -> list[str]:
             "means and spreads extend the model over them. --retry-failed tries such runs again."
         )
     for each in found["constraints"]:
-        text, value, error = each["constraint"], *each["failure"].values()
+        text, (value, error) = each["constraint"], each["failure"].values()
         if value is None:
             said.append(f'"{text}" does not hold or fail in one trial, so it has no chance.')
         elif error > LOOSE_CHANCE * value:

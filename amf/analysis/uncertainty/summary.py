@@ -38,7 +38,7 @@ class Questions:
             name: e.steps for name, e in formulation.named.items() if formulation.is_of_one_run(e)
         }
         for text, aim in zip(formulation.objectives, formulation.aims, strict=True):
-            if formulation.is_of_one_run(aim):
+            if formulation.is_of_one_run(aim) and aim.names:
                 named.setdefault(text, aim.steps[:-1] if formulation.sign < 0 else aim.steps)
         self.terms |= {name: steps for name, steps in named.items() if name not in self.terms}
         self.moments = {
@@ -60,6 +60,8 @@ class Questions:
         """Those that runs are spent on: an output that the problem ignores may never settle."""
         formulation = self._formulation
         scalars = [name for name in formulation.outputs if self.lengths[name] == 1]
+        if not formulation.aims[0].names:  # there is no objective to say which matter
+            scalars = [name for name, length in self.lengths.items() if length == 1]
         wanted = {*scalars, *formulation.named, *formulation.objectives}
         moments = [m for name, pair in self.moments.items() if name in wanted for m in pair]
         for statistic in self._statistics.values():
@@ -116,23 +118,19 @@ def summary(propagation: Propagation, questions: Questions, design: Vector) -> d
     if names := list(formulation.statistics):
         aim = formulation.aims[0]
         rows = [aim, *(Parsed(aim.written, [name]) for name in names)]
-        objective, *each = map(_plain, row_estimates(propagation, rows, design))
+        objective, *each = map(Estimate.plain, row_estimates(propagation, rows, design))
         found["objective"] = Estimate(formulation.sign * objective.value, objective.error).as_json()
         found["statistics"] = {name: e.as_json() for name, e in zip(names, each, strict=True)}
     if propagation.unsolved:
         never = Measure("probability", [1.0])
-        found["unsolved"] = _plain(propagation.estimates([never], design)[0]).as_json()
+        found["unsolved"] = propagation.estimates([never], design)[0].plain().as_json()
     return found
-
-
-def _plain(estimate: Estimate) -> Estimate:
-    return Estimate(*(each[0] if len(each) == 1 else each for each in estimate))
 
 
 def _output(
     propagation: Propagation, moments: tuple[Measure, Measure], design: Vector
 ) -> dict[str, Any]:
-    mean, spread = map(_plain, propagation.estimates(moments, design))
+    mean, spread = map(Estimate.plain, propagation.estimates(moments, design))
     found = {"mean": mean.as_json(), "std": spread.as_json()}
     if np.ndim(mean.value) or not np.isfinite(mean.value):
         return found

@@ -9,6 +9,7 @@ import numpy as np
 
 from amf.api.arguments.constraints import constraint_readings, exact_constraints
 from amf.api.arguments.fit import aim, data_arrays
+from amf.api.arguments.uncertain import uncertainty_of
 from amf.api.arguments.variables import design_space, plain, with_scales_and_grids
 from amf.api.callables.digest import digest
 from amf.api.callables.functions import FunctionRunner
@@ -43,18 +44,19 @@ class Setup:
         solvers: Mapping[str, bool],
         x0: Any,
         *,
-        bounds: Any,
-        integrality: Any,
+        bounds: Any = None,
+        integrality: Any = None,
         variables: Any,
-        constraints: Any,
+        constraints: Any = (),
         objective: Any,
         fit: Any = None,
         data: Any = None,
+        uncertain: Any = None,
         subject_to: Any,
-        tolerance: Any,
-        method: str | None,
-        tol: float | None,
-        options: Mapping[str, Any] | None,
+        tolerance: Any = None,
+        method: str | None = None,
+        tol: float | None = None,
+        options: Mapping[str, Any] | None = None,
         workers: Any,
         out: Any,
     ) -> None:
@@ -62,6 +64,8 @@ class Setup:
         self.settings = MethodSettings(**given.model_dump(include=set(MethodSettings.model_fields)))
         self._limits, self.workers = given, _workers(workers)
         self.root = None if out is None else _folder(out)
+        if uncertain:  # a gradient by x alone is of no use to a model of all the inputs
+            solvers = dict.fromkeys(solvers, False)
         self.policies = _policies(solvers, given)
 
         texts = subject_to if isinstance(subject_to, str) else list(subject_to or ())
@@ -73,14 +77,16 @@ class Setup:
         tightest = None if problem.tolerance is None else float(np.min(problem.tolerance))
         exact = exact_constraints(constraints, space, tightest)
         arrays, place = data_arrays(data), "fit" if problem.fit else "objective"
+        uncertainty = uncertainty_of(space, uncertain, variables)
         self.formulation = Formulation(
-            space,
+            uncertainty.space,
             written_objectives(problem.fit or problem.minimize or "", place),
             written_constraints(problem.subject_to, problem.tolerance, "subject_to"),
             is_fit=bool(problem.fit),
             constants=filled(arrays),
             gaps=gaps_in(arrays),
             exact_constraints=exact,
+            uncertainty=uncertainty,
         )
         check_strategy(self.policies, self.formulation, self.settings, "method")
 
@@ -93,12 +99,14 @@ class Setup:
             [f"{value:.12g}" for term in exact for value in term.function.value(x.start)],
             constraints if self.root else None,
             *([name, entries] for name, entries in sorted(arrays.items())),
+            *([each.label, repr(each.distribution)] for each in uncertainty.sources),
         ) + (constraint_readings(constraints) if self.root else "")
 
     def study(
         self, workers: Mapping[str, Workers], functions: Mapping[str, FunctionRunner]
     ) -> Study:
-        solvers, limits = PythonSolvers(self._name, self.space, workers, functions), self._limits
+        solvers = PythonSolvers(self._name, self.formulation.space, workers, functions)
+        limits = self._limits
         return Study(
             self.formulation, self.settings, self.policies, solvers, limits.gain, limits.hours
         )

@@ -14,7 +14,7 @@ from amf.errors import InputError, blame, suggestion
 from amf.problem.variables import INFINITE_BOUND, DesignSpace, Variable
 from amf.strict import validate
 
-_KEYS = ("scale", "step", "values")
+_KEYS = ("scale", "step", "values", "scatter")
 
 
 def design_space(x0: Any, bounds: Any) -> DesignSpace:
@@ -33,7 +33,7 @@ def with_scales_and_grids(space: DesignSpace, integrality: Any, variables: Any) 
     if integrality is None and variables is None:
         return space
     (whole,), size = space.variables, len(space.start_design)
-    kinds = zip(_tables(variables, size), _mask(integrality, size), strict=True)
+    kinds = zip(tables_of(variables, size), _mask(integrality, size), strict=True)
     entries = [_entry(whole, index, *kind) for index, kind in enumerate(kinds)]
     joined = replace(
         whole,
@@ -77,7 +77,7 @@ def _mask(integrality: Any, size: int) -> list[bool]:
     return [bool(mark) for mark in marks]
 
 
-def _tables(variables: Any, size: int) -> Sequence[Any]:
+def tables_of(variables: Any, size: int) -> Sequence[Any]:
     if variables is None or isinstance(variables, Mapping):
         return [variables] * size
     if not isinstance(variables, Sequence) or len(variables) != size:
@@ -99,7 +99,7 @@ def _entry(whole: Variable, index: int, keys: Any, is_integer: bool) -> Variable
         if not -INFINITE_BOUND < lower <= upper < INFINITE_BOUND:
             raise InputError(f"integrality: x[{index}] needs finite bounds round a whole number")
         start, keys = float(np.clip(round(start), lower, upper)), {**keys, "step": 1}
-    written = {"start": start, "bounds": [lower, upper], **plain(keys)}
+    written = {"start": start, "bounds": [lower, upper], **plain(keys), "scatter": None}
     table = validate(VariableTable, written, f"{place}: ")
     with blame(place if not is_integer else "integrality"):
         return table.variable(whole.label(index))

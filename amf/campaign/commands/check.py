@@ -1,7 +1,7 @@
 """`amf check`: one run of each solver at the start, shown in full."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from amf.evaluation.external.interface import SolverInterface
 from amf.evaluation.gateway.outages import SolverBroken
 from amf.evaluation.processes.job import STDOUT
 from amf.evaluation.store.ledger import Record
+from amf.methods.interface import Task
 from amf.report.history import waiting
 from amf.report.summary import duration
 from amf.text import harmless
@@ -64,13 +65,8 @@ def check_campaign(
         if failure:
             say(failure)
             return False
-        values = task.standings.samples[0].values
-        formulation = campaign.formulation
-        say(f"At the start, {formulation.objective} = {formulation.sign * values[0]:.8g}")
-        violations, condensed = task.standings.violations(values), driver.condensed
-        for label, row in zip(condensed.labels[1:], condensed.rows(values)[1:], strict=True):
-            verdict = "violated" if violations[row - 1] else "holds"
-            say(f"  {label}: {verdict}, with a margin of {values[row]:.3g}")
+        for line in _at_the_start(campaign, task, driver):
+            say(line)
         if not diagnose:
             say("Every solver answers. --diagnose measures their noise, gradients and agreement.")
             return True
@@ -81,6 +77,19 @@ def check_campaign(
             say(str(broken))
             return False
     return True
+
+
+def _at_the_start(campaign: Campaign, task: Task, driver: Driver) -> Iterator[str]:
+    formulation = campaign.formulation
+    if formulation.statistics:
+        yield "The problem's statistics take many runs; `amf propagate` gives them for the start."
+        return
+    values = task.standings.samples[0].values
+    yield f"At the start, {formulation.objective} = {formulation.sign * values[0]:.8g}"
+    violations, condensed = task.standings.violations(values), driver.condensed
+    for label, row in zip(condensed.labels[1:], condensed.rows(values)[1:], strict=True):
+        verdict = "violated" if violations[row - 1] else "holds"
+        yield f"  {label}: {verdict}, with a margin of {values[row]:.3g}"
 
 
 def _describe(record: Record, interface: SolverInterface, root: Path) -> str:

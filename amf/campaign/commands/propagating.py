@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,12 @@ from amf import layout
 from amf.analysis.uncertainty.remarks import remarks
 from amf.analysis.uncertainty.summary import Questions, summary
 from amf.arrays import Vector
-from amf.campaign.folder.workspace import Workspace
+from amf.campaign.commands.chosen_design import chosen_design
+from amf.campaign.file.loading import Campaign
+from amf.campaign.file.programs import study_of
+from amf.campaign.folder.workspace import Workspace, open_workspace
 from amf.campaign.search.history import joint_problem
-from amf.campaign.study import Listener
+from amf.campaign.study import Listener, Stale
 from amf.errors import InputError, StorageError
 from amf.evaluation import interrupts
 from amf.evaluation.gateway.coordinates import Coordinates
@@ -26,14 +30,14 @@ from amf.evaluation.gateway.scaled_solver import Evaluation, ScaledSolver
 from amf.evaluation.store.cache import Query
 from amf.evaluation.store.ledger import Record
 from amf.evaluation.store.search import Search
-from amf.methods.uncertainty.experiments import Experiments
+from amf.methods.uncertainty.experiments import FEWEST_RUNS, Experiments, check_entries
 from amf.methods.uncertainty.propagate import settle
 from amf.problem.formulation import Formulation
 from amf.problem.parsing import START
+from amf.report.expressions import save_problem
 from amf.threads import one_blas_thread
 
 SETUP = "propagate"
-FEWEST_RUNS = 3  # of the truth: with fewer, nothing shows how wrong the model is
 
 
 def default_runs(formulation: Formulation) -> int:
@@ -59,6 +63,41 @@ def check_design(formulation: Formulation, design: Vector, runs: int | None) -> 
                 raise InputError(f"the design cannot be propagated: {why}")
 
 
+def propagate_campaign(
+    campaign: Campaign,
+    root: Path,
+    at: Mapping[str, Any],
+    runs: int | None = None,
+    *,
+    workers: int = 1,
+    stale: Stale = None,
+    retry_failed: bool = False,
+    listener: Listener = lambda event: None,
+) -> dict[str, Any]:
+    design, study = chosen_design(campaign.formulation, root, at), study_of(campaign)
+    check_design(campaign.formulation, design, runs)
+    with (
+        interrupts.handled(),
+        open_workspace(
+            study,
+            root.resolve(),
+            workers=workers,
+            stale=stale,
+            retry_failed=retry_failed,
+            listener=listener,
+        ) as workspace,
+    ):
+        return Propagator(workspace, design, runs, listener).run()
+
+
+def _tolerances(root: Path | None) -> dict[str, float]:
+    """A design that a search left on a limit does not fail by the rounding of that."""
+    with suppress(OSError, ValueError, KeyError):
+        constraints = json.loads((root / layout.RESULT).read_bytes())["constraints"] if root else []
+        return {each["constraint"]: each["tolerance"] for each in constraints}
+    return {}
+
+
 class Propagator:
     """`listener` hears of each new run, and of the errors before each batch."""
 
@@ -77,11 +116,15 @@ class Propagator:
         self._counts = Counter(dict.fromkeys((policy.name for policy in study.policies), 0))
         self._failures: dict[bytes, Evaluation] = {}
 
-    def run(self, tolerances: Mapping[str, float]) -> dict[str, Any]:
+    def run(self) -> dict[str, Any]:
         """Return the statistics as JSON, and keep them in the folder if there is one."""
+        self._workspace.study.activity.task = {
+            "kind": "propagation",
+            "after": self._workspace.ledger.last_run(),
+        }
         try:
             with one_blas_thread():
-                found = self._propagate(tolerances)
+                found = self._propagate(_tolerances(self._workspace.root))
         except BaseException:
             with interrupts.shielded(is_ending=True), suppress(StorageError):
                 for each in self._solvers or self._gateways:
@@ -91,6 +134,7 @@ class Propagator:
             from amf.report.html import write_report  # slow to import
 
             try:
+                save_problem(root, self._workspace.study.description())
                 layout.replace_file(root / layout.STATISTICS, json.dumps(found, indent=1) + "\n")
                 write_report([root], root / layout.REPORT)
             except OSError as error:
@@ -117,6 +161,8 @@ class Propagator:
         found = summary(experiments.propagation(design), questions, design)
         failures = [
             {
+                "run": each.record.id,
+                "solver": each.record.solver,
                 "variables": each.record.variables,
                 "error": each.sample,
                 "folder": each.record.answer.folder,
@@ -133,7 +179,7 @@ class Propagator:
         return found | {"notes": notes + remarks(found, experiments.truth.name)}
 
     def _experiments(self) -> tuple[Experiments, dict[str, int]]:
-        """Run the design itself, and open the solvers round it. Also return the outputs' lengths."""
+        """Run the design, and open the solvers round it. Also return the outputs' lengths."""
         formulation, design = self._formulation, self._design
         query, nominal = self._answer(design)
         outputs = start = _arrays(nominal)
@@ -146,6 +192,7 @@ class Propagator:
         space = formulation.uncertainty.around(design, is_held=is_held)
         coordinates = Coordinates(space)
         problem = joint_problem(formulation, start, coordinates)
+        check_entries(problem.joint.output_lengths)
         self._solvers = [
             ScaledSolver(
                 gateway,
@@ -174,8 +221,9 @@ class Propagator:
             raise InputError(f"'{name}' has not been run at this design; allow some with --runs")
         else:
             query = replace(query, gradients_of=outputs if truth.policy.has_gradients else [])
-            for _, record, is_new, _ in truth.evaluate([query], insist=True):
-                self._counts[name] += is_new
+            attempts = list(truth.evaluate([query], insist=True))
+            self._counts[name] += sum(attempt.is_new for attempt in attempts)
+            record = attempts[-1].record
         if why := record.answer.error:
             why = describe_failure(truth, record, why) + self._workspace.study.solvers.hint()
             raise SolverBroken(f"'{name}' failed at the design itself: {why}")

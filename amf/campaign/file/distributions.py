@@ -72,7 +72,7 @@ class UncertainTable(_DistributionTable):
 
 
 class ScatterTable(_DistributionTable):
-    """What is added to a variable's value when the design is built. Entries scatter independently."""
+    """What is added to a variable's value as it is built. Its entries scatter independently."""
 
     kinds = ("normal", "uniform", "scipy")
     normal: float | None = None

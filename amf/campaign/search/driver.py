@@ -11,6 +11,7 @@ import numpy as np
 from amf.campaign.folder.best import BestLink
 from amf.campaign.folder.workspace import Workspace
 from amf.campaign.search.ending import Ending, Limits
+from amf.campaign.search.estimates import EstimateRecorder
 from amf.campaign.search.events import HeldEvents
 from amf.campaign.search.fitting import Fit, fit_of
 from amf.campaign.search.history import load_history
@@ -151,7 +152,8 @@ class Driver:
         )
         self._gateways = workspace.gateways(search, policies)
         self._truth, self._solvers = self._gateways[-1], list[ScaledSolver]()
-        self._recorder = Recorder(self._study, self._gateways, events)
+        recorder = EstimateRecorder if self._formulation.statistics else Recorder
+        self._recorder: Recorder = recorder(self._study, self._gateways, events)
 
     def _reopen(self, *, resumes: bool = False) -> None:
         used = used_by(self._settings, self._study.policies)
@@ -196,17 +198,24 @@ class Driver:
             for gateway in self._gateways
             if not gateway.policy.is_rebuilt
         }
-        problem, standings = self._load_history(starts), self._recorder.standings
-        self._solvers[-1].catch_up((self._truth.search.former_ending() or {}).get("best"))
-        standings.settle_tolerance(problem)
-        origin = standings.best()
-        self._recorder.lead_with(origin)
+        problem, recorder = self._load_history(starts), self._recorder
+        former_best = (self._truth.search.former_ending() or {}).get("best")
+        self._solvers[-1].catch_up(former_best)
+        origin = recorder.origin(former_best)
         for solver in reversed(self._solvers):
             if solver.is_rebuilt and not any(map(solver.rebuild, (origin.x, problem.start))):
                 why = solver.outages.last_failure
                 raise SolverBroken(f"'{solver.name}' failed at the start: {why}")
-        gain, is_asynchronous = self._study.least_gain, self._is_asynchronous
-        return Task(problem, self._solvers, standings, self._report, origin, gain, is_asynchronous)
+        return Task(
+            problem,
+            self._solvers,
+            recorder.standings,
+            self._report,
+            origin,
+            self._study.least_gain,
+            self._is_asynchronous,
+            recorder.uncertain,
+        )
 
     def _load_history(self, starts: dict[Gateway, Start]) -> ScaledProblem:
         problem, self._solvers = load_history(
@@ -242,6 +251,9 @@ class Driver:
         if not self._review(ending.tolerance, ending.noise):
             return None
         recorder = self._recorder
+        recorder.recall(ending.iterations, {run: (a, b) for run, a, b in ending.times})
+        if not recorder.standings.samples:
+            return None
         if recorder.best().run > ending.last_run and ending.status != "limit":
             return None
         if ending.status != "limit" and self._was_too_lenient(ending):
@@ -249,7 +261,6 @@ class Driver:
         if ending.optima and recorder.best().run == ending.best:
             by_run = {sample.run: sample for sample in recorder.standings.samples}
             recorder.standings.optima = [by_run[run] for run in ending.optima if run in by_run]
-        recorder.recall(ending.iterations, {run: (a, b) for run, a, b in ending.times})
         self.clock.credit(ending.clock - self.clock.credited)
         fit = Fit(*ending.fit) if ending.fit else None
         return self._conclude(Stop(ending.status, ending.message, ending.gap), fit)

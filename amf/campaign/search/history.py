@@ -28,9 +28,13 @@ def load_history(
 ) -> tuple[ScaledProblem, list[ScaledSolver]]:
     """It makes no run. The recorder gets the starts, and then of the inherited runs."""
     outputs = starts[gateways[-1]].attempts[-1].answer.outputs
-    problem = formulation.bind({name: np.atleast_1d(value) for name, value in outputs.items()})
-    recorder.open(problem)
+    at_start = {name: np.atleast_1d(value) for name, value in outputs.items()}
+    recorder.open(problem := formulation.bind(at_start))
     coordinates = Coordinates(problem.space)
+    if formulation.statistics:
+        coordinates = Coordinates(formulation.uncertainty.joint_space)
+        recorder.uncertain = joint_problem(formulation, at_start, coordinates)
+        problem = recorder.uncertain.joint
     refusal, solvers = partial(_refusal, problem, settings), dict[str, ScaledSolver]()
     for gateway in reversed(gateways):  # a solver is rebuilt from a later one
         solvers[gateway.policy.name] = ScaledSolver(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from amf.arrays import Vector
 from amf.campaign.search.discarding import Discarder
 from amf.campaign.search.events import HeldEvents
 from amf.campaign.study import Event, Study
@@ -15,6 +16,7 @@ from amf.evaluation.gateway.validation import ABSURD
 from amf.methods.interface import Iteration, Sample
 from amf.methods.pareto.front import Front, Fronts
 from amf.methods.standings import Standings, best_row
+from amf.methods.uncertain_problem import UncertainProblem
 from amf.problem.fields import Condensed
 from amf.problem.scaled import ScaledProblem
 
@@ -28,6 +30,7 @@ class Recorder:
     problem: ScaledProblem  # these three, once it is open
     condensed: Condensed
     _fronts: Fronts
+    uncertain: UncertainProblem | None = None  # if there are statistics
 
     def __init__(self, study: Study, gateways: Sequence[Gateway], events: HeldEvents) -> None:
         self._formulation, self._truth, self.events = study.formulation, gateways[-1], events
@@ -58,6 +61,21 @@ class Recorder:
     def best(self) -> Sample:
         front = self.front()
         return (front.knee if front else None) or self.standings.best()
+
+    def origin(self, former_best: int | None) -> Sample:
+        """Return the run from which a strategy begins."""
+        self.standings.settle_tolerance(self.problem)
+        self.lead_with(origin := self.standings.best())
+        return origin
+
+    @property
+    def answers(self) -> tuple[ScaledProblem, Sequence[Sample]]:
+        """The truth's, the start first, with the problem that values them."""
+        return self.problem, self.standings.samples
+
+    def estimates(self) -> tuple[Event, str]:
+        """Return those of the result's figures that no run gave, and what must be said of them."""
+        return {}, ""
 
     def lead_with(self, best: Sample, *, is_final: bool = False) -> None:
         front = self.front()
@@ -142,23 +160,33 @@ class Recorder:
                 self.absurd.append(sample)
         else:
             competes = gateway is self._truth and record.is_full and space.admits(design)
-            if competes:
-                self.standings.add(sample)
-                values = self.condensed.values(sample.values)
-                event |= {"values": values.tolist(), "design": design.tolist()}
-                if len(self.problem.objectives) > 1:
-                    objectives = self._fronts.objectives_of(sample)
-                    event["objectives"] = (self._formulation.sign * objectives + 0.0).tolist()
+            self._discarder.note(gateway, record, competes=competes)
+            if gateway is self._truth and record.is_full:
+                event |= self._enter(design, sample, competes=competes)
             if sample.progress:
                 event["progress"] = dict(sample.progress)
-            self._discarder.note(gateway, record, competes=competes)
-            if competes and self.leaders:
-                self._rank(sample)
         self.events.add(event)
 
+    def _enter(self, design: Vector, sample: Sample, *, competes: bool) -> Event:
+        """Take an answer of the truth, and return what its event should say of it."""
+        if not competes:
+            return {}
+        self.standings.add(sample)
+        told = {"values": self.condensed.values(sample.values).tolist(), "design": design.tolist()}
+        if len(self.problem.objectives) > 1:
+            objectives = self._fronts.objectives_of(sample)
+            told["objectives"] = (self._formulation.sign * objectives + 0.0).tolist()
+        if self.leaders:
+            self._rank(sample)
+        return told
+
     def report(self, iteration: Iteration) -> None:
+        self.iterations.append(event := self._told(iteration))
+        self.events.add(event)
+
+    def _told(self, iteration: Iteration) -> Event:
         measures = ("infeasibility", "radius", "predicted", "actual", "ratio", "promised")
-        event = {
+        return {
             "event": "iteration",
             "number": len(self.iterations) + 1,
             "design": self._formulation.space.design(iteration.x).tolist(),
@@ -177,8 +205,6 @@ class Recorder:
             "tolerance": self.condensed.tolerance(self.standings.tolerance).tolist(),
             "clock": round(self._search.clock.seconds(), 3),
         }
-        self.iterations.append(event)
-        self.events.add(event)
 
     def gap(self, last_word: float | None) -> float | None:
         """Return the strategy's last word on what is left to gain, or else its last iteration's."""
@@ -196,7 +222,7 @@ class Recorder:
         problem, *runs = self.events.held
         for event in runs:
             event |= timing(*times[event["run"]]) if event["run"] in times else {}
-        start = self.standings.samples[0].run
+        start = self.answers[1][0].run
         runs.sort(key=lambda e: order.get(e["run"], -1 if e["run"] == start else len(order)))
         self.events.held, self.iterations = deque([problem, *runs, *iterations]), iterations
 

@@ -19,7 +19,7 @@ RESULT_FORMAT = 1
 
 def verified(stop: Stop, best: Sample, recorder: Recorder, truth: Gateway, fit: Fit | None) -> Stop:
     """No strategy's word is taken for a success, and what the runs hint at is added to it."""
-    problem, runs = recorder.problem, recorder.standings.samples
+    problem, runs = recorder.answers
     stop = _checked(stop, best, recorder, truth)
     if stop.status in ("failed", "interrupted"):
         return stop
@@ -30,7 +30,12 @@ def verified(stop: Stop, best: Sample, recorder: Recorder, truth: Gateway, fit: 
             "outputs come from this run's files, and that both have enough digits."
         )
         return replace(stop, status="failed", message=why)
-    remarks = [idle_remark(problem, runs, best), _noise_remark(recorder), fit and fit.remark]
+    remarks = [
+        idle_remark(problem, runs, best),
+        _noise_remark(recorder),
+        fit and fit.remark,
+        recorder.estimates()[1],
+    ]
     return replace(stop, message=" ".join([stop.message, *filter(None, remarks)]))
 
 
@@ -52,7 +57,7 @@ def _checked(stop: Stop, best: Sample, recorder: Recorder, truth: Gateway) -> St
         stop = replace(stop, message=f"{stop.message} {runs} because {recorder.absurd[-1]}.")
     if stop.status not in ("converged", "noise"):
         return stop
-    if len(standings.samples) == 1 and recorder.count("failed_runs")[name]:
+    if len(recorder.answers[1]) == 1 and recorder.count("failed_runs")[name]:
         place = f" Look in {root / 'runs' / name}" if (root := truth.root) else ""
         why = f"Every run of '{name}' but the first failed.{place}"
         return replace(stop, status="failed", message=why)
@@ -118,6 +123,7 @@ def result_of(
         **{what: recorder.count(what) for what in COUNTS},
         "iterations": len(recorder.iterations),
     }
+    result |= recorder.estimates()[0] if best else {}
     if formulation.residuals:
         figures = (fit or no_fit(formulation)).figures
         result |= {"fit": figures, **{key: figures[key] for key in ("errors", "unidentified")}}

@@ -26,6 +26,10 @@ def check_strategy(
             f"so give {label} a lower and an upper one"
         )
     reason = strategies.refusal(solvers, formulation.has_constraints, settings)
+    if not reason and formulation.statistics:
+        from amf.methods.uncertainty.refusals import refusal  # slow to import
+
+        reason = refusal(formulation, settings)
     if not reason and strategy.takes_optimizer:
         reason = external_optimizer.refusal(settings.optimizer)
     _refuse(reason, settings, place)

@@ -1,6 +1,6 @@
 """The runs over design and uncertain inputs together, and the model that stands on them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,15 +12,27 @@ from amf.analysis.uncertainty.clouds import sobol_normals
 from amf.analysis.uncertainty.propagation import Propagation
 from amf.analysis.uncertainty.unsolved import Unsolved
 from amf.arrays import Matrix, Vector
+from amf.errors import InputError
 from amf.methods.auto.surrogate.budget import cost_ratio
 from amf.methods.interface import Sample, Solver
 from amf.methods.uncertain_problem import UncertainProblem
 
+FEWEST_RUNS = 3  # of the truth: with fewer, nothing shows how wrong the model is
+MOST_ENTRIES = 2_000  # of the outputs that the problem uses
 TWINS = 3e-3  # in lengths: a search's last runs crowd together, and say nothing of a spread
 CHEAP_SHARE = 0.7  # of the truth's cost
 CHEAP_RUNS = 12  # for each input, round a design
 WIDE = 1.5  # the spread of the first runs, in that of the inputs
 _REFORM = 1.25  # the model's form is chosen anew whenever the runs have grown by this factor
+
+
+def check_entries(lengths: Mapping[str, int]) -> None:
+    if (count := sum(lengths.values())) > MOST_ENTRIES:
+        raise InputError(
+            f"statistics take outputs of at most {MOST_ENTRIES:,} entries in all, and the problem "
+            f"uses {count:,}. Reduce '{max(lengths, key=lengths.__getitem__)}' to a few numbers, "
+            "as with an output whose expression is its max"
+        )
 
 
 class Experiments:
@@ -156,6 +168,14 @@ class Experiments:
             unsolved = Unsolved(np.array([run.x for run in tables[-1]]), failures, frame, x)
         predictor = Predictor(self._model, self.space, self.formulation, self._posed.start_outputs)
         return Propagation(predictor, unsolved)
+
+    @property
+    def guide(self) -> str | None:
+        """Name the cheap solver that the last model corrected for most of the outputs."""
+        model = self._model
+        guides = [model.guide(name) for name in self.formulation.outputs] if model else []
+        used = [k for k in guides if k is not None]
+        return self.solvers[max(used, key=used.count)].name if used else None
 
     def _run_of(self, sample: Sample) -> Run:
         if sample.output_jacobian is None:

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from amf.layout import REPORT, replace_file
-from amf.report import alternatives, fit, guidance, summary
+from amf.report import alternatives, fit, guidance, statistics, summary
 from amf.report.expressions import of_folder
 from amf.report.history import History, open_ledger
 from amf.report.html import figures, variable_figures
 from amf.report.html.chart import draw
 from amf.report.html.fit_figures import fit_charts
+from amf.report.html.statistics_figures import histograms
 from amf.report.html.sweep_figures import sweep_charts
 from amf.report.insight import insight
 from amf.report.provenance import date, provenance
@@ -79,10 +80,16 @@ def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
         for record in runs.records
         if (answer := record.answer) and answer.error
     }
+    propagated = statistics.read_statistics(root)
+    for each in propagated["failed_runs"] if propagated else ():
+        failures[each["run"]] = _Failure(
+            each["run"], each["solver"], each["folder"], each["error"], [], "propagation"
+        )
     content: dict[str, Any] = {
         "sweeps": [(runs, list(map(draw, sweep_charts(runs)))) for runs in sweeps],
         "is_brief": is_brief,
         "made_by": made_by,
+        "statistics": _statistics(propagated) if propagated else None,
         "holdings": summary.holdings(tally),
     }
     if not history:
@@ -101,6 +108,7 @@ def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
         "unseen_imports": imported - sum(cost.imported for cost in history.costs()),
         "guidance": guidance.sentences(history),
         "fit": _fit(history),
+        "estimates": statistics.start_against_best(history) if history.best else [],
         "front": alternatives.front(history, _SHOWN_COLUMNS),
         "front_charts": list(map(draw, figures.front(history))),
         "optima": alternatives.optima(history, _SHOWN_COLUMNS),
@@ -111,6 +119,15 @@ def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
         "progress": list(map(draw, (*figures.progress(history), *variable_figures.paths(history)))),
         "steps": list(map(draw, figures.trust_region(history))),
         "failures": sorted(failures.values()),
+    }
+
+
+def _statistics(found: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "heading": statistics.heading(found),
+        "charts": list(map(draw, histograms(found))),
+        "tables": statistics.tables(found),
+        "notes": found["notes"],
     }
 
 

@@ -103,6 +103,9 @@ def progress(history: History) -> Iterator[Chart]:
     if not history.answers:
         return
     runs, across = history.run_numbers, f"runs of {history.truth}"
+    if "statistics" in history.answers[0]:
+        yield _estimated(history, "the model's best design", "linear")
+        return
     objectives, feasible = history.objectives, history.is_feasible
     best = history.best_so_far()
     scale = _scale(best)
@@ -129,7 +132,7 @@ def progress(history: History) -> Iterator[Chart]:
         y_includes=[objectives[0], typical],
     )
     if any(run["kind"] == "partial" for run in history.truth_runs):
-        yield _unconverged(history, scale)
+        yield _estimated(history, "runs that stop short of convergence", scale)
     if history.problem["is_equality"]:
         allowed = np.full(2, history.tolerance.min())
         series = [
@@ -139,14 +142,14 @@ def progress(history: History) -> Iterator[Chart]:
         yield Chart("Infeasibility", across, series, x_scale="whole", y_scale="log")
 
 
-def _unconverged(history: History, scale: Any) -> Chart:
+def _estimated(history: History, label: str, scale: Any) -> Chart:
     numbers, estimates = (
         [step[key] for step in history.iterations] for key in ("number", "objective")
     )
     return Chart(
         f"{history.campaign['objective']}, as estimated",
         "iteration",
-        [Series("runs that stop short of convergence", numbers, estimates)],
+        [Series(label, numbers, estimates)],
         x_scale="whole",
         y_scale=scale,
     )

@@ -17,7 +17,7 @@ from amf.methods.lengths import least_lengths, lengths_at
 from amf.methods.settings import MethodSettings
 from amf.methods.subproblem.admissible import nearest_admissible
 from amf.methods.uncertain_problem import Estimated
-from amf.methods.uncertainty.experiments import Experiments
+from amf.methods.uncertainty.experiments import FEWEST_RUNS, Experiments, check_entries
 from amf.methods.uncertainty.propagate import run_most_telling
 from amf.methods.uncertainty.robust.outlook import (
     Outlook,
@@ -39,6 +39,7 @@ MOST_REFUTATIONS = 6  # of a stop, by the run of its design
 PLANNED = 3  # times n + 1 runs of the truth lend the cheap solvers their first ones
 
 SPENT = "The limit of runs was reached; raise limits.runs and run again to go on from here."
+TOO_FEW = "Too few of the runs round the start succeeded for any statistic to be estimated."
 REFUTED = (
     "Each design that the model took for the best failed, or broke a constraint, when it was run. "
     "The solver may be noisy or have jumps here: widen the tolerance."
@@ -61,6 +62,8 @@ class State:
 
 
 def optimize(task: Task, settings: MethodSettings) -> Stop:
+    assert task.uncertain is not None
+    check_entries(task.uncertain.joint.output_lengths)
     return RobustSearch(task).run(settings.radius or FIRST_RADIUS)
 
 
@@ -78,8 +81,11 @@ class RobustSearch:
         problem, experiments = self._problem, self._experiments
         x = problem.space.scaled(experiments.space.design(self._task.origin.x))
         x = nearest_admissible(problem, x, self._lengths(x))
+        experiments.run(problem.space.start_design[None])
         first = experiments.first_inputs(problem.space.design(x), self._widths(x, radius / 2))
         experiments.run(first[: int(min(len(first), max(self._runs_left - 1, 0)))])
+        if len(experiments.samples()) < FEWEST_RUNS - experiments.truth.has_gradients:
+            return Stop("limit", SPENT) if self._runs_left <= 1 else Stop("failed", TOO_FEW)
         self._survey(x, radius)
         state = State(x, radius, np.zeros(1 + len(problem.is_equality)))
         start, best, refutations = self._estimated(problem.start), None, 0
@@ -117,9 +123,12 @@ class RobustSearch:
         seen = outlook(model, problem, state.x, lengths, step)
         before = values_at(model, problem, state.x[None])[0]
         gain = max(step.merit(before, problem) - step.merit(step.values, problem), 0.0)
-        gap = gain + seen.further + seen.price + seen.errors[0] / 2
+        gap = gain + seen.further + seen.price
         missed = float(violations(step.values, problem.is_equality).max(initial=0.0))
-        progress = Iteration(step.x, step.values[0], missed, radius, gain, None, ratio, gap=gap)
+        progress = Iteration(
+            step.x, step.values[0], missed, radius, gain, None, ratio, gap=gap + seen.floor
+        )
+        progress = replace(progress, guide=experiments.guide)
         is_far = np.abs((step.x - state.x) / lengths).max() > 0.9 * radius
         least = state.least_gap
         if gap < least[0] / 1.5 or (is_far and gain > seen.gain_error):
@@ -139,7 +148,7 @@ class RobustSearch:
         if not (stop or (is_sure and is_free)):
             width = int(min(experiments.truth.batch_size, self._runs_left - 1))
             if not run_most_telling(experiments, seen.figures, seen.draws, width, 0):
-                stop = Stop("noise", STALLED, gap)
+                stop = Stop("noise", STALLED)
             state = replace(state, free_steps=0)
         return state, progress, stop
 
@@ -166,14 +175,14 @@ class RobustSearch:
         is_hopeless = gain < missed / 100 and gap < missed / 3
         if (gap <= enough or is_hopeless) and len(experiments.samples()) >= 2 * self._unknowns:
             what = "less than limits.gain" if self._task.least_gain else "negligible"
-            return Stop("converged", f"What is left to gain is {what}.", gap)
+            return Stop("converged", f"What is left to gain is {what}.")
         if self._runs_left <= 1:  # the last is for the best design itself
-            return Stop("limit", SPENT, gap)
+            return Stop("limit", SPENT)
         if (
             experiments.made - state.least_gap[1]
             > PATIENCE * self._unknowns * experiments.truth.batch_size**0.5
         ):
-            return Stop("noise", STALLED, gap)
+            return Stop("noise", STALLED)
         return None
 
     def _excess(self, shown: Estimated) -> Vector:
@@ -214,7 +223,9 @@ class RobustSearch:
         values, errors = about(
             problem.values(x, outputs), np.array([problem.values(x, y) for y in draws.T])
         )
-        statistics = {name: about(*found[name], axis=1) for name in self._formulation.statistics}
+        statistics = {
+            name: about(*found[name], axis=1).plain() for name in self._formulation.statistics
+        }
         return Estimated(sample.run, values, errors, self._tolerance(x, errors), statistics)
 
     def _tolerance(self, x: Vector, errors: Vector) -> Vector:

@@ -39,7 +39,8 @@ class Outlook:
     errors: Vector
     gain_error: float  # of the step's predicted reduction
     further: float  # what may be gained beyond the step
-    price: float  # of the constraints' errors
+    price: float  # of the model's errors in the step's values
+    floor: float  # that of the sampling's errors
     variation: float  # of the objective, over a tenth of the lengths
     figures: Matrix  # that the next run should settle, by draw
     draws: Draws
@@ -100,6 +101,8 @@ def outlook(
         [list(map(problem.values, points, each.T)) for each in outputs.swapaxes(0, 1)]
     )
     errors = about(step.values, values[:, 0]).error
+    by_outputs = finite(problem.partials(step.x, model.outputs(step.x[None])[:, 0])[1])
+    sampling = np.sqrt((by_outputs * by_outputs) @ model.sampling_errors**2)
     changes = np.nan_to_num(values[:, 1:] - values[:, :1])
     weights = np.vstack(
         [np.tile(np.r_[1.0, -step.multipliers], (1 + 2 * len(tangents), 1)), prices]
@@ -122,10 +125,11 @@ def outlook(
     is_open = (released.mean(axis=1) < 2 * released.std(axis=1))[:, None]
     figures = [misses, gain, moves.mean(axis=1)[:, None] * (ahead - behind), 3 * is_open * released]
     return Outlook(
-        errors,
+        np.hypot(errors, sampling),
         float(about(gain.mean(), gain).error),
         float(np.quantile(further, COVERAGE)),
-        float(2 * worth @ np.minimum(errors[1:], 1e100)),
+        float(np.r_[0.5, 2 * worth] @ np.minimum(errors, 1e100)),
+        float(np.r_[0.5, 2 * worth] @ sampling),
         float(np.abs(step.slopes[0]).sum() / 10 + np.abs(bends.mean(axis=1)).sum()),
         np.vstack(figures),
         draws,

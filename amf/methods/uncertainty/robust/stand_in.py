@@ -93,16 +93,25 @@ class StandIn:
         outputs = self.outputs(np.vstack([x, x + np.diag(steps)]))
         return outputs[:, 0], (outputs[:, 1:] - outputs[:, :1]) / steps
 
+    def _slope(self, k: int) -> float:
+        """Of an output by its measure's figure."""
+        asked = self._asked[k]
+        slope = -(asked.level or 0) / self._scales[k] if _is_limited(asked) else 1.0
+        return -slope if asked.is_turned else slope
+
+    @property
+    def sampling_errors(self) -> Vector:
+        """Those of the outputs, which no run lowers."""
+        return np.concatenate([abs(self._slope(k)) * each for k, each in enumerate(self._sampling)])
+
     def draws(self, points: Matrix) -> tuple[Batch, Draws]:
         """Return what the outputs may be, by entry, draw and point; and the draws behind that."""
         designs = np.array(list(map(self._space.relaxed, points)))
         draws = self._propagation.draws(self._sampled, designs, POINTS)
-        misses, random = [], np.random.default_rng(0)
-        for k, (asked, figures) in enumerate(zip(self._asked, draws.figures, strict=True)):
-            miss = figures - draws.means[k][:, None]
-            miss += np.outer(self._sampling[k], random.normal(size=miss.shape[1]) / 2)[..., None]
-            factor = -(asked.level or 0) / self._scales[k] if _is_limited(asked) else 1.0
-            misses.append(miss * factor * (-1 if asked.is_turned else 1))
+        misses = [
+            (figures - mean[:, None]) * self._slope(k)
+            for k, (figures, mean) in enumerate(zip(draws.figures, draws.means, strict=True))
+        ]
         return self.outputs(points)[:, None] + np.concatenate(misses), draws
 
 
