@@ -12,7 +12,16 @@ from typing import NamedTuple
 import pytest
 
 FOLDER = Path(__file__).parents[2] / "benchmarks"
-LIBRARIES = {"airfoil_cases", "contest", "hard_problems", "peers", "quick", "suite", "trimming"}
+LIBRARIES = {
+    "airfoil_cases",
+    "contest",
+    "hard_problems",
+    "peers",
+    "quick",
+    "suite",
+    "trimming",
+    "uncertain_problems",
+}
 
 
 class Tiny(NamedTuple):
@@ -43,9 +52,11 @@ TINY = [
     Tiny("overhead 20", 1, "dakota"),
     Tiny("programs out calculix --quick", 2, program="ccx"),
     Tiny("resuming 30", 4),
+    Tiny("robust section --starts 1 --runs 10", 2),
     Tiny("strategies hs5 --workers 1", 2, "dakota mf2 PyNomad"),
     Tiny("su2 --quick", 4, program="SU2_CFD"),
     Tiny("thinking --quick", 2),
+    Tiny("uncertainty diode", 2, "openturns"),
     Tiny("validation --quick", 6),
     Tiny("valleys straight-4-1", 1),
     Tiny("wing --quick", 1),
