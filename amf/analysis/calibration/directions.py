@@ -9,7 +9,7 @@ from amf.analysis.calibration.jacobian import Jacobian
 from amf.arrays import Matrix, Vector
 
 _DEPENDENT = 1e-6  # normals that differ by less are one
-_SHORTEST, _LONGEST = 1e-4, 0.2  # steps, in lengths
+_SHORTEST, _LONGEST = 1e-4, 0.5  # steps, in lengths
 _DAMPING = 1e-2
 
 
@@ -35,6 +35,12 @@ def principal(jacobian: Matrix, held: Matrix) -> Principal:
     return Principal(free @ turned.T, slopes)
 
 
+def uncancelled(jacobian: Matrix, directions: Matrix) -> Vector:
+    """Return the slope along each column if its variables did not make up for each other."""
+    effects = np.linalg.norm(jacobian, axis=0)
+    return np.asarray(np.linalg.norm(effects[:, np.newaxis] * directions, axis=0))
+
+
 def axes_of(jacobian: Jacobian, limits: Matrix, noise: float, change: float) -> Matrix:
     """Return a step in each column: first along all the limits, and then away from each.
 
@@ -49,9 +55,12 @@ def axes_of(jacobian: Jacobian, limits: Matrix, noise: float, change: float) -> 
     damped = slopes[:, np.newaxis] ** 2 + (_DAMPING * np.linalg.norm(changes, axis=0)) ** 2
     away -= along @ ((mean @ along).T @ changes / (damped + 1e-300))
     directions = np.hstack([along, away / np.linalg.norm(away, axis=0)])
-    slopes = np.linalg.norm(mean @ directions, axis=0) + jacobian.errors(directions) + 1e-300
-    lengths = np.minimum(np.sqrt(noise / slopes), (noise / slopes.max()) ** 0.25)
-    lengths = np.minimum(lengths, change / slopes)
+    # What is not known may be steep, but what was only noise may be flat.
+    blur = np.linalg.norm(jacobian.blur @ directions, axis=0)
+    seen = np.array([np.linalg.norm(mean @ directions, axis=0), jacobian.errors(directions)])
+    slopes = np.maximum(seen - 1.5 * blur, 0.0).sum(axis=0) + 1e-300
+    walls = np.maximum(uncancelled(mean, directions), slopes)
+    lengths = np.min([change / slopes, np.sqrt(noise / slopes), (noise / walls) ** 0.25], axis=0)
     return np.asarray(directions * np.clip(lengths, _SHORTEST, _LONGEST))
 
 

@@ -5,15 +5,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from amf.analysis.calibration.nearby import NAME, apart, runs_of, spanning, surrounding
 from amf.analysis.model import Model
-from amf.analysis.runs import Run, chosen
+from amf.analysis.runs import Run
 from amf.arrays import Matrix, Vector
 from amf.models.frame import Frame
 
-_DRAWS, _NAME = 60, "changes"
-_APART = 0.3  # in axes
-_SPREAD = 0.1  # runs reach out in every direction if their bearings have no smaller singular value
-_BEYOND = 3.0  # times the distance of those runs
+_DRAWS = 60
+_MISSED = 0.2  # of a typical change
 
 
 class Linearised(NamedTuple):
@@ -55,73 +54,30 @@ def modelled(steps: Matrix, rows: Linearised, axes: Matrix, noise: float = 0.0) 
     """
     if not rows.changes.any():
         return Jacobian.exact(rows.direct)
-    size, inverse = len(axes), np.linalg.inv(axes)
-    kept = _surrounding(_apart(_runs(steps @ inverse.T, rows.changes)))
-    runs, origin = [Run(axes @ run.x, run.outputs) for run in kept], np.zeros((1, size))
-    model = Model([runs], origin, Frame(np.ones(size)))
-    mean = rows.direct + model.of(_NAME).slopes(origin)[0]
-    ends = model.draws(np.vstack([axes.T, -axes.T]) / 2, [_NAME], _DRAWS)[_NAME]
-    draws = rows.direct + (ends[..., :size] - ends[..., size:]).swapaxes(0, 1) @ inverse
+    runs = surrounding(apart(runs_of(steps @ np.linalg.inv(axes).T, rows.changes)))
+    jacobian, is_followed = _of_runs(runs, rows.direct, axes, noise)
+    if len(runs) <= len(axes) + 1:
+        return jacobian
+    # More runs tell of curvature, but may also pass off slopes as noise, or noise as curvature.
+    plain, _ = _of_runs(spanning(runs), rows.direct, axes, noise)
+    is_surer = np.linalg.norm(jacobian.errors(axes)) < np.linalg.norm(plain.errors(axes))
+    return jacobian if is_followed and is_surer else plain
+
+
+def _of_runs(runs: list[Run], direct: Matrix, axes: Matrix, noise: float) -> tuple[Jacobian, bool]:
+    """The runs are in terms of the axes. Also say whether the model follows them."""
+    points, inverse = np.array([run.x for run in runs]), np.linalg.inv(axes)
+    steps, changes, size = points @ axes.T, np.array([r.outputs[NAME] for r in runs]), len(axes)
+    values = changes + 10 * np.abs(changes).max()  # about zero, they would seem to span decades
+    model = Model([runs_of(steps, values)], steps[0], Frame(np.ones(size)))
+    mean = direct + model.of(NAME).slopes(steps[:1])[0]
+    ends = model.draws(np.vstack([axes.T, -axes.T]) / 2, [NAME], _DRAWS)[NAME]
+    draws = direct + (ends[..., :size] - ends[..., size:]).swapaxes(0, 1) @ inverse
 
     # From so few runs the model cannot tell noise from slope, so the noise is added to its draws.
-    points = np.array([run.x for run in kept])
     blur = noise * np.linalg.pinv(points - points.mean(axis=0)).T @ inverse
     normals = np.random.default_rng(0).normal(size=(_DRAWS, len(mean), len(runs)))
-    return Jacobian(mean, draws + normals @ blur / np.sqrt(len(mean)), blur)
-
-
-def modelled_noise(steps: Matrix, changes: Matrix) -> float:
-    """Return the norm of the noise that the model finds in the runs nearest to the origin."""
-    if not changes.any():
-        return 0.0
-    count, origin = _most_runs(steps.shape[1]), 0.0 * steps[:1]
-    model = Model([_runs(steps[:count], changes[:count])], origin, Frame(np.ones(origin.size)))
-    smooth, noisy = (model.draws(origin, [_NAME], _DRAWS, is_noisy=k)[_NAME] for k in (False, True))
-    return float(np.sqrt(max((noisy.var(axis=1) - smooth.var(axis=1)).sum(), 0.0)))
-
-
-def most_noise(changes: Matrix, size: int) -> float | None:
-    """Bound the norm of noise that is independent from row to row; None with too few rows or runs.
-
-    Smooth changes of `size` variables have few patterns, and noise has as many as there are runs.
-    """
-    count = min(_most_runs(size), changes.shape[1] // 2)
-    distinct = np.unique(changes[: count + 1], axis=0)
-    if (count := len(distinct) - 1) <= size + 1:
-        return None
-    least = np.linalg.svd(distinct - distinct.mean(axis=0), compute_uv=False)[count - 1]
-    return float(least / (1 - np.sqrt(count / changes.shape[1])))
-
-
-def _most_runs(size: int) -> int:
-    return 3 * size + 12
-
-
-def _runs(points: Matrix, changes: Matrix) -> list[Run]:
-    return [Run(x, {_NAME: change}) for x, change in zip(points, changes, strict=True)]
-
-
-def _apart(runs: list[Run]) -> list[Run]:
-    """Leave out the runs that are much less than an axis from another: they differ by noise."""
-    kept = runs[:1]
-    for run in sorted(runs[1:], key=lambda run: abs(np.linalg.norm(run.x) - 1)):
-        if np.linalg.norm([other.x - run.x for other in kept], axis=1).min() > _APART:
-            kept.append(run)
-    return kept if len(kept) > 1 else runs
-
-
-def _surrounding(runs: list[Run]) -> list[Run]:
-    """Leave out the runs that are far beyond those which reach out in every direction.
-
-    They tell nothing more of the slopes, and where the outputs are wild they spoil the model.
-    """
-    points = np.array([run.x for run in runs])
-    distances, size = np.linalg.norm(points, axis=1), points.shape[1]
-    units, radius = points / np.maximum(distances, 1.0)[:, np.newaxis], 1.5
-    while radius < distances.max():
-        inside = units[distances <= radius]
-        if len(inside) > size and np.linalg.svd(inside, compute_uv=False)[-1] > _SPREAD:
-            break
-        radius *= 2
-    near = [run for run, d in zip(runs, distances, strict=True) if d <= _BEYOND * radius]
-    return chosen(near, Frame(np.ones(size)), points[:1], _most_runs(size))
+    jacobian = Jacobian(mean, draws + normals @ blur / np.sqrt(len(mean)), blur)
+    misses = np.linalg.norm(model.mean(steps, [NAME])[NAME].T - values, axis=1)
+    typical = np.median(np.linalg.norm(changes[1:], axis=1))
+    return jacobian, bool(misses.max() <= 3 * noise + _MISSED * typical)

@@ -14,6 +14,7 @@ from amf.problem.formulation import Formulation
 MOST_DOUBT = 0.3  # an error that may be off by a larger share is not given
 MOST_CORRELATED = 100  # variables
 _NAMED = 8
+_MORE_RUNS = "Raise limits.runs and run again to settle the errors."
 _TOO_FEW_RUNS = "There are too few runs near the best design to give errors."
 
 
@@ -27,14 +28,21 @@ def fit_of(formulation: Formulation, recorder: Recorder, truth: Solver | None = 
     """Describe the best run. With the `truth`, first make the runs that settle the errors."""
     standings, problem = recorder.standings, recorder.problem
     residuals = formulation.bind_residuals(standings.samples[0].named)
+    before = recorder.count("runs")
     calibration = calibrate(problem, residuals, standings, truth)
     points, best = len(residuals.is_equality), standings.best()
     if calibration:
-        return _described(formulation, calibration, best, points)
-    count = len(problem.start) - len(problem.grids)
-    figures = _figures(formulation, float(best.values[0]), points, count)
-    remark = _why_none(best, count)
-    return Fit(figures, remark, wants_runs=remark == _TOO_FEW_RUNS)
+        fit = _described(formulation, calibration, best, points)
+    else:
+        count = len(problem.start) - len(problem.grids)
+        figures = _figures(formulation, float(best.values[0]), points, count)
+        remark = _why_none(best, count)
+        fit = Fit(figures, remark, wants_runs=remark == _TOO_FEW_RUNS)
+    if truth:
+        fit.figures["extra_runs"] = recorder.count("runs")[truth.name] - before[truth.name]
+        if fit.wants_runs and not truth.runs_left:
+            return fit._replace(remark=f"{fit.remark} {_MORE_RUNS}".strip())
+    return fit
 
 
 def no_fit(formulation: Formulation) -> Fit:
@@ -63,6 +71,7 @@ def _figures(
         "correlations": None,
         "unidentified": [],
         "held": [],
+        "extra_runs": 0,
     }
 
 
@@ -113,10 +122,12 @@ def _remarks(figures: dict[str, Any], unsettled: list[str], found: Calibration) 
             "values are one choice among many; fix one, or add data that part them."
         )
     if idle := [group[0] for group in groups if len(group) == 1]:
-        remarks.append(f"The data do not determine {_listed(idle)}.")
+        remarks.append(
+            f"The data do not determine {_listed(idle)}, which the errors take as fixed."
+        )
     if held := figures["held"]:
         remarks.append(
-            f"A bound or a constraint holds {_listed(held)}; the errors take that as exact."
+            f"A bound or a constraint holds {_listed(held)}, which the errors take as fixed."
         )
     if figures["reduced_chi2"] is None:
         remarks.append("Errors need more points than fitted variables.")

@@ -8,13 +8,8 @@ import numpy as np
 from amf.analysis.calibration.covariance import NEAR, Covariance, Limits, covariance_of
 from amf.analysis.calibration.directions import axes_of
 from amf.analysis.calibration.identifiability import Flats, Ranges, flats_of
-from amf.analysis.calibration.jacobian import (
-    Jacobian,
-    Linearised,
-    modelled,
-    modelled_noise,
-    most_noise,
-)
+from amf.analysis.calibration.jacobian import Jacobian, Linearised, modelled
+from amf.analysis.calibration.noise import modelled_noise, most_noise
 from amf.arrays import Matrix, Partials, Vector, finite
 from amf.methods.interface import Problem, Sample
 from amf.methods.lengths import SPAN, least_lengths, lengths_at
