@@ -18,6 +18,7 @@ LIBRARIES = {
     "hard_problems",
     "peers",
     "quick",
+    "regressions",
     "suite",
     "trimming",
     "uncertain_problems",
@@ -38,6 +39,7 @@ class Tiny(NamedTuple):
 TINY = [
     Tiny("adodg --quick", 2),
     Tiny("asynchronous hs5 --shortest 0.001", 2, "mf2"),
+    Tiny("calibration DanWood Rat42 --starts 1", 2),
     Tiny("cutest BOX3 HATFLDF", 2, "dfols optiprofiler"),
     Tiny("cylinder --quick", 1),
     Tiny("ensemble hard --seeds 0 1 --workers 1", 1, "mf2"),

@@ -22,6 +22,7 @@ TINY = {
     "airfoil-multipoint": COARSE,
     "airfoil-target-cp": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "calculix": [],
+    "calibration": [],
     "cylinder": [],
     "nozzle": [],
     "openfoam": ["--set", "solvers.fine.parameters.cells=12"],
@@ -41,7 +42,13 @@ TINY = {
 }
 # Even for two runs:
 LONG = {"adodg", "airfoil-multipoint", "airfoil-target-cp", "cylinder", "openfoam", "snapshots"}
-PROGRAMS = {"calculix": "ccx", "openfoam": "simpleFoam", "su2": "SU2_CFD", "xfoil": "xfoil"}
+PROGRAMS = {
+    "calibration": "ngspice",
+    "calculix": "ccx",
+    "openfoam": "simpleFoam",
+    "su2": "SU2_CFD",
+    "xfoil": "xfoil",
+}
 
 
 def test_every_example_is_listed_and_tried(project):
@@ -57,7 +64,8 @@ def test_an_example_runs_without_the_environment_on_path(project, name):
         pytest.skip(f"{PROGRAMS[name]} is not installed")
     project.amf("init", name, ".")
     words = ["run", "campaign.toml", "--set", "limits.runs=2", *TINY[name]]
-    printed = project.amf(*words, env={"PATH": "/usr/bin:/bin"})
+    home = {"HOME": str(project.folder)} if name == "calibration" else {}  # or ngspice crashes
+    printed = project.amf(*words, env={"PATH": "/usr/bin:/bin", **home})
     result = project.result()
     assert (result["status"], list(result["runs"].values())[-1]) == ("limit", 2)
     assert list(result["failed_runs"].values())[-1] == 0
