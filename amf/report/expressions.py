@@ -15,6 +15,7 @@ from amf.evaluation.store.ledger import Ledger, Record
 from amf.problem.batch import evaluate
 from amf.problem.description import restore
 from amf.problem.formulation import Formulation
+from amf.problem.gaps import gaps_of
 from amf.problem.parsing import START
 from amf.problem.written import Parsed
 from amf.report.history import Event, read_events
@@ -27,8 +28,11 @@ class Expressions:
 
     def __init__(self, formulation: Formulation, start: Mapping[str, Value]) -> None:
         self._formulation, self._start = formulation, _arrays(start)
-        named = formulation.named.items()
-        self._named = {name: each for name, each in named if formulation.is_of_one_run(each)}
+        self._named = {
+            name: each
+            for name, each in formulation.named.items()
+            if formulation.is_of_one_run(each) and gaps_of(each.steps, formulation.gaps) is None
+        }
 
     @cached_property
     def _aims(self) -> dict[str, int]:

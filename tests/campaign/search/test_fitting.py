@@ -16,8 +16,11 @@ fixed = { start = 1, bounds = [1, 1] }
 at = { file = "data.csv", column = "t", gaps = "omit" }
 measured = { file = "data.csv", column = "v", gaps = "omit" }
 
+[expressions]
+miss = "v - measured"
+
 [problem]
-fit = "(v - measured) / 0.1"
+fit = "miss / 0.1"
 
 [[solvers]]
 name = "high"
@@ -61,10 +64,11 @@ def test_a_line_through_data_with_gaps_has_the_errors_of_linear_regression(line)
     assert "from 5 points and 3 degrees of freedom" in printed
 
     page = (line.out / "report.html").read_text()
-    for text in ("Fit of v", "Residuals (v - measured) / 0.1", "Correlation", '"across">at<'):
+    for text in ("Fit of v", "Residuals miss / 0.1", "Correlation", '"across">at<'):
         assert text in page
     for event in (line.out / "events.jsonl").read_text().splitlines():
         json.loads(event, parse_constant=refuse)
+    assert "miss" not in line.amf("export", line.out)  # it would show values for the gaps
     line.run()
     assert (line.result(), line.ledger()) == (result, runs)
 
