@@ -10,6 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import argparse
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from itertools import pairwise
 from statistics import geometric_mean, median
 from typing import Any
 
@@ -95,7 +96,7 @@ def chaos(name: str, has_low: bool, seed: int, runs: int) -> Any:
 def needed(misses: Callable[[int], Any]) -> int:
     """Return the fewest runs that meet all the targets, and still do with the next count."""
     met = cache(lambda runs: bool((misses(runs) <= TARGETS).all()))
-    pairs = zip(LADDER, LADDER[1:], strict=False)
+    pairs = pairwise(LADDER)
     return next((runs for runs, more in pairs if met(runs) and met(more)), LADDER[-1])
 
 

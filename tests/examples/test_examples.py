@@ -20,6 +20,7 @@ TINY = {
     "airfoil-front": [],
     "airfoil-lift-to-drag": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "airfoil-multipoint": COARSE,
+    "airfoil-robust": [],
     "airfoil-target-cp": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "calculix": [],
     "calibration": [],

@@ -1,6 +1,6 @@
 """All that is told of one design: each output's distribution, and each constraint's risk."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -147,12 +147,18 @@ def _output(
         low, high = np.quantile(values, [_TAILS, 1 - _TAILS]).tolist()
         counts, edges = np.histogram(values, BINS, (low, high) if low < high else None)
         found["histogram"] = {"edges": edges.tolist(), "shares": (counts / _SAMPLES).tolist()}
-        indices = stats.sobol_indices(
-            func=lambda normals: values_at(normals.T)[None] / spread.value,
-            n=2048 if len(sources) < 10 else 512,
-            dists=[stats.norm()] * len(sources),
-            rng=0,
-        )
-        shares = np.clip(np.ravel(indices.total_order), 0, 1).round(4)
+        shares = _total_indices(lambda normals: values_at(normals) / spread.value, len(sources))
     labels = [source.label for source in sources]
     return found | {"sobol": dict(zip(labels, shares.tolist(), strict=True))}
+
+
+def _total_indices(values_at: Callable[[Matrix], Vector], size: int) -> Vector:
+    if size == 1:
+        return np.ones(1)
+    indices = stats.sobol_indices(
+        func=lambda normals: values_at(normals.T)[None],
+        n=2048 if size < 10 else 512,
+        dists=[stats.norm()] * size,
+        rng=0,
+    )
+    return np.asarray(np.clip(np.ravel(indices.total_order), 0, 1).round(4))

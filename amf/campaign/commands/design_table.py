@@ -8,7 +8,7 @@ import numpy as np
 from amf.arrays import Vector
 from amf.campaign.commands.columns import Columns
 from amf.campaign.commands.run_table import RowReader, refuse
-from amf.campaign.commands.sweep_plan import Plan, on_levels
+from amf.campaign.commands.sweep_plan import Plan, entry_owners, on_levels
 from amf.campaign.file.loading import Campaign
 from amf.errors import InputError, blame
 from amf.report.summary import counted
@@ -27,7 +27,7 @@ def from_table(path: Path, campaign: Campaign, centre: Vector) -> Plan:
         columns = reader.columns(sheet.names)
         notes = _check(columns, sheet.names, [labels[k] for k in space.free])
     reader.begin(sheet, columns, {*columns.variables.values(), *columns.constants.values()})
-    owners = [(variable, k) for variable in space.variables for k in range(len(variable.start))]
+    owners = entry_owners(campaign.formulation)
     entries = [k for k, label in enumerate(labels) if label in columns.variables]
     designs: dict[bytes, Vector] = {}
     faults, moved = [], 0

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from amf.arrays import Matrix, Vector
 from amf.errors import InputError, blame, suggestion
 from amf.methods.multistart.sampling import space_filling
 from amf.problem.formulation import Formulation
+from amf.problem.given import carried_over
 from amf.problem.grids import nearest
 from amf.problem.variables import DesignSpace, Variable
 from amf.report.history import History, NoSearch
@@ -75,6 +76,18 @@ def _spaced(span: Span, *, is_log: bool) -> list[float]:
     return [first, *inner, last]
 
 
+def entry_owners(formulation: Formulation) -> list[tuple[Variable, int]]:
+    """Return each entry's variable, and its place there. An uncertain input may take any value."""
+    anything = np.array([np.inf])
+    variables = (
+        replace(each, lower=-anything, upper=anything)
+        if each.name in formulation.uncertainty.inputs
+        else each
+        for each in formulation.space.variables
+    )
+    return [(variable, k) for variable in variables for k in range(len(variable.start))]
+
+
 def best_design(formulation: Formulation, root: Path) -> Vector:
     """Return the best design of the folder's search. A variable that it lacks is at its start."""
     best = None
@@ -83,20 +96,16 @@ def best_design(formulation: Formulation, root: Path) -> Vector:
             best = History(root).best
     if not best:
         raise InputError(f"--around best: no search has found a design in {root}; `amf run` first")
-    space = formulation.space
-    design = space.start_design.copy()
-    for variable, place in zip(space.variables, space.slices.values(), strict=True):
-        value = np.atleast_1d(best.variables.get(variable.name, variable.start))
-        if value.shape != variable.start.shape:
+    for variable in formulation.space.variables:
+        if np.size(best.variables.get(variable.name, variable.start)) != len(variable.start):
             raise InputError(f"--around best: {variable.name} has another length in that design")
-        design[place] = np.where(variable.lower < variable.upper, value, variable.start)
-    return design
+    return carried_over(formulation.space, best.variables)
 
 
 def check_unswept(formulation: Formulation, plan: Plan) -> None:
     """The bounds and the allowed values may have changed since a design was the best."""
     space = formulation.space
-    owners = [(variable, k) for variable in space.variables for k in range(len(variable.start))]
+    owners = entry_owners(formulation)
     for k in sorted(set(space.free.tolist()) - set(plan.entries)):
         (variable, index), value = owners[k], plan.designs[0, k]
         is_within = variable.lower[index] <= value <= variable.upper[index]
@@ -110,7 +119,7 @@ def check_unswept(formulation: Formulation, plan: Plan) -> None:
 def grid(formulation: Formulation, spans: Sequence[Span], centre: Vector | None = None) -> Plan:
     """The other variables stay at `centre`, or else at their start."""
     space, notes = formulation.space, []
-    owners = [(variable, k) for variable in space.variables for k in range(len(variable.start))]
+    owners = entry_owners(formulation)
     axes: dict[int, list[float]] = {}
     for span in spans:
         with blame(f"--over {span.text}"):
