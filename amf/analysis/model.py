@@ -36,7 +36,11 @@ class Model:
         self._twins, self._former = twins, dict(former._outputs) if former else {}
         self._outputs: dict[str, tuple[int | None, OutputModel]] = {}  # with its cheap solver
         (self.centre,) = chosen(tables[-1], frame, self._places, 1)
-        self.lengths = {name: len(entries) for name, entries in self.centre.outputs.items()}
+        self.lengths = {  # an imported run may lack some outputs
+            name: len(entries)
+            for run in (*tables[-1], self.centre)
+            for name, entries in run.outputs.items()
+        }
 
     def of(self, name: str) -> OutputModel:
         if name not in self._outputs:

@@ -7,7 +7,7 @@ import numpy as np
 
 from amf.analysis.estimate import Estimate, about
 from amf.analysis.model import DRAWS, Model
-from amf.arrays import Matrix, Vector
+from amf.arrays import Mask, Matrix, Vector
 from amf.models.covariance import MOST_PIVOTS
 from amf.problem.batch import Batch, evaluate
 from amf.problem.formulation import Formulation
@@ -50,14 +50,30 @@ class Predictor:
         return self._evaluated(expressions, designs.T[:, None], outputs, (count, len(designs)))
 
     def estimates(self, expressions: Sequence[Steps], designs: Matrix) -> list[Estimate]:
-        """Estimate what a run would give at each design, by entry and design."""
+        """Estimate what a run would give at each design, by entry and design.
+
+        Along an input that no run has varied, the error is infinite.
+        """
         entries = sum(self.model.lengths[name] for name in self.outputs_of(expressions))
         size = int(np.clip(_MOST_NUMBERS // (DRAWS * max(entries, 1)), 1, MOST_PIVOTS))
         parts = []
         for some in np.split(designs, range(size, len(designs), size)):
             pairs = self.means(expressions, some), self.draws(expressions, some, is_noisy=True)
             parts.append([about(*pair, axis=1) for pair in zip(*pairs, strict=True)])
-        return [Estimate(*np.concatenate(each, axis=-1)) for each in zip(*parts, strict=True)]
+        joined = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+        return [
+            Estimate(value, np.where(self.untried([steps], designs).any(axis=1), np.inf, error))
+            for steps, (value, error) in zip(expressions, joined, strict=True)
+        ]
+
+    def untried(self, expressions: Sequence[Steps], designs: Matrix) -> Mask:
+        """Tell, by design and entry, where it has moved an input that no run has varied."""
+        space, found = self.space, np.zeros(designs.shape, dtype=bool)
+        is_fixed = ~np.isin(np.arange(designs.shape[1]), space.free)
+        for name in self.outputs_of(expressions):
+            found[:, space.free] |= self.model.of(name).untried(space.scaled(designs))
+            found |= is_fixed & (designs != space.start_design)
+        return found
 
     def _evaluated(
         self,

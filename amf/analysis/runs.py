@@ -21,21 +21,28 @@ class Run:
 def chosen(
     runs: Sequence[Run], frame: Frame, places: Matrix, count: int, twins: float = TWINS
 ) -> list[Run]:
-    """Return the runs nearest to the places, and then each time the one that adds most.
+    points = np.array([run.x for run in runs])
+    return [runs[k] for k in telling(points, frame, places, count, twins)]
 
-    A run adds what lies between it and the others, against its distance from the first place: so
-    the runs are dense there, and thin out with the distance.
+
+def telling(
+    points: Matrix, frame: Frame, places: Matrix, count: int, twins: float = TWINS
+) -> list[int]:
+    """Pick the points nearest to the places, and then each time the one that adds most.
+
+    A point adds what lies between it and the others, against its distance from the first place: so
+    they are dense there, and thin out with the distance.
     """
-    points = frame.offsets(np.array([run.x for run in runs]), places[0])
+    points = frame.offsets(points, places[0])
     wanted = [*frame.offsets(places[: (count + 1) // 2], places[0])][::-1]
     distances = np.linalg.norm(points, axis=1)
     weights = 1 / (distances + np.median(distances) / 100 + twins)
-    found: list[Run] = []
-    apart = np.full(len(runs), np.inf)
+    found: list[int] = []
+    apart = np.full(len(points), np.inf)
     while len(found) < count and apart.any():
         scores = -np.linalg.norm(points - wanted.pop(), axis=1) if wanted else apart * weights
         if apart[k := int(scores.argmax())]:
-            found.append(runs[k])
+            found.append(k)
             apart = np.minimum(apart, np.linalg.norm(points - points[k], axis=1))
             apart[apart <= twins] = 0.0
     return found

@@ -3,15 +3,20 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from amf.errors import InputError
+from amf.problem.given import designs_with
 from amf.report.export import TEXT_COLUMNS, Table
 from amf.report.history import open_ledger
 from amf.report.status import read_history, result_so_far
 from amf.report.summary import number
+
+if TYPE_CHECKING:
+    from amf.report.folder_model import FolderModel
 
 
 class LoadedStudy:
@@ -34,6 +39,27 @@ class LoadedStudy:
             head: np.array([row[k] for row in rows], dtype=kinds.get(head, float))
             for k, head in enumerate(table.heads)
         }
+
+    @cached_property
+    def _model(self) -> "FolderModel":
+        from amf.report.folder_model import of_folder
+
+        return of_folder(self.folder, self._history, self._last_run)
+
+    def predict(self, at: Any = None, /, **inputs: Any) -> dict[str, Any]:
+        """Estimate the last solver's answer from the stored runs; see `amf.load`."""
+        from amf.report.prediction import prediction  # slow to import
+
+        space, given = self._model.formulation.space, {}
+        if hasattr(at, "keys"):
+            given = {str(name): value for name, value in dict(at).items()}
+        elif at is not None:
+            if len(space.variables) > 1:
+                raise InputError(f"name the inputs, as in predict({space.variables[0].name}=...)")
+            given = {space.variables[0].name: at}
+        for name in given.keys() & inputs.keys():
+            raise InputError(f"{name} is given twice")
+        return prediction(self._model, designs_with(space, self._model.design, given | inputs))
 
     def __repr__(self) -> str:
         facts = ["no search"]
@@ -66,6 +92,11 @@ def load(folder: str | os.PathLike[str]) -> LoadedStudy:
         a dict with an array for each column of ``amf export``, as `pandas.DataFrame` takes it.
         A missing number is NaN.
 
+        ``predict(alpha=2.4)`` estimates the last solver's answer from the stored runs, and returns
+        what ``amf predict --json`` prints. Inputs that are not named are the best design's. Arrays
+        give many designs at once, with a vector's entries along the last axis. A dict or a
+        DataFrame may come first, for names such as ``"upper[2]"``; so may ``x`` itself.
+
     Raises
     ------
     InputError
@@ -78,5 +109,7 @@ def load(folder: str | os.PathLike[str]) -> LoadedStudy:
     >>> study = amf.load("parabola")
     >>> study.result.status, float(study.runs["objective"][0])
     ('converged', 1.0)
+    >>> study.predict(x=[0.5])["objective"]["value"] < 1
+    True
     """
     return LoadedStudy(Path(folder).expanduser().absolute())

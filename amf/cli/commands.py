@@ -1,6 +1,6 @@
 """Every command. Each imports what it needs, so that the quick ones stay quick."""
 
-from amf.cli import campaigns, folders, reference, uncertainty
+from amf.cli import campaigns, folders, predictions, reference, uncertainty
 from amf.cli.application import app
 
-__all__ = ["app", "campaigns", "folders", "reference", "uncertainty"]
+__all__ = ["app", "campaigns", "folders", "predictions", "reference", "uncertainty"]

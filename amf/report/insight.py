@@ -1,24 +1,28 @@
 """What an engineer asks next: which variables matter, and what each active constraint costs."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from amf.arrays import Vector
+from amf.analysis.estimate import Estimate
+from amf.analysis.sensitivity import exactly, multipliers
+from amf.errors import InputError
 from amf.report import summary
 from amf.report.history import History
-from amf.report.sensitivity import Estimate, LocalFit, multipliers
+from amf.report.surroundings import Slice, Surroundings
+from amf.threads import one_blas_thread
 
 MOVE = 0.1  # share of a variable's length
-UNKNOWN = "the runs cannot tell"
 _MOST_VARIABLES = 200
 _MOST_ACTIVE = 40
+_MOST_SLICES = 12
 _SHOWN_CONSTRAINTS = 3
-_LOOSEST = 0.35  # the largest standard error of a figure that is known, as a share of it
-_TIGHT = 0.025  # a smaller one is not written
-_NOTHING = 1e-4  # of the largest effect
+_LOOSEST = 0.7  # the largest error of a figure that is settled, as a share of it
+_SMALL = 0.1  # or as a share of the largest figure beside it
+_NOTHING = 1e-4  # of that largest
 _UNBALANCED = 0.2  # of the objective's gradient
 
 
@@ -28,36 +32,33 @@ class Figure(NamedTuple):
 
     @property
     def is_known(self) -> bool:
-        return self.error <= _LOOSEST * abs(self.value)
-
-    @property
-    def most(self) -> float:
-        return abs(self.value) + 2 * self.error
-
-    @property
-    def least(self) -> float:
-        return abs(self.value) - self.error
+        return self.error <= _LOOSEST * abs(self.value) < np.inf
 
     def text(self, largest: float = 0.0) -> str:
-        if self.most < _NOTHING * largest:
+        """Return nothing if the runs do not settle it."""
+        if abs(self.value) + self.error <= _NOTHING * largest:
             return "0"
-        if not np.isfinite(self.error):
-            return UNKNOWN
-        if self.error <= _TIGHT * abs(self.value):
-            return f"{self.value + 0.0:+.3g}"
-        value, margin = float(f"{self.value:.2g}"), float(f"{2 * self.error:.2g}")
-        return f"{value + 0.0:+g} \N{PLUS-MINUS SIGN} {margin:g}"
+        if not (self.is_known or self.error <= _SMALL * largest):
+            return ""
+        if self.error <= 2e-3 * abs(self.value):
+            return f"{self.value:+.3g}"
+        error = float(f"{self.error:.2g}")
+        value = round(self.value, 1 - int(np.floor(np.log10(error))))
+        return f"{value + 0.0:+g} \N{PLUS-MINUS SIGN} {error:g}"
+
+
+class Column(NamedTuple):
+    function: str
+    is_margin: bool
+    is_whole: bool  # the change in all, and not by the slope alone
+    figures: list[Figure]  # by variable
+    largest: float
 
 
 class Effect(NamedTuple):
     variable: str
     move: str
-    whole: Figure  # the objective's change
-    linear: list[Figure]  # that of each of `Insight.functions`, by its slope alone
-
-    @property
-    def figures(self) -> list[Figure]:
-        return [self.linear[0], self.whole, *self.linear[1:]]
+    figures: list[Figure]  # by column
 
 
 class Price(NamedTuple):
@@ -68,161 +69,126 @@ class Price(NamedTuple):
 
 @dataclass
 class Insight:
-    functions: list[str] = field(default_factory=list)
-    objectives: int = 1  # among the functions, which come first
+    """It has only what the runs settle."""
+
+    columns: list[Column] = field(default_factory=list)
     effects: list[Effect] = field(default_factory=list)  # the largest first
+    slices: list[Slice] = field(default_factory=list)
     prices: list[Price] = field(default_factory=list)
-    no_effects: str = ""  # why there are none
+    no_effects: str = ""  # what is left out, and why
     no_prices: str = ""
 
-    def largest(self) -> list[float]:
-        """Return the largest known size in each column; the objective's two share a scale."""
-        columns = zip(*(effect.figures for effect in self.effects), strict=True)
-        sizes = [max(abs(each.value) * each.is_known for each in column) for column in columns]
-        return [max(sizes[:2])] * 2 + sizes[2:]
 
-
-class _Scaling:
-    """The free variables in their lengths at the best design."""
-
-    def __init__(self, history: History) -> None:
-        campaign, space, best = history.campaign, history.space, summary.designs(history)[1]
-        self.labels = [campaign["labels"][k] for k in space.free]
-        self.is_log, self.is_discrete = (
-            np.array(campaign.get(key) or [False] * len(best))[space.free]
-            for key in ("logs", "discrete")
-        )
-        x, lengths = space.scaled(best), history.lengths
-        self.room_below, self.room_above = (x - space.lower) / lengths, (space.upper - x) / lengths
-        self._span = space.scale * lengths
-        # The user's units in one length, at the best design.
-        self.units = self._span * np.where(self.is_log, best[space.free], 1.0)
-
-    def move(self, index: int, share: float) -> str:
-        change = share * self._span[index]
-        return (
-            f"\N{MULTIPLICATION SIGN} {np.exp(change):.3g}"
-            if self.is_log[index]
-            else f"{change:+.3g}"
-        )
-
-
-class _Surroundings:
-    """Exact slopes where the solver gave them, and otherwise what the fit makes of the runs."""
-
-    def __init__(self, history: History) -> None:
-        every = history.all_objectives
-        others = np.empty((len(history.values), 0)) if every is None else every[:, 1:]
-        values = np.nan_to_num(np.hstack([history.values, history.campaign["sign"] * others]))
-        self.other_objectives = list(range(history.values.shape[1], values.shape[1]))
-        changes = values - values[history.best_index]
-        self.fit = LocalFit(history.steps, changes)
-        slopes = np.array((history.end or {}).get("slopes", []), dtype=float)
-        self.slopes = slopes * history.lengths if slopes.size else slopes
-
-    def gradient(self, function: int) -> Estimate:
-        if self.slopes.size:
-            return Estimate(self.slopes[function], np.zeros(2 * self.slopes.shape[1:]))
-        return self.fit.gradient(function)
-
-    def changes(self, shares: Vector, function: int) -> Estimate:
-        if self.fit.is_possible:
-            return self.fit.changes(np.diag(shares), function)
-        return Estimate(np.zeros(len(shares)), np.diag(np.full(len(shares), np.inf)))
-
-
-def insight(history: History) -> Insight:
+def insight(history: History) -> Insight | None:
     """It is worked out as a campaign ends, which no arithmetic of its own may spoil."""
+    if history.formulation and history.formulation.statistics:
+        return None  # no run has an objective of its own
+    if len(history.space.free) > _MOST_VARIABLES:
+        return Insight(no_effects=f"This is worked out for up to {_MOST_VARIABLES} variables.")
+    if not (history.best and history.best.is_current):
+        return Insight(no_effects=f"{history.truth} has changed since this search.")
     with (
-        suppress(np.linalg.LinAlgError, FloatingPointError),
-        np.errstate(all="raise", under="ignore"),
+        suppress(ArithmeticError, LookupError, ValueError, InputError),
+        one_blas_thread(),
+        np.errstate(all="ignore"),
     ):
         return _insight(history)
-    return Insight(no_effects="The runs are too unlike in size to tell.")
+    return Insight(no_effects="No model could be fitted to the runs.")
 
 
 def _insight(history: History) -> Insight:
-    if len(history.campaign["labels"]) > _MOST_VARIABLES:
-        why = f"This is worked out for up to {_MOST_VARIABLES} variables."
-        return Insight(no_effects=why, no_prices=why)
-    scaling = _Scaling(history)
-    around = _Surroundings(history)
+    around, found = Surroundings(history), Insight()
+    if not around.can_tell:
+        return Insight(no_effects=f"There are too few runs of {history.truth} to tell.")
     active = [1 + k for k, row in enumerate(summary.constraints(history)) if row.remark == "active"]
-    aims, held = [0, *around.other_objectives], active[:_SHOWN_CONSTRAINTS]
-    names = history.campaign.get("objectives", [history.campaign["objective"]])[: len(aims)]
-    found = Insight([*names, *(history.problem["labels"][k] for k in held)], len(aims))
-    too_few = f"There are too few runs of {history.truth} near the best design to tell."
-    can_tell = around.fit.is_possible or bool(around.slopes.size)
-    if can_tell:
-        signs = {k: float(history.campaign["sign"] if k in aims else 1) for k in aims + held}
-        found.effects = _effects(around, scaling, signs)
-    else:
-        found.no_effects = too_few
-    if len(history.campaign.get("objectives", [])) > 1:
-        return found  # a front has no one optimum for a constraint to hold back
-    if not can_tell:
-        found.no_prices = too_few
-    elif isinstance(prices := _prices(history, around, scaling, active), str):
-        found.no_prices = prices
-    else:
-        found.prices = prices
+    shown = active[:_SHOWN_CONSTRAINTS]
+    is_front = len(history.campaign.get("objectives", [])) > 1  # it has no one optimum to hold back
+    is_priced = not is_front and len(active) <= _MOST_ACTIVE
+    around.differentiate([0, *(active if is_priced else shown)])
+    order = _add_effects(found, history, around, shown)
+    found.slices = around.slices([k for k in order if around.is_tried[k]][:_MOST_SLICES], active)
+    if is_priced:
+        _add_prices(found, history, around, active)
+    elif not is_front:
+        found.no_prices = f"More than {_MOST_ACTIVE} constraints are active."
     return found
 
 
-def _effects(around: _Surroundings, scaling: _Scaling, signs: dict[int, float]) -> list[Effect]:
-    """Move each variable alone, upwards where there is room."""
-    shares = np.where(scaling.room_above >= MOVE, MOVE, -MOVE)
-    whole = around.changes(shares, 0)
-    slopes = [(sign, around.gradient(function)) for function, sign in signs.items()]
-    effects = [
-        Effect(
-            label,
-            scaling.move(k, shares[k]),
-            Figure(signs[0] * whole.mean[k], whole.error[k]),
-            [
-                Figure(sign * shares[k] * each.mean[k], MOVE * each.error[k])
-                for sign, each in slopes
-            ],
+def _add_effects(
+    found: Insight, history: History, around: Surroundings, constraints: Sequence[int]
+) -> list[int]:
+    """Move each variable alone, upwards where there is room. Return them by their effect."""
+    shares, sign = np.where(around.room_above >= MOVE, MOVE, -MOVE), history.campaign["sign"]
+    aims = history.campaign.get("objectives") or [history.campaign["objective"]]
+
+    def column(name: str, estimate: Estimate, by: np.ndarray, *kind: bool) -> Column:
+        pairs = zip(
+            (by * estimate.value).tolist(), np.abs(by * estimate.error).tolist(), strict=True
         )
-        for k, label in enumerate(scaling.labels)
+        figures = [Figure(*pair) for pair in pairs]
+        largest = max((abs(each.value) for each in figures if each.is_known), default=0.0)
+        return Column(name, kind[0], kind[1], figures, largest)
+
+    slope = column(aims[0], around.slopes(0), sign * shares, False, False)
+    whole = column(aims[0], around.changes(shares), np.full(len(shares), sign), False, True)
+    columns = [each._replace(largest=max(slope.largest, whole.largest)) for each in (slope, whole)]
+    for name, slopes in zip(aims[1:], around.other_objectives(), strict=False):
+        columns.append(column(name, slopes, sign * shares, False, False))
+    for k in constraints:
+        columns.append(column(history.problem["labels"][k], around.slopes(k), shares, True, False))
+
+    is_shown = np.array([[bool(f.text(each.largest)) for f in each.figures] for each in columns])
+    found.columns = [each for each, row in zip(columns, is_shown, strict=True) if row.any()]
+    value, error = np.nan_to_num([slope.figures, whole.figures]).transpose(2, 0, 1)
+    order: list[int] = np.argsort(-(np.abs(value) - error / 2).max(axis=0), kind="stable").tolist()
+    found.effects = [
+        Effect(around.labels[k], around.move(k, shares[k]), [c.figures[k] for c in found.columns])
+        for k in order
+        if is_shown[:, k].any()
     ]
-    return sorted(effects, key=lambda effect: -max(effect.linear[0].least, effect.whole.least))
+    if left_out := int((~is_shown).sum()):
+        which = f"{left_out} of the {is_shown.size} figures" if is_shown.any() else "the figures"
+        found.no_effects = (
+            f"The runs of {history.truth} do not settle {which}, which "
+            f"{'is' if left_out == 1 else 'are'} left out; a sweep about the best design would."
+        )
+    return order
 
 
-def _prices(
-    history: History, around: _Surroundings, scaling: _Scaling, active: list[int]
-) -> list[Price] | str:
+def _add_prices(found: Insight, history: History, around: Surroundings, active: list[int]) -> None:
+    if isinstance(prices := _prices(history, around, active), str):
+        found.no_prices = prices
+        return
+    found.prices = [price for price in prices if price.change.is_known]
+    if unsettled := [price.constraint for price in prices if price not in found.prices]:
+        found.no_prices = f"The runs do not settle this for {', '.join(unsettled)}."
+
+
+def _prices(history: History, around: Surroundings, active: list[int]) -> list[Price] | str:
     """Return the Lagrange multipliers of the constraints and bounds, or why there are none."""
-    smooth = np.flatnonzero(~scaling.is_discrete)  # a discrete variable stays where it is
-    rows: list[tuple[str, str, Estimate]] = []
-
-    def along_smooth(estimate: Estimate) -> Estimate:
-        return Estimate(estimate.mean[smooth], estimate.covariance[np.ix_(smooth, smooth)])
-
     if not history.is_feasible[history.best_index]:
         return "The best design is not feasible."
-    if len(active) > _MOST_ACTIVE:
-        return f"More than {_MOST_ACTIVE} constraints are active."
+    smooth = np.flatnonzero(~around.is_discrete)  # a discrete variable stays where it is
+    names, normals = [], []
     for k in active:
         is_equality = history.problem["is_equality"][k - 1]
         how = "its right side is lowered" if is_equality else "it may be missed"
-        rows.append((history.problem["labels"][k], how, along_smooth(around.gradient(k))))
-    sides = (("lower", 1, scaling.room_below), ("upper", -1, scaling.room_above))
+        names.append((history.problem["labels"][k], how))
+        normals.append(around.gradient(k, smooth))
+    sides = (("lower", 1, around.room_below), ("upper", -1, around.room_above))
     for k, (side, inward, room) in ((k, each) for k in smooth.tolist() for each in sides):
         if room[k] <= summary.AT_BOUND:
-            normal: Vector = inward * scaling.units[k] * (smooth == k)
-            exact = Estimate(normal, np.zeros((len(smooth), len(smooth))))
-            rows.append((f"the {side} bound of {scaling.labels[k]}", "it is widened", exact))
-    if not rows:
+            names.append((f"the {side} bound of {around.labels[k]}", "it is widened"))
+            normals.append(exactly(inward * around.units[k] * (smooth == k)))
+    if not names:
         return "No constraint or bound is active."
-    solved = multipliers(along_smooth(around.gradient(0)), [row[2] for row in rows])
-    if solved is None:
+    objective = around.gradient(0, smooth)
+    if not all(np.isfinite(part).all() for each in (objective, *normals) for part in each):
+        return "The runs do not settle the slopes from which this is worked out."
+    if (solved := multipliers(objective, normals)) is None:
         return "The active constraints are not independent, so none has a price of its own."
-    estimate, left_over = solved
+    (values, errors), left_over = solved
     if left_over > _UNBALANCED:
         return "The best design is not a smooth optimum, so the runs cannot tell."
-    changes = -history.campaign["sign"] * estimate.mean
-    return [
-        Price(name, how, Figure(change, error))
-        for (name, how, _), change, error in zip(rows, changes, estimate.error, strict=True)
-    ]
+    figures = map(Figure, (-history.campaign["sign"] * values).tolist(), errors.tolist())
+    return [Price(*name, figure) for name, figure in zip(names, figures, strict=True)]

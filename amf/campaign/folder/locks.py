@@ -17,6 +17,10 @@ from amf.evaluation.processes.groups import end_processes
 from amf.evaluation.store.locking import check_locks, refuse_if_lockless
 
 
+class FolderHeld(InputError):
+    """Another manager is at work there, so the folder can only be read."""
+
+
 @contextmanager
 def locked(root: Path) -> Iterator[None]:
     ours = (layout.RESULT, layout.REPORT, layout.EVENTS)
@@ -35,7 +39,7 @@ def locked(root: Path) -> Iterator[None]:
     except StorageError:
         raise
     except filelock.Timeout:
-        raise InputError(
+        raise FolderHeld(
             f"another manager is running in {root}. Watch it with `amf status`, stop it, "
             "or choose another folder with --out"
         ) from None

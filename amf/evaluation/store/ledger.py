@@ -143,6 +143,10 @@ class Ledger:
         statement = "SELECT count(*) FROM runs WHERE solver = ? AND error IS NULL AND is_current"
         return int(self.query(statement, version)[0][0])
 
+    def failures(self, version: int) -> list[int]:
+        statement = "SELECT id FROM runs WHERE solver = ? AND error IS NOT NULL"
+        return [row[0] for row in self.query(statement, version)]
+
     def last_run(self) -> int:
         return int(self.query("SELECT max(id) FROM runs")[0][0] or 0)
 

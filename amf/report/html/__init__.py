@@ -13,6 +13,7 @@ from amf.report.html import figures, variable_figures
 from amf.report.html.chart import draw
 from amf.report.html.fit_figures import fit_charts
 from amf.report.html.statistics_figures import histograms
+from amf.report.html.slice_figures import slice_charts
 from amf.report.html.sweep_figures import sweep_charts
 from amf.report.insight import insight
 from amf.report.provenance import date, provenance
@@ -102,6 +103,7 @@ def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
             failure = _Failure(run["run"], run["solver"], run["folder"], run["error"], said, mark)
             failures.setdefault(run["run"], failure)
     imported = sum(count for _, kind, count, _ in tally if kind == "imported")
+    found = insight(history) if history.best and not is_brief else None
     return "campaign", content | {
         "history": history,
         "title": history.campaign["description"] or history.campaign["file"] or root.resolve().name,
@@ -113,7 +115,8 @@ def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
         "front_charts": list(map(draw, figures.front(history))),
         "optima": alternatives.optima(history, _SHOWN_COLUMNS),
         "cases": alternatives.cases(history, _SHOWN_COLUMNS),
-        "insight": insight(history) if history.best and not is_brief else None,
+        "insight": found,
+        "slices": list(map(draw, slice_charts(history, found.slices if found else []))),
         "outputs": list(map(draw, figures.vector_outputs(history))),
         "design_charts": list(map(draw, variable_figures.start_and_best(history))),
         "progress": list(map(draw, (*figures.progress(history), *variable_figures.paths(history)))),
