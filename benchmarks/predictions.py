@@ -24,7 +24,20 @@ from amf.campaign.file.loading import load
 from amf.report.history import History
 
 DISTANCES = (0.02, 0.1, 0.3, None)  # in lengths; None is anywhere within one
-SMOOTH = ("hs7", "hs29", "hs38", "hs43", "hs71", "hs77", "hs110", "beam5", "bowl8", "trig6")
+SMOOTH: tuple[str, ...] = (
+    "hs6",
+    "hs7",
+    "hs14",
+    "hs29",
+    "hs38",
+    "hs39",
+    "hs43",
+    "hs65",
+    "hs71",
+    "hs77",
+    "hs78",
+)
+SMOOTH += ("hs110", "beam5", "bowl8", "trig6", "trig15")
 ROUGH_TRAITS = ("kink", "plateau", "pass or fail")
 NOISY_TRAITS = ("noise", "few digits")
 
@@ -58,7 +71,9 @@ def searched(
     answers = [arguments["fun"](x) for x in designs]
     known = {k: np.hstack([rows(answer)]) for k, answer in enumerate(answers) if answer}
     failed = np.nan * next(iter(known.values()))
-    return Trial(group, folder, designs, np.array([known.get(k, failed) for k in range(len(answers))]))
+    return Trial(
+        group, folder, designs, np.array([known.get(k, failed) for k in range(len(answers))])
+    )
 
 
 def smooth(out: Path, names: tuple[str, ...]) -> Iterator[Trial]:
@@ -82,7 +97,9 @@ def hard(out: Path, seeds: range) -> Iterator[Trial]:
         problem = HardProblem(seed)
         arguments, group = problem.arguments(), "Odd units, decades, failures"
         if problem.trait in ROUGH_TRAITS + NOISY_TRAITS:
-            group = "Noise or few digits" if problem.trait in NOISY_TRAITS else "Kinks, jumps, plateaus"
+            group = (
+                "Noise or few digits" if problem.trait in NOISY_TRAITS else "Kinks, jumps, plateaus"
+            )
         limits = [text.split(" <= ") for text in arguments["subject_to"]]
 
         def rows(answer: dict[str, float], limits: Any = limits) -> list[float]:
@@ -141,12 +158,16 @@ def scores(trial: Trial) -> tuple[Matrix, Matrix]:
     labels = history.campaign["labels"]
     answer = study.predict(dict(zip(labels, trial.designs.T, strict=True)))
     estimates = [answer["objective"], *(each["margin"] for each in answer["constraints"])]
-    value, error = (np.column_stack([each[key] for each in estimates]) for key in ("value", "error"))
+    value, error = (
+        np.column_stack([each[key] for each in estimates]) for key in ("value", "error")
+    )
     # A check may fall on a stored run, at a corner of the bounds.
     error = np.where(error > 0, error, np.nan)
     changes = np.abs(trial.truth - history.values[history.best_index])
     by_distance = len(DISTANCES), -1
-    return (np.abs(value - trial.truth) / error).reshape(by_distance), (changes / error).reshape(by_distance)
+    return (np.abs(value - trial.truth) / error).reshape(by_distance), (changes / error).reshape(
+        by_distance
+    )
 
 
 def cells(scored: list[tuple[Matrix, Matrix]]) -> list[str]:
@@ -164,7 +185,12 @@ def trials(out: Path, *, is_quick: bool) -> Iterator[Trial]:
     if is_quick:
         yield from (*smooth(out, SMOOTH[:1]), *fits(out, range(1)))
     else:
-        yield from (*smooth(out, SMOOTH), *hard(out, range(30)), *fits(out, range(6)), airfoil(out))
+        yield from (
+            *smooth(out, SMOOTH),
+            *hard(out, range(50)),
+            *fits(out, range(10)),
+            airfoil(out),
+        )
 
 
 def show(found: list[Trial]) -> None:

@@ -4,20 +4,19 @@ The smooth prior predicts best, and the rough one knows best how wrong that may 
 the smooth one's, and half of the draws are each's.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from amf.analysis.fitting import is_symmetric, thoroughly_fitted
 from amf.analysis.runs import TWINS, Run
-from amf.arrays import Mask, Matrix
-from amf.models.covariance import Places
-from amf.models.draws import errors_at
+from amf.arrays import Indices, Mask, Matrix
+from amf.models.covariance import Places, pivots_among
+from amf.models.draws import conditioned, errors_at
 from amf.models.frame import Frame
-from amf.models.gaussian_process import GaussianProcess
+from amf.models.gaussian_process import GaussianProcess, Spread
 from amf.models.kriging import Hyperparameters
 from amf.models.observations import Observations, Responses, unwarp, warp
 from amf.models.rounding import Rounding
@@ -46,7 +45,8 @@ class OutputModel:
         low: "OutputModel | None" = None,
         former: "OutputModel | None" = None,
     ) -> None:
-        self.runs, self.low, points = runs, low, np.array([run.x for run in runs])
+        self.runs, self.low = runs, low
+        self._points = points = np.array([run.x for run in runs])
         most = max(MOST_ROWS // (points.shape[1] + 1), int(MOST_ROWS**0.5))
         sloped = np.flatnonzero([name in run.slopes for run in runs])[:most]
         if len(sloped) and is_symmetric(points, np.vstack([runs[k].slopes[name] for k in sloped])):
@@ -97,45 +97,64 @@ class OutputModel:
         random: np.random.Generator,
         *,
         is_noisy: bool = False,
+        given: Matrix | None = None,
     ) -> Batch:
-        """Return values that the output may have, by entry, draw and point."""
-        places, low = Places(self._sites, points), self.low.mean(points).T if self.low else None
+        """Return values that the output may have, by entry, draw and point.
+
+        They pass through the mean at the points `given`.
+        """
+        low: Batch | float = 0.0
+        misses = np.zeros((count, 1, 1))
+        if self.low:
+            # At the truth's runs, the discrepancy has taken up the cheap model's error.
+            low, given_low = self.low.mean(points).T, self.low._unsure_among(self._points)
+            misses = self.low.draws(points, count, random, given=given_low).transpose(1, 2, 0) - low
         draws = np.empty((count, len(points), len(self._smooth.base)))
-        misses = 0.0 * draws[:, :, :1]
-        if self.low and low is not None:
-            misses = self.low.draws(points, count, random).transpose(1, 2, 0) - low
-            # At a run of the truth, the discrepancy has taken up the cheap model's error.
-            misses *= np.minimum(self._gaps(points) / (self.low._gaps(points) + 1e-300), 1)[:, None]
         # The variance is itself estimated, from the runs that the slopes leave over.
         freedom = max(self._sites.row_count - points.shape[1] / 2, 2)
-        for k, process in enumerate((self._smooth, self._rough)):
-            number, mean = len(draws[k::2]), process.mean(places)
-            spread = process.spread(places, None if low is None else warp(low, process.knee)[0])
-            errors = errors_at(
-                spread, places.pivots, process.regression.residuals[0], number, random
-            )
+        for k, (process, mean, spread, pivots) in enumerate(self._posteriors(points, low, given)):
+            number = len(draws[k::2])
+            errors = errors_at(spread, pivots, process.regression.residuals[0], number, random)
             if is_noisy:
-                values = _combined(process, mean, 0.0 if low is None else low)
-                noise = process.noise_at(np.sqrt(np.mean(values**2, axis=1)))
-                errors += noise[:, None] * random.normal(size=errors.shape)
+                sizes = np.sqrt(np.mean(_combined(process, mean, low) ** 2, axis=1))
+                errors += process.noise_at(sizes)[:, None] * random.normal(size=errors.shape)
             errors *= WIDENING * np.sqrt(freedom / random.chisquare(freedom, (number, 1, 1)))
-            trend = _warped(process, mean, 0.0 if low is None else low)
-            lows = 0.0 if low is None else low + misses[k::2]
-            draws[k::2] = _combined(process, mean + errors, lows, trend if k else None)
+            trend = _warped(process, mean, low) if process is self._rough else None
+            draws[k::2] = _combined(process, mean + errors, low + misses[k::2], trend)
         return draws.transpose(2, 0, 1)
+
+    def _posteriors(
+        self, points: Matrix, low: Batch | float, given: Matrix | None
+    ) -> Iterator[tuple[GaussianProcess, Matrix, Spread, Indices]]:
+        """Yield each process with its mean and spread, and the points that stand for all."""
+        places = Places(self._sites, points if given is None else np.vstack([given, points]))
+        pivots = pivots_among(len(points))
+        if given is not None:
+            places.pivots = np.r_[: len(given), len(given) + pivots]
+            values = self.mean(given).T
+        for process in (self._smooth, self._rough):
+            mean = process.mean(places)
+            cheap = warp(np.asarray(low), process.knee)[0] if self.low else None
+            spread = process.spread(places, cheap)
+            if given is not None:
+                known = warp(values, process.knee)[0] - _warped(process, mean[: len(given)], 0.0)
+                spread, shift = conditioned(spread, places.pivots, known)
+                mean = mean[len(given) :] + shift
+            yield process, mean, spread, pivots
+
+    def _unsure_among(self, points: Matrix) -> Matrix | None:
+        """Return those where it has no exact run, if there are any."""
+        if not (self._smooth.has_noisy_values or self._rough.has_noisy_values):
+            own = {x.tobytes() for x in self._points}
+            points = points[[x.tobytes() not in own for x in points]]
+        return points if len(points) else None
 
     def untried(self, points: Matrix) -> Mask:
         """Tell, by point and variable, where it differs from the one value that the runs have."""
         frame, centre = self._sites.frame, self._sites.centre
-        runs = frame.offsets(np.array([run.x for run in self.runs]), centre)
+        runs = frame.offsets(self._points, centre)
         is_held = (np.abs(runs).max(axis=0) <= TWINS) & (not len(self._sites.sloped))
         return np.asarray(is_held & (np.abs(frame.offsets(points, centre)) > TWINS))
-
-    def _gaps(self, points: Matrix) -> Batch:
-        """Return the distance to the nearest run."""
-        frame, centre = self._sites.frame, self._sites.centre
-        runs = frame.offsets(np.array([run.x for run in self.runs]), centre)
-        return np.asarray(cdist(frame.offsets(points, centre), runs).min(axis=1))
 
 
 def _warped(process: GaussianProcess, change: Batch, low: Batch | float) -> Batch:

@@ -15,7 +15,8 @@ from amf.problem.parsing import Step
 from amf.problem.variables import DesignSpace
 
 Steps = Sequence[Step]
-_MOST_NUMBERS = 20_000_000  # in the draws of one batch
+MOST_NUMBERS = 5_000_000  # in the draws of one batch
+_LEAST_DRAWS = 20
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ class Predictor:
     def outputs_of(self, expressions: Sequence[Steps]) -> list[str]:
         names = (step for steps in expressions for step in steps if isinstance(step, str))
         return [name for name in dict.fromkeys(names) if name in self.model.lengths]
+
+    def entries_of(self, expressions: Sequence[Steps]) -> int:
+        return sum(self.model.lengths[name] for name in self.outputs_of(expressions))
 
     def means(self, expressions: Sequence[Steps], designs: Matrix) -> list[Batch]:
         """Return each expression's value for the likeliest outputs, by entry and design."""
@@ -54,12 +58,25 @@ class Predictor:
 
         Along an input that no run has varied, the error is infinite.
         """
-        entries = sum(self.model.lengths[name] for name in self.outputs_of(expressions))
-        size = int(np.clip(_MOST_NUMBERS // (DRAWS * max(entries, 1)), 1, MOST_PIVOTS))
+        is_field = [self.entries_of([steps]) * DRAWS > MOST_NUMBERS for steps in expressions]
+        plain = [
+            steps for steps, is_large in zip(expressions, is_field, strict=True) if not is_large
+        ]
+        others = iter(self._estimates(plain, designs))
+        return [
+            self._estimates([steps], designs)[0] if is_large else next(others)
+            for steps, is_large in zip(expressions, is_field, strict=True)
+        ]
+
+    def _estimates(self, expressions: Sequence[Steps], designs: Matrix) -> list[Estimate]:
+        """The designs come a few at a time, and a field has fewer draws, to fit in memory."""
+        room = MOST_NUMBERS // max(self.entries_of(expressions), 1)
+        count, size = np.clip([room, room // DRAWS], [_LEAST_DRAWS, 1], [DRAWS, MOST_PIVOTS])
         parts = []
         for some in np.split(designs, range(size, len(designs), size)):
-            pairs = self.means(expressions, some), self.draws(expressions, some, is_noisy=True)
-            parts.append([about(*pair, axis=1) for pair in zip(*pairs, strict=True)])
+            means = self.means(expressions, some)
+            draws = self.draws(expressions, some, count, is_noisy=True)
+            parts.append([about(*pair, axis=1) for pair in zip(means, draws, strict=True)])
         joined = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         return [
             Estimate(value, np.where(self.untried([steps], designs).any(axis=1), np.inf, error))

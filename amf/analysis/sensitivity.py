@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amf.analysis.estimate import DEVIATIONS, Estimate, about
-from amf.analysis.predictor import Predictor, Steps
+from amf.analysis.predictor import MOST_NUMBERS, Predictor, Steps
 from amf.arrays import Matrix, Vector
 from amf.models.covariance import MOST_PIVOTS
 from amf.problem.batch import Batch
@@ -17,7 +17,6 @@ from amf.problem.variables import DesignSpace
 
 _STEP = 1e-4  # of a length
 _DRAWS = 160
-_MOST_NUMBERS = 5_000_000  # in the draws of one batch
 
 
 class Row(NamedTuple):
@@ -78,10 +77,8 @@ class Neighbourhood:
         """Return values by row, draw and move. Each pair of moves is drawn together."""
         predictor = self._predictor
         distinct = list({id(row.steps): row.steps for row in rows}.values())
-        entries = sum(predictor.model.lengths[name] for name in predictor.outputs_of(distinct))
-        size = 2 * int(
-            np.clip(_MOST_NUMBERS // (2 * _DRAWS * max(entries, 1)), 1, MOST_PIVOTS // 2)
-        )
+        entries = predictor.entries_of(distinct)
+        size = 2 * int(np.clip(MOST_NUMBERS // (2 * _DRAWS * max(entries, 1)), 1, MOST_PIVOTS // 2))
         parts = []
         for some in np.split(self.designs(moves), range(size, len(moves), size)):
             drawn = dict(

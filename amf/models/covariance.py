@@ -122,8 +122,7 @@ class Places:
 
     @cached_property
     def pivots(self) -> Indices:
-        """The few places that stand for all in a joint draw."""
-        return np.sort(np.random.default_rng(0).permutation(len(self.u))[:MOST_PIVOTS])
+        return pivots_among(len(self.u))
 
     @cached_property
     def powers(self) -> Matrix:
@@ -132,6 +131,11 @@ class Places:
     @cached_property
     def with_pivots(self) -> np.ndarray:
         return self._sites.between(self._z, self._z[self.pivots])
+
+
+def pivots_among(count: int) -> Indices:
+    """Pick the few places that stand for all in a joint draw."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:MOST_PIVOTS])
 
 
 def _on_axes(

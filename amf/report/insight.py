@@ -44,7 +44,7 @@ class Figure(NamedTuple):
             return f"{self.value:+.3g}"
         error = float(f"{self.error:.2g}")
         value = round(self.value, 1 - int(np.floor(np.log10(error))))
-        return f"{value + 0.0:+g} \N{PLUS-MINUS SIGN} {error:g}"
+        return f"{f'{value:+g}' if value else 0} \N{PLUS-MINUS SIGN} {error:g}"
 
 
 class Column(NamedTuple):
@@ -168,6 +168,8 @@ def _prices(history: History, around: Surroundings, active: list[int]) -> list[P
     """Return the Lagrange multipliers of the constraints and bounds, or why there are none."""
     if not history.is_feasible[history.best_index]:
         return "The best design is not feasible."
+    if not all(map(around.has_gradient, active)):
+        return "The active constraints depend on too many outputs for this to be worked out."
     smooth = np.flatnonzero(~around.is_discrete)  # a discrete variable stays where it is
     names, normals = [], []
     for k in active:

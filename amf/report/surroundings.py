@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amf.analysis.estimate import COVERAGE, Estimate
+from amf.analysis.estimate import Estimate, about
 from amf.analysis.sensitivity import Gradient, Neighbourhood, Row, exactly
 from amf.arrays import Indices, Mask, Matrix, Vector
 from amf.report import summary
@@ -19,7 +19,7 @@ REACH = 0.25  # of a slice on either side, in lengths
 SIDE = 10  # points of a slice, on either side
 _LEAST_RUNS = 4
 _MOST_ENTRIES = 4_000  # in a row's outputs; with more, its own values are modelled
-_MOST_OUTPUTS = 16  # each takes a fit
+_MOST_OUTPUTS = 24  # each takes a fit
 
 
 class Slice(NamedTuple):
@@ -29,8 +29,7 @@ class Slice(NamedTuple):
     is_log: bool
     places: Vector
     values: Vector
-    lower: Vector
-    upper: Vector
+    errors: Vector
     holds: Mask  # where the constraints that are active at the best design still do
 
 
@@ -60,15 +59,15 @@ class Surroundings:
         self.is_tried = self._has_model & ~self._near.is_untried([self._objective])[0]
 
     def _row(self, number: int) -> Row | None:
-        posed, lengths = self._folder.posed_rows, self._predictor.model.lengths
-        if number < len(posed) and (row := posed[number]):
-            outputs = self._predictor.outputs_of([row.steps])
-            if (
-                len(outputs) <= _MOST_OUTPUTS
-                and sum(map(lengths.__getitem__, outputs)) <= _MOST_ENTRIES
-            ):
-                return row
+        posed = self._folder.posed_rows
+        if number < len(posed) and (row := posed[number]) and self._is_small([row]):
+            return row
         return self._folder.recorded_row(number)
+
+    def _is_small(self, rows: Sequence[Row]) -> bool:
+        steps = [row.steps for row in rows]
+        is_few = len(self._predictor.outputs_of(steps)) <= _MOST_OUTPUTS
+        return is_few and self._predictor.entries_of(steps) <= _MOST_ENTRIES
 
     def _affordable(self, numbers: Sequence[int]) -> dict[int, Row]:
         """Return the first of these rows, as far as their outputs are few enough."""
@@ -100,6 +99,9 @@ class Surroundings:
             gradient.covariance[is_untried, is_untried] = np.inf
         return gradients
 
+    def has_gradient(self, number: int) -> bool:
+        return number in self._gradients
+
     def gradient(self, number: int, variables: Indices) -> Gradient:
         mean, covariance = self._gradients.get(number) or Gradient(
             np.zeros(len(self.labels)), np.diag(np.full(len(self.labels), np.inf))
@@ -114,13 +116,9 @@ class Surroundings:
         folder = self._folder
         rows = [Row(aim.steps) for aim in folder.formulation.aims[1:]]
         is_known = set(folder.formulation.start_outputs) <= folder.start_outputs.keys()
-        outputs = self._predictor.outputs_of([row.steps for row in rows])
-        is_small = sum(self._predictor.model.lengths[name] for name in outputs) <= _MOST_ENTRIES
-        return (
-            [each.estimate for each in self._modelled(rows)]
-            if rows and is_known and is_small
-            else []
-        )
+        if not (rows and is_known and self._is_small(rows)):
+            return []
+        return [each.estimate for each in self._modelled(rows)]
 
     def changes(self, shares: Vector) -> Estimate:
         """Estimate the objective's, when each variable alone moves."""
@@ -134,14 +132,13 @@ class Surroundings:
         moves, shape = np.vstack(list(map(self._along, variables))), (len(variables), -1)
         values = sign * near.means([self._objective], moves).reshape(shape)
         draws = sign * near.draws([self._objective], moves)[0].reshape(-1, *values.shape)
-        lower, upper = np.quantile(draws, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=0)
-        lower, upper = np.minimum(lower, values), np.maximum(upper, values)
+        errors = about(values, draws).error
         limits = self._affordable([k for k in active if not history.problem["is_equality"][k - 1]])
         margins = near.means(list(limits.values()), moves)
         holds = np.reshape((margins >= np.minimum(margins[:, [SIDE]], 0)).all(axis=0), shape)
         places = near.designs(moves)[:, history.space.free].reshape(*values.shape, -1)
         return [
-            Slice(self.labels[k], self.is_log[k], places[i, :, k], values[i], lower[i], upper[i], holds[i])
+            Slice(self.labels[k], self.is_log[k], places[i, :, k], values[i], errors[i], holds[i])
             for i, k in enumerate(variables)
         ]
 

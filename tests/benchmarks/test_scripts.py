@@ -52,6 +52,7 @@ TINY = [
     Tiny("noise --quick", 6),
     Tiny("optima forrester", 2, "mf2 smt_optim"),
     Tiny("overhead 20", 1, "dakota"),
+    Tiny("predictions --quick", 6),
     Tiny("programs out calculix --quick", 2, program="ccx"),
     Tiny("resuming 30", 4),
     Tiny("robust section --starts 1 --runs 10", 2),

@@ -12,8 +12,8 @@ from amf.report.history import History, open_ledger
 from amf.report.html import figures, variable_figures
 from amf.report.html.chart import draw
 from amf.report.html.fit_figures import fit_charts
-from amf.report.html.statistics_figures import histograms
 from amf.report.html.slice_figures import slice_charts
+from amf.report.html.statistics_figures import histograms
 from amf.report.html.sweep_figures import sweep_charts
 from amf.report.insight import insight
 from amf.report.provenance import date, provenance

@@ -16,8 +16,9 @@ def slice_charts(history: History, slices: Sequence[Slice]) -> Iterator[Chart]:
     best = "knee" if history.result.get("front") else "best"
     for each in slices:
         x, y, holds = each.places, each.values, each.holds
+        lower, upper = y - each.errors, y + each.errors
         series = [
-            Series("19 times in 20", x, each.lower, "band", upper=each.upper),
+            Series("19 times in 20", x, lower, "band", upper=upper),
             Series("estimate", x, np.where(holds, y, np.nan)),
             Series(best, x[[SIDE]], y[[SIDE]], "marked"),
         ]
@@ -26,7 +27,7 @@ def slice_charts(history: History, slices: Sequence[Slice]) -> Iterator[Chart]:
         if is_dashed.any():
             dashes = np.where(is_dashed, y, np.nan)
             series.insert(2, Series("breaks a constraint", x, dashes, "dashed", GREY))
-        is_steep = each.upper.max() > _DECADES * each.lower.min() > 0
+        is_steep = upper.max() > _DECADES * lower.min() > 0
         yield Chart(
             each.variable,
             each.variable,
