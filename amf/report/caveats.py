@@ -34,7 +34,8 @@ def caveats(folder: FolderModel, predictor: Predictor, designs: Matrix) -> Itera
         for side in ("lower", "upper")
     )
     if (is_outside := (designs < lower) | (designs > upper)).any():
-        yield f"{where(np.asarray(is_outside.any(axis=1)))} outside the bounds of {named(is_outside)}."
+        are_outside = np.asarray(is_outside.any(axis=1))
+        yield f"{where(are_outside)} outside the bounds of {named(is_outside)}."
     asked = designs
     if sources := len(folder.formulation.statistics and folder.formulation.uncertainty.sources):
         spread = folder.formulation.uncertainty.deviations(np.ones((1, sources)))

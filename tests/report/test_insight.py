@@ -64,8 +64,9 @@ def test_a_chi_square_is_worked_out_from_its_residuals(tmp_path):
         return {"r": 50 * (x[0] * np.exp(x[1] * times) - np.exp(-times))}
 
     found = solved(tmp_path, misses, 2, objective="sum(r**2)")
+    best = amf.load(tmp_path / "out").predict()["design"]["x"]
     for effect, each in zip(found.effects, found.slices, strict=True):
-        along, best = np.equal(["x[0]", "x[1]"], effect.variable), np.array([1.0, -1.0])
+        along = np.equal(["x[0]", "x[1]"], effect.variable)
         slope, whole = effect.figures
         assert abs(whole.value - np.sum(misses(best + 0.4 * along)["r"] ** 2)) <= whole.error
         assert whole.is_known
