@@ -20,7 +20,7 @@ TINY = {
     "airfoil-front": [],
     "airfoil-lift-to-drag": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "airfoil-multipoint": COARSE,
-    "airfoil-robust": [],
+    "airfoil-robust": ["--set", "problem.subject_to=expected(cl) >= 0.5"],
     "airfoil-target-cp": [*COARSE, "--set", "solvers.euler.parameters.model=tsd"],
     "calculix": [],
     "calibration": [],
@@ -42,7 +42,15 @@ TINY = {
     "xfoil": [],
 }
 # Even for two runs:
-LONG = {"adodg", "airfoil-multipoint", "airfoil-target-cp", "cylinder", "openfoam", "snapshots"}
+LONG = {
+    "adodg",
+    "airfoil-multipoint",
+    "airfoil-robust",
+    "airfoil-target-cp",
+    "cylinder",
+    "openfoam",
+    "snapshots",
+}
 PROGRAMS = {
     "calibration": "ngspice",
     "calculix": "ccx",
@@ -64,11 +72,12 @@ def test_an_example_runs_without_the_environment_on_path(project, name):
     if name in PROGRAMS and not shutil.which(PROGRAMS[name], path="/usr/bin:/bin"):
         pytest.skip(f"{PROGRAMS[name]} is not installed")
     project.amf("init", name, ".")
-    words = ["run", "campaign.toml", "--set", "limits.runs=2", *TINY[name]]
+    runs = 11 if name == "airfoil-robust" else 2  # statistics need more
+    words = ["run", "campaign.toml", "--set", f"limits.runs={runs}", *TINY[name]]
     home = {"HOME": str(project.folder)} if name == "calibration" else {}  # or ngspice crashes
     printed = project.amf(*words, env={"PATH": "/usr/bin:/bin", **home})
     result = project.result()
-    assert (result["status"], list(result["runs"].values())[-1]) == ("limit", 2)
+    assert (result["status"], list(result["runs"].values())[-1]) == ("limit", runs)
     assert list(result["failed_runs"].values())[-1] == 0
     assert "report.html" in printed
 

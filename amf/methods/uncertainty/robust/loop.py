@@ -18,7 +18,7 @@ from amf.methods.settings import MethodSettings
 from amf.methods.subproblem.admissible import nearest_admissible
 from amf.methods.uncertain_problem import Estimated
 from amf.methods.uncertainty.experiments import FEWEST_RUNS, Experiments, check_entries
-from amf.methods.uncertainty.propagate import run_most_telling
+from amf.methods.uncertainty.propagate import POINTS, run_most_telling
 from amf.methods.uncertainty.robust.outlook import (
     Outlook,
     Step,
@@ -34,6 +34,7 @@ FIRST_RADIUS, LEAST_RADIUS, MOST_RADIUS = 0.15, 0.02, 0.4
 PRECISION = 5e-3  # of the objective: the gap at which a search ends, unless limits.gain says
 PATIENCE = 3  # times n + 1 runs in which the gap has not fallen by a third: then it will not
 SURE = 3.0  # a gain of so many times its error is taken with no run
+CONFIRMING = 4  # runs of the best design, at the most
 MOST_FREE_STEPS = 10
 MOST_REFUTATIONS = 6  # of a stop, by the run of its design
 PLANNED = 3  # times n + 1 runs of the truth lend the cheap solvers their first ones
@@ -94,13 +95,17 @@ class RobustSearch:
             state, progress, stop = self._iterate(state)
             # A search that is cut short must have a design to show, which has been run.
             is_due = experiments.made >= state.shown_at + 2 * self._unknowns and self._runs_left > 2
+            if stop and stop.status != "limit":
+                self._confirm(state)
             shown = self._estimated(state.x) if stop or is_due else None
             if stop or is_due:
                 state, best = replace(state, shown_at=experiments.made), self._better(best, shown)
             if stop and stop.status != "limit" and not self._stands(shown, progress):
                 state, refutations = self._refuted(state, shown), refutations + 1
                 stop = None if self._runs_left > 1 else Stop("limit", SPENT)
-                stop = Stop("failed", REFUTED) if refutations > MOST_REFUTATIONS else stop
+                if refutations > MOST_REFUTATIONS:
+                    is_feasible = best and not self._excess(best).any()
+                    stop = Stop("noise", STALLED) if is_feasible else Stop("failed", REFUTED)
             if stop:
                 start = self._estimated(problem.start)
             if is_first or shown or stop:
@@ -194,13 +199,30 @@ class RobustSearch:
         return best if is_worse or shown is None else shown
 
     def _stands(self, shown: Estimated | None, progress: Iteration) -> bool:
-        """Whether the design's own run has borne out what the model said of its constraints."""
-        return bool(shown and self._excess(shown).max(initial=0.0) <= 2 * progress.infeasibility)
+        """Whether the design's own runs have borne out what the model said of it."""
+        if shown is None or shown.values[0] > progress.objective + (progress.gap or 0.0):
+            return False
+        return bool(self._excess(shown).max(initial=0.0) <= 2 * progress.infeasibility)
+
+    def _confirm(self, state: State) -> None:
+        """Run the design at a few values of the inputs: a search finds where a model flatters."""
+        problem, experiments = self._problem, self._experiments
+        count = min(len(self._formulation.uncertainty.sources) + 1, CONFIRMING, self._runs_left - 1)
+        propagation, design = (
+            experiments.propagation(problem.space.design(state.x)),
+            problem.space.design(state.x),
+        )
+        measures = measures_for(problem, propagation)
+        sampled = [each for each in propagation.sampled(measures, design) if each.sampler.size]
+        draws = propagation.draws(sampled, design[None], POINTS)
+        figures = np.vstack([each[..., 0] for each in draws.figures])
+        figures /= figures.std(axis=1)[:, None] + 1e-300
+        run_most_telling(experiments, figures, draws, int(max(count, 0)), 0)
 
     def _refuted(self, state: State, shown: Estimated | None) -> State:
-        """Aim further inside what was missed."""
+        """Aim further inside what was missed. The gap was too small, and must fall anew."""
         missed = np.r_[0.0, self._excess(shown)] if shown else 0.0
-        return replace(state, errors=state.errors + 2 * missed)
+        return replace(state, errors=state.errors + 2 * missed, least_gap=(np.inf, 0))
 
     def _estimated(self, x: Vector) -> Estimated | None:
         """Run the design itself, and estimate the problem's values there."""
