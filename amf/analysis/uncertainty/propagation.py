@@ -18,6 +18,7 @@ DRAWS = 160
 REPLICATES, POINTS = 8, 1024  # of the samples behind a value that is reported
 _STUDENT = 2.4  # standard errors that cover the truth 19 times in 20, when so few show them
 _MOST_NUMBERS = 10_000_000  # in the draws: of long vectors, fewer points are drawn
+_BEND = 0.25  # of the chance that the solver fails: the edge of that region is not quite a plane
 FINE, COARSE = 0.02, 0.2  # the blur of a quantile's level, in a large sample and in a small one
 
 
@@ -87,7 +88,7 @@ class Propagation:
         return [found[each.measure] for each in sampled]
 
     def values(self, sampled: Sequence[Sampled], design: Vector) -> list[Estimate]:
-        """By the model's likeliest outputs. The errors are those of the sampling alone."""
+        """By the model's likeliest outputs. The errors are those that no run lowers."""
         samples = [self.terms(sampled, design[None], POINTS, 1 + k) for k in range(REPLICATES)]
         found = []
         for (measure, _), parts in zip(sampled, zip(*samples, strict=True), strict=True):
@@ -97,7 +98,10 @@ class Propagation:
             value = measure.of(values, weights / REPLICATES, unsolved, FINE)[:, 0]
             each = np.array([measure.of(a, b, c, FINE)[:, 0] for a, b, c in parts])
             spread = np.sqrt(((each - value) ** 2).sum(axis=0) / (REPLICATES - 1))
-            found.append(Estimate(value, _STUDENT * spread / REPLICATES**0.5))
+            error = _STUDENT * spread / REPLICATES**0.5
+            if measure.kind == "probability":
+                error = np.hypot(error, _BEND * (unsolved @ weights) / REPLICATES)
+            found.append(Estimate(value, error))
         return found
 
     def draws(self, sampled: Sequence[Sampled], designs: Matrix, count: int) -> Draws:

@@ -55,6 +55,14 @@ class Unsolved:
         ]
         return np.asarray(np.array(each)[np.arange(count) // 2 % _DRAWS])
 
+    def clearance(self, points: Matrix) -> Vector | None:
+        """Return the distance to the planes, negative beyond them; None if all are strays."""
+        if not len(self._planes[0][1]):
+            return None
+        u = self._frame.offsets(points, self._centre)
+        each = [(offsets - u @ normals.T).min(axis=1) for normals, offsets, _ in self._planes]
+        return np.asarray(np.mean(each, axis=0))
+
     def chance(self, points: Matrix) -> Vector:
         return np.asarray(self.draws(points, 2 * _DRAWS).mean(axis=0))
 

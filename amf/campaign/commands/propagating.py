@@ -151,7 +151,8 @@ class Propagator:
             notes += [] if isinstance(limit, BudgetSpent) else [str(limit)]
             for solver in self._solvers:
                 solver.drain()
-        if (count := len(experiments.samples())) < FEWEST_RUNS - experiments.truth.has_gradients:
+        if not experiments.can_estimate:
+            count = len(experiments.samples())
             raise InputError(
                 " ".join(
                     [*notes, f"Statistics need {FEWEST_RUNS} runs of '{experiments.truth.name}'"]

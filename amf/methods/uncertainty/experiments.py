@@ -118,8 +118,24 @@ class Experiments:
                 normals = sobol_normals(self.size + len(self._sources), count, seed)
                 self.run(self._spread(design, widths, normals), solver)
 
-    def first_inputs(self, design: Vector, widths: Vector) -> Matrix:
-        """Return runs that give the truth's slopes, in the directions that none has tried."""
+    def begin(self, design: Vector, widths: Vector, spared: int = 0) -> None:
+        """Make the truth's first runs round a design, but leave `spared` ones within its limit."""
+        moves = self._untried_moves(design, widths)
+        x = self.space.scaled(design)
+        for share in (1.0, -1.0, 0.4, -0.4):
+            inputs = [self._admitted(self.space.design(x + share * move)) for move in moves]
+            count = int(min(len(inputs), max(self.truth.runs_left - spared, 0)))
+            self.run(np.reshape(inputs[:count], (count, len(design))))
+            if self.can_estimate:
+                return
+            moves = moves if len(moves) else self._reach(widths)[None] / WIDE
+
+    @property
+    def can_estimate(self) -> bool:
+        return len(self.samples()) >= FEWEST_RUNS - self.truth.has_gradients
+
+    def _untried_moves(self, design: Vector, widths: Vector) -> Matrix:
+        """Return those that give the truth's slopes, in the directions that no run has tried."""
         reach = self._reach(widths)
         tried = self._near(-1, design, widths)
         if self.truth.has_gradients and len(tried):
@@ -128,10 +144,7 @@ class Experiments:
         untried = axes[:, sizes < 0.1].T
         turn = np.linalg.qr(np.random.default_rng(0).normal(size=(len(untried),) * 2))[0]
         moves = turn @ untried * min(len(untried) ** 0.5, 2.0)
-        x = self.space.scaled(design) + moves * reach / WIDE * 1.2
-        return np.array([self._admitted(self.space.design(each)) for each in x]).reshape(
-            -1, len(design)
-        )
+        return np.asarray(1.2 * moves * reach / WIDE)
 
     @property
     def _sources(self) -> Sequence[object]:

@@ -30,7 +30,9 @@ def settle(
     truth, still = experiments.truth, np.zeros(experiments.size)
     if not runs:
         return
-    experiments.run(experiments.first_inputs(design, still)[: int(truth.runs_left)])
+    experiments.begin(design, still)
+    if not experiments.can_estimate:
+        return
     experiments.survey(design, still, runs)
     while truth.runs_left and measures:
         propagation = experiments.propagation(design)

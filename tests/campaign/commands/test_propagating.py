@@ -110,6 +110,7 @@ def test_a_cheap_solver_settles_a_lognormal_output_in_few_runs():
     assert covers(found.outputs["f"]["mean"], np.exp(0.025), 0.01)
 
 
+@pytest.mark.slow
 def test_ishigamis_total_indices_are_his():
     def ishigami(x, a, b, c):
         return np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2
@@ -119,10 +120,10 @@ def test_ishigamis_total_indices_are_his():
         [0],
         low=lambda x, **inputs: 0.9 * ishigami(x, **inputs) + inputs["a"] / 5,
         uncertain=dict.fromkeys("abc", stats.uniform(-np.pi, 2 * np.pi)),
-        runs=20,
+        runs=50,
     )
     exact = {"a": 0.5576, "b": 0.4424, "c": 0.2437}
-    assert found.outputs["f"]["sobol"] == pytest.approx(exact, abs=0.06)
+    assert found.outputs["f"]["sobol"] == pytest.approx(exact, abs=0.03)
     assert covers(found.outputs["f"]["mean"], 3.5, 0.25)
 
 

@@ -63,7 +63,10 @@ def step_from(
     margins = np.where(problem.is_equality, 0.0, np.minimum(errors[1:], widest))
     widths = reaching_neighbours(problem, centre, radius * lengths)
     found = solve(
-        problem, Subproblem(model, centre, widths, problem.lower, problem.upper, None, margins)
+        problem,
+        Subproblem(
+            model, centre, widths, problem.lower, problem.upper, model.edge(centre), margins
+        ),
     )
     x = nearest_admissible(problem, found.x, lengths)
     values, slopes = linearised(model, problem, x, lengths)

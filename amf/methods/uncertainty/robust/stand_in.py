@@ -10,14 +10,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
+from amf.analysis.uncertainty.clouds import Sampler
 from amf.analysis.uncertainty.measures import Measure, measures_of, quantile
 from amf.analysis.uncertainty.propagation import COARSE, Draws, Propagation, Sampled
 from amf.arrays import Matrix, Vector
+from amf.models.taylor import Linear
 from amf.problem.batch import Batch
 from amf.problem.scaled import ScaledProblem
 
 POINTS = 128  # for each design
 _STEP = 1e-4  # of a length, for the slopes
+_FAILING = 0.25  # the most trials that may fail, if no chance or quantile allows fewer
 _SMOOTHING = 0.1  # of a margin's spread, over which a chance with no limit passes from 0 to 1
 
 
@@ -92,6 +95,23 @@ class StandIn:
         steps = _STEP * self._lengths
         outputs = self.outputs(np.vstack([x, x + np.diag(steps)]))
         return outputs[:, 0], (outputs[:, 1:] - outputs[:, :1]) / steps
+
+    def edge(self, x: Vector) -> Linear | None:
+        """Keep clear of where the solver fails, in all but the share of trials that may fail."""
+        propagation, steps = self._propagation, _STEP * self._lengths
+        if propagation.unsolved is None:
+            return None
+        level = min((each.level or 1.0 for each in self._asked if each.is_of_tail), default=1.0)
+        size = len(propagation.predictor.formulation.uncertainty.sources)
+        normals, weights = Sampler(size, np.zeros((1, size))).cloud(8 * POINTS)
+        designs = np.array(list(map(self._space.relaxed, np.vstack([x, x + np.diag(steps)]))))
+        points = propagation.predictor.space.scaled(propagation.built(designs, normals))
+        if (clearance := propagation.unsolved.clearance(points)) is None:
+            return None
+        least = quantile(
+            clearance.reshape(len(designs), -1), weights, 0.0, min(level, _FAILING), COARSE
+        )
+        return Linear(x, least[:1], ((least[1:] - least[0]) / steps)[None])
 
     def _slope(self, k: int) -> float:
         """Of an output by its measure's figure."""

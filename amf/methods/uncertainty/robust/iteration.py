@@ -1,0 +1,104 @@
+"""One iteration: fit, step, and run where that most lowers what the model's errors may cost.
+
+No run can confirm a step, since a statistic is no output of a run. So the centre follows the model,
+and the next model, which has one more run, judges the step and sets the radius.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from amf.arrays import Vector
+from amf.methods.feasibility import violations
+from amf.methods.interface import Iteration, Stop
+from amf.methods.uncertainty.propagate import run_most_telling
+from amf.methods.uncertainty.robust.outlook import Outlook, Step, outlook, step_from, values_at
+from amf.methods.uncertainty.robust.setting import Setting
+from amf.methods.uncertainty.robust.stand_in import StandIn
+
+LEAST_RADIUS, MOST_RADIUS = 0.02, 0.4
+PRECISION = 5e-3  # of the objective: the gap at which a search ends, unless limits.gain says
+PATIENCE = 3  # times n + 1 runs in which the gap has not fallen by a third: then it will not
+SURE = 3.0  # a gain of so many times its error is taken with no run,
+MOST_FREE_STEPS = 10  # so many times in a row
+
+SPENT = Stop(
+    "limit", "The limit of runs was reached; raise limits.runs and run again to go on from here."
+)
+# The caller turns this one to `infeasible`.
+LEAST_MISS = Stop("converged", "No step lessens what the constraints are missed by.")
+STALLED = Stop(
+    "noise",
+    "More runs no longer lower the estimates' errors: the solver may be noisy, have a kink, or "
+    "fail near this design.",
+)
+
+
+@dataclass(frozen=True)
+class State:
+    x: Vector
+    radius: float
+    errors: Vector  # of the problem's values, at the last step
+    last: tuple[Vector, Step, float] | None = None  # the last step's origin and predicted reduction
+    least_gap: tuple[float, int] = (np.inf, 0)  # with the runs made by then
+    free_steps: int = 0  # since the last run
+
+
+def iterate(setting: Setting, state: State) -> tuple[State, Iteration, Stop | None]:
+    problem, experiments, lengths = setting.problem, setting.experiments, setting.lengths(state.x)
+    model = setting.stand_in(state.x)
+    radius, ratio = _resized(setting, model, state)
+    step = step_from(model, problem, state.x, lengths, radius, state.errors)
+    seen = outlook(model, problem, state.x, lengths, step)
+    before = values_at(model, problem, state.x[None])[0]
+    gain = max(step.merit(before, problem) - step.merit(step.values, problem), 0.0)
+    gap = gain + seen.further + seen.price
+
+    is_far = np.abs((step.x - state.x) / lengths).max() > 0.9 * radius
+    if gap < state.least_gap[0] / 1.5 or (is_far and gain > seen.gain_error):
+        state = replace(state, least_gap=(gap, experiments.made))
+    stop = _stop(setting, state, step, seen, gain)
+    is_sure = is_far and gain > SURE * seen.gain_error and (ratio is None or ratio > 0.7)
+    is_free = is_sure and state.free_steps < MOST_FREE_STEPS
+    if not (stop or is_free):
+        width = int(min(experiments.truth.batch_size, setting.runs_left - 1))
+        stop = (
+            None if run_most_telling(experiments, seen.figures, seen.draws, width, 0) else STALLED
+        )
+
+    missed = float(violations(step.values, problem.is_equality).max(initial=0.0))
+    progress = Iteration(step.x, step.values[0], missed, radius, gain, None, ratio)
+    free_steps, last = (state.free_steps + 1) * is_free, (state.x, step, gain)
+    state = State(step.x, radius, seen.errors, last, state.least_gap, free_steps)
+    return state, replace(progress, gap=gap + seen.floor, guide=experiments.guide), stop
+
+
+def _resized(setting: Setting, model: StandIn, state: State) -> tuple[float, float | None]:
+    """Return the next radius, and the ratio of the last step's gain now to its gain then."""
+    if state.last is None or not state.last[2]:
+        return state.radius, None
+    (origin, step, predicted), problem = state.last, setting.problem
+    before, after = values_at(model, problem, np.array([origin, step.x]))
+    ratio = (step.merit(before, problem) - step.merit(after, problem)) / predicted
+    length = float(np.abs((step.x - origin) / setting.lengths(step.x)).max())
+    radius = np.clip(2 * length if ratio > 0.5 else length / 2, state.radius / 2, 2 * state.radius)
+    return float(np.clip(radius, LEAST_RADIUS, MOST_RADIUS)), ratio
+
+
+def _stop(setting: Setting, state: State, step: Step, seen: Outlook, gain: float) -> Stop | None:
+    experiments, gap = setting.experiments, gain + seen.further + seen.price
+    # An objective near zero is judged by its variation, and so is one with a large offset.
+    size = float(np.clip(abs(step.values[0]), seen.variation, 30 * seen.variation))
+    missed = (
+        replace(step, margins=0 * step.margins).merit(step.values, setting.problem) - step.values[0]
+    )
+    if len(experiments.samples()) >= 2 * setting.unknowns:
+        if gain < missed / 100 and gap < missed / 3:
+            return LEAST_MISS
+        if gap <= (setting.least_gain or PRECISION * size):
+            what = "less than limits.gain" if setting.least_gain else "negligible"
+            return Stop("converged", f"What is left to gain is {what}.")
+    if setting.runs_left <= 1:  # the last is for the best design itself
+        return SPENT
+    patience = PATIENCE * setting.unknowns * experiments.truth.batch_size**0.5
+    return STALLED if experiments.made - state.least_gap[1] > patience else None
