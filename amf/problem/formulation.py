@@ -102,7 +102,7 @@ class Formulation:
             with parsed.written.blamed():
                 gaps_of(parsed.steps, gaps)
         self._posed = [*self.residuals, *self.aims, *self.comparisons]
-        self._statistics = scope.statistics
+        self.all_statistics = scope.statistics  # with those that only a named expression has
         for parsed in (*self.named.values(), *self._posed):
             with parsed.written.blamed():
                 for name in filter(scope.statistics.__contains__, parsed.names):
@@ -114,12 +114,12 @@ class Formulation:
         """Return the names that it stands on, with each statistic's in place of its own."""
         inner = {
             name: Parsed(parsed.written, s.steps + s.level).names
-            for name, s in self._statistics.items()
+            for name, s in self.all_statistics.items()
         }
         return [each for name in parsed.names for each in inner.get(name, [name])]
 
     def is_of_one_run(self, parsed: Parsed) -> bool:
-        return self._statistics.keys().isdisjoint(parsed.names)
+        return self.all_statistics.keys().isdisjoint(parsed.names)
 
     @property
     def has_constraints(self) -> bool:
@@ -166,8 +166,8 @@ class Formulation:
         }
         for parsed in (*self.named.values(), *self._posed):
             with parsed.written.blamed():
-                for name in filter(self._statistics.__contains__, parsed.names):
-                    if length := statistics.length(name, self._statistics[name], lengths):
+                for name in filter(self.all_statistics.__contains__, parsed.names):
+                    if length := statistics.length(name, self.all_statistics[name], lengths):
                         lengths[name] = length
                 count = length_of(parsed.steps, lengths) or 1
                 if count > 1 and any(parsed is aim for aim in self.aims):

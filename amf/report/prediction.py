@@ -101,9 +101,7 @@ def _lacking(folder: FolderModel, predictor: Predictor, row: Parsed) -> list[str
     formulation = folder.formulation
     outputs = dict.fromkeys(predictor.model.lengths, np.zeros(1))
     known = formulation.meanings(folder.design, outputs, folder.start_outputs)
-    unused = [] if formulation.is_of_one_run(row) else row.names  # statistics that are only named
-    names = [*formulation.names_in(row), *(n for n in unused if n not in formulation.statistics)]
-    return [name for name in names if name not in known]
+    return [name for name in formulation.names_in(row) if name not in known]
 
 
 def _notes_on(folder: FolderModel, lacking: Sequence[Sequence[str]]) -> Iterator[str]:

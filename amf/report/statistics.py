@@ -54,8 +54,12 @@ def _chances(found: dict[str, Any]) -> Grid:
 
 
 def _of_problem(found: dict[str, Any]) -> Grid:
-    each = found.get("statistics", {}).items()
-    return Grid(["statistic", "estimate"], [([name, with_error(**e)], "") for name, e in each])
+    rows = [
+        ([name, with_error(**each)], "")
+        for name, each in found.get("statistics", {}).items()
+        if not isinstance(each["value"], list)
+    ]
+    return Grid(["statistic", "estimate"], rows)
 
 
 def start_against_best(history: History) -> list[Comparison]:

@@ -80,9 +80,9 @@ def quantile(
 
 
 def measures_of(formulation: Formulation) -> dict[str, Measure]:
-    """Return the statistics that the problem uses, by their texts."""
+    """Return the statistics of the problem and of the named expressions, by their texts."""
     found = {}
-    for name, statistic in formulation.statistics.items():
+    for name, statistic in formulation.all_statistics.items():
         measure = Measure(statistic.kind, statistic.steps, is_strict=statistic.is_strict)
         if statistic.kind == "quantile":
             level = statistics.level(statistic, formulation.constants)
@@ -99,7 +99,7 @@ def measures_of(formulation: Formulation) -> dict[str, Measure]:
 def _use_of(name: str, formulation: Formulation) -> tuple[bool, float | None]:
     """Return whether more of a chance is better, and its limit if that is its only use."""
     uses = [each for each in (*formulation.aims, *formulation.comparisons) if name in each.names]
-    if not set(uses[0].names) <= {name, *formulation.constants}:
+    if not uses or not set(uses[0].names) <= {name, *formulation.constants}:
         return False, None
     trials = {**formulation.constants, name: np.array([[0.25, 0.5, 0.75]])}
     low, middle, high = evaluate(uses[0].steps, trials)[0].tolist()

@@ -115,12 +115,15 @@ def summary(propagation: Propagation, questions: Questions, design: Vector) -> d
             failure = Estimate(value, max(error, LEAST_CHANCE * is_random))
         constraints.append({"constraint": text, "failure": failure.as_json()})
     found: dict[str, Any] = {"outputs": outputs, "constraints": constraints}
-    if names := list(formulation.statistics):
-        aim = formulation.aims[0]
-        rows = [aim, *(Parsed(aim.written, [name]) for name in names)]
-        objective, *each = map(Estimate.plain, row_estimates(propagation, rows, design))
+    aim, named = formulation.aims[0], formulation.named.items()
+    rows = {name: Parsed(aim.written, [name]) for name in formulation.statistics}
+    rows |= {name: each for name, each in named if not formulation.is_of_one_run(each)}
+    if rows:
+        objective, *each = map(
+            Estimate.plain, row_estimates(propagation, [aim, *rows.values()], design)
+        )
         found["objective"] = Estimate(formulation.sign * objective.value, objective.error).as_json()
-        found["statistics"] = {name: e.as_json() for name, e in zip(names, each, strict=True)}
+        found["statistics"] = {name: e.as_json() for name, e in zip(rows, each, strict=True)}
     if propagation.unsolved:
         never = Measure("probability", [1.0])
         found["unsolved"] = propagation.estimates([never], design)[0].plain().as_json()
