@@ -10,6 +10,7 @@ import numpy as np
 
 from amf.arrays import with_nulls
 from amf.problem.cases import Case
+from amf.problem.fit import is_axis
 from amf.problem.formulation import Formulation
 from amf.problem.parsing import START
 from amf.problem.uncertainty import Distribution, Uncertainty
@@ -44,6 +45,11 @@ def describe(formulation: Formulation) -> dict[str, Any]:
         "subject_to": [written.text for written in formulation.subject_to],
         "expressions": {name: each.written.text for name, each in formulation.named.items()},
         "constants": {k: each.tolist() for k, each in formulation.constants.items() if k in used},
+        "axes": {  # unused data, against which a fit may be drawn
+            k: each.tolist()
+            for k, each in formulation.constants.items()
+            if formulation.residuals and k not in used and is_axis(each)
+        },
         "gaps": {k: each.tolist() for k, each in formulation.gaps.items() if k in used},
         "case_variables": [dict(case.variables) for case in formulation.cases if case.name],
         "uncertain": {name: asdict(each) for name, each in uncertainty.inputs.items()},

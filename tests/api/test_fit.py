@@ -6,6 +6,8 @@ from scipy.optimize import LinearConstraint, curve_fit
 
 import amf
 from amf.errors import InputError
+from amf.report.history import History
+from amf.report.html.fit_figures import fit_charts
 
 T = np.linspace(0, 5, 30)
 
@@ -233,3 +235,24 @@ def test_ask_and_tell_fits_too():
 def test_a_mistake_is_named(keywords, why):
     with pytest.raises(InputError, match=why):
         amf.minimize(decay, START, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("fit", "data", "outputs", "label"),
+    [
+        ("f - y", {"sigma": np.abs(Y - 1), "t": T}, {}, "t"),
+        ("f * (1 + 0 * dose) - y", {"t": T, "dose": np.sin(T)}, {}, "dose"),
+        ("f - y", {}, {"time": T}, "time"),
+        ("f - y", {"other": T[:5]}, {}, "point"),
+    ],
+)
+def test_a_fit_is_drawn_against_its_natural_abscissa(tmp_path, fit, data, outputs, label):
+    amf.minimize(
+        lambda b: {"f": decay(b), "twice": 2 * b[1] * T, **outputs},
+        START,
+        fit=fit,
+        data={"y": Y, **data},
+        options={"runs": 6},
+        out=tmp_path,
+    )
+    assert [chart.x_label for chart in fit_charts(History(tmp_path))] == [label, label]

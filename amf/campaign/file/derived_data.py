@@ -27,7 +27,7 @@ def gaps_with_outputs(
 
 def abscissae(tables: CampaignFile) -> dict[str, str]:
     """Name the array of `[data]` onto which each output is interpolated, if there is one."""
-    found = {}
+    found: dict[str, str] = {}
     for name, steps in _derived(tables):
         for step in steps:
             if isinstance(step, Call) and step.operation is FUNCTIONS["interp"][3]:

@@ -1,16 +1,18 @@
 """For each residual of a fit: the model beside the data, and what is left between them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from itertools import chain
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from amf.arrays import Vector
 from amf.problem.batch import evaluate
+from amf.problem.fit import is_axis
 from amf.problem.formulation import Formulation
 from amf.problem.gaps import gaps_of
 from amf.problem.operations import FUNCTIONS, SUBTRACT
-from amf.problem.parsing import Call, Step
+from amf.problem.parsing import START, Call, Step
 from amf.problem.written import Parsed
 from amf.report.history import History
 from amf.report.html.chart import GREY, Chart, Series
@@ -55,9 +57,15 @@ def _charts(
     if is_gap is None or np.count_nonzero(~is_gap) != len(values):
         is_gap = np.zeros(len(values), dtype=bool)
     parts = _parts(steps)
-    label, x = _abscissa(history, steps, parts[-1].names, meanings, len(is_gap))
+    sides = _model_and_data(steps, parts, formulation)
+    named = _named_abscissae(history, steps, parts[-1].names, meanings)
+    likely = _likely_abscissae(history, formulation, sides, meanings, len(is_gap))
+    label, x = next(
+        ((name, np.array(x, float)) for name, x in chain(named, likely) if len(x) == len(is_gap)),
+        ("point", np.arange(len(is_gap))),
+    )
     x = x[~is_gap]
-    if sides := _model_and_data(steps, parts, formulation):
+    if sides:
         model, data = (evaluate(steps[: side.place + 1], meanings) for side in sides)
         if len(data) == len(is_gap) and len(model) in (1, len(data)):
             model, order = np.broadcast_to(model, len(data))[~is_gap], np.argsort(x, kind="stable")
@@ -65,14 +73,21 @@ def _charts(
                 Series(", ".join(sides[1].names), x, data[~is_gap], "dots", GREY),
                 Series("fitted", x[order], model[order], "line", COLOURS[0]),
             ]
-            yield Chart(f"Fit of {', '.join(sides[0].names[:3])}", label, series)
+            yield Chart(f"Fit of {', '.join(sides[0].names[:3])}", label, series, x_scale=_scale(x))
     yield _residuals(f"Residuals {text}", label, x, values)
 
 
 def _residuals(title: str, label: str, x: np.ndarray, values: Sequence[float] | Vector) -> Chart:
     zero = Series("", [x.min(), x.max()], [0, 0], "dashed", GREY)
     series = [zero, Series("", x, values, "dots")]
-    return Chart(title, label, series, x_scale="whole" if x.dtype.kind == "i" else "linear")
+    return Chart(title, label, series, x_scale=_scale(x))
+
+
+def _scale(x: np.ndarray) -> Literal["linear", "whole", "log"]:
+    """Points that are spaced by factors, as frequencies often are, crowd on a linear axis."""
+    if x.dtype.kind == "i":
+        return "whole"
+    return "log" if x.min() > 0 and 5 * x.min() < np.median(x) < x.max() / 5 else "linear"
 
 
 def _parts(steps: Sequence[Step]) -> list[_Part]:
@@ -99,14 +114,10 @@ def _model_and_data(
     return None
 
 
-def _abscissa(
-    history: History,
-    steps: Sequence[Step],
-    names: list[str],
-    meanings: Mapping[str, Vector],
-    count: int,
-) -> tuple[str, np.ndarray]:
-    """Take what `interp` is asked for, or what `[[plots]]` draws against; or else count."""
+def _named_abscissae(
+    history: History, steps: Sequence[Step], names: list[str], meanings: Mapping[str, Vector]
+) -> list[tuple[str, Vector]]:
+    """Return what `interp` is asked for, and what `[[plots]]` draws against."""
     campaign, outputs = history.campaign, [name.rpartition(".")[2] for name in names]
     interpolations = (
         steps[step.operands[0]]
@@ -114,9 +125,29 @@ def _abscissa(
         if isinstance(step, Call) and step.operation is FUNCTIONS["interp"][3]
     )
     asked = [*interpolations, *(plot["x"] for plot in campaign["plots"] if plot["y"] in names)]
-    found = [(name, meanings.get(name, ())) for name in asked if isinstance(name, str)]
-    found += [campaign["abscissae"][k] for k in outputs if k in campaign.get("abscissae", ())]
-    for name, entries in found:
-        if len(entries) == count:
-            return name, np.array(entries, dtype=float)
-    return "point", np.arange(count)
+    found = [(name, meanings[name]) for name in asked if isinstance(name, str) and name in meanings]
+    return found + [campaign["abscissae"][k] for k in outputs if k in campaign.get("abscissae", ())]
+
+
+def _likely_abscissae(
+    history: History,
+    formulation: Formulation,
+    sides: tuple[_Part, _Part] | None,
+    meanings: Mapping[str, Vector],
+    count: int,
+) -> Iterator[tuple[str, Vector]]:
+    """Yield the one array that the model is a function of; then unused data and outputs in order.
+
+    Such an output must be the same at the start and at the best design.
+    """
+    if sides:
+        inputs = (set(sides[0].names) - set(sides[1].names)) & formulation.constants.keys()
+        if len(arrays := [name for name in inputs if len(meanings[name]) == count]) == 1:
+            yield arrays[0], meanings[arrays[0]]
+    yield from history.campaign.get("axes", {}).items()
+    assert history.best
+    for name in history.best.answer.outputs:
+        entries, at_start = meanings[name], meanings.get(START + name, ())
+        is_still = np.array_equal(entries, at_start)
+        if is_still and is_axis(entries) and name not in formulation.outputs:
+            yield name, entries
