@@ -62,6 +62,9 @@ class OutputModel:
             Responses(low.mean(points).T, low.slopes(points[sloped])) if low else None,
             rounding.variance(np.abs(values).mean(axis=1)),
         )
+        self._is_constant = bool(
+            len(runs) > points.shape[1] + 1 and not (low or len(sloped) or np.ptp(values, 0).any())
+        )
         self._starts: dict[bool, Hyperparameters] = dict(former._starts) if former else {}
         self._smooth = self._fitted(has_rough_prior=False)
         self.surprise = self._smooth.surprise  # minus the logarithm of the evidence
@@ -103,6 +106,8 @@ class OutputModel:
 
         They pass through the mean at the points `given`.
         """
+        if self._is_constant:  # rounding must not put it on both sides of a limit that it meets
+            return np.repeat(self.mean(points)[:, None], count, axis=1)
         low: Batch | float = 0.0
         misses = np.zeros((count, 1, 1))
         if self.low:

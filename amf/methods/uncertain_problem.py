@@ -28,3 +28,4 @@ class Estimated(NamedTuple):
     errors: Vector
     tolerance: Vector
     statistics: Mapping[str, Estimate]
+    undefined: Mapping[str, float]  # the share of trials that a mean or a spread leaves out

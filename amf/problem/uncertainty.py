@@ -22,6 +22,17 @@ class Distribution:
     name: str
     parameters: Mapping[str, float]
 
+    def __str__(self) -> str:
+        given = self.parameters
+        if self.name == "uniform":
+            lowest = given.get("loc", 0.0)
+            return f"uniform from {lowest:g} to {lowest + given.get('scale', 1.0):g}"
+        if self.name == "norm":
+            return f"normal, {given.get('loc', 0):g} \N{PLUS-MINUS SIGN} {given.get('scale', 1):g}"
+        if self.name == "lognorm" and not given.get("loc"):
+            return f"lognormal, {self.mean:g} \N{PLUS-MINUS SIGN} {self.frozen.std():g}"
+        return ", ".join([self.name, *(f"{key} = {value:g}" for key, value in given.items())])
+
     @cached_property
     def frozen(self) -> Any:
         from scipy import stats  # slow to import
@@ -139,6 +150,11 @@ class Uncertainty:
         ends = np.outer([-1.0, 1.0], np.ones(len(self.sources)))
         below, above = self.deviations(ends)[:, space.free] / space.units_at(space.start_design)
         return np.asarray((above - below) / 2)
+
+    def texts(self) -> dict[str, str]:
+        """Say in words what each name's distribution is."""
+        scatter = {name: f"scatter {each}" for name, each in self.scatter.items()}
+        return scatter | {name: str(each) for name, each in self.inputs.items()}
 
     def design_variables(self, design: Vector) -> dict[str, Any]:
         return {k: value for k, value in self.space.named(design).items() if k not in self.inputs}

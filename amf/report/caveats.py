@@ -33,6 +33,8 @@ def caveats(folder: FolderModel, predictor: Predictor, designs: Matrix) -> Itera
         np.concatenate([getattr(variable, side) for variable in space.variables])
         for side in ("lower", "upper")
     )
+    for name, distribution in folder.formulation.uncertainty.inputs.items():
+        lower[space.slices[name]], upper[space.slices[name]] = distribution.frozen.support()
     if (is_outside := (designs < lower) | (designs > upper)).any():
         are_outside = np.asarray(is_outside.any(axis=1))
         yield f"{where(are_outside)} outside the bounds of {named(is_outside)}."

@@ -141,6 +141,10 @@ def _of_one_run(
 
 
 def _of_statistics(folder: FolderModel, rows: Sequence[Parsed], designs: Matrix) -> list[Estimate]:
+    """A value that is named for an uncertain input does not move its distribution."""
+    space, designs = folder.formulation.space, designs.copy()
+    for name in folder.formulation.uncertainty.inputs:
+        designs[:, space.slices[name]] = space.start_design[space.slices[name]]
     predictor = folder.fitted(designs, twins=TWINS)
     propagation = Propagation(predictor, folder.unsolved())
     each = [row_estimates(propagation, rows, design) for design in designs]

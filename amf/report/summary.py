@@ -193,13 +193,17 @@ def variables(history: History) -> list[Comparison]:
 
 
 def bounds(history: History) -> list[str]:
-    """Say of each entry of a design where it was allowed to be."""
+    """Say of each entry of a design where it was allowed to be, and how it is distributed."""
     campaign = history.campaign
     logs = campaign.get("logs") or [False] * len(campaign["labels"])
-    return [
+    ranges = [
         _range(lower, upper) + ", log scale" * (is_log and lower != upper)
         for lower, upper, is_log in zip(campaign["lower"], campaign["upper"], logs, strict=True)
     ]
+    for source in history.formulation.uncertainty.sources if history.formulation else ():
+        before = f"{ranges[source.entry] or 'fixed'}; scatter " * source.is_scatter
+        ranges[source.entry] = f"{before}{source.distribution}"
+    return ranges
 
 
 def _range(lower: float | None, upper: float | None) -> str:

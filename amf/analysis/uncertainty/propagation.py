@@ -17,6 +17,10 @@ from amf.problem.batch import Batch
 DRAWS = 160
 REPLICATES, POINTS = 8, 1024  # of the samples behind a value that is reported
 _STUDENT = 2.4  # standard errors that cover the truth 19 times in 20, when so few show them
+# Every problem has the same samples, so a miss of theirs would recur: it is reported more widely.
+_REPORTED = 1.5
+_UNSEEN = 1e-3  # of a spread: it lies in tails that all the samples are too small to reach
+_BEYOND = 2e-9  # the chance of the tails in which no distribution is followed
 _MOST_NUMBERS = 10_000_000  # in the draws: of long vectors, fewer points are drawn
 _BEND = 0.25  # of the chance that the solver fails: the edge of that region is not quite a plane
 FINE, COARSE = 0.02, 0.2  # the blur of a quantile's level, in a large sample and in a small one
@@ -145,9 +149,17 @@ class Propagation:
             draws = self.draws(group, design[None], POINTS)
             each = zip(group, self.values(group, design), draws.figures, draws.means, strict=True)
             for (measure, _), (value, sampling), figures, mean in each:
+                unseen = {"std": _UNSEEN * value, "probability": _BEYOND}.get(measure.kind, 0.0)
+                sampling = np.hypot(_REPORTED * sampling, unseen)
                 misses = figures[..., 0] - mean + np.outer(sampling, random.normal(size=DRAWS) / 2)
                 found[measure] = measure.as_asked(value), measure.as_asked(value[:, None] + misses)
         return [found[measure] for measure in measures]
+
+    def undefined(self, measure: Measure, design: Vector) -> float:
+        """Return the share of trials in which a term has no value, and so no part in a mean."""
+        bulk = Sampled(measure, Sampler(len(self.predictor.formulation.uncertainty.sources)))
+        ((values, weights, _),) = self.terms([bulk], design[None], POINTS)
+        return float(~np.isfinite(values).all(axis=(0, 1)) @ weights)
 
     def estimates(self, measures: Sequence[Measure], design: Vector) -> list[Estimate]:
         return [about(*pair, axis=1) for pair in self.possibilities(measures, design)]

@@ -5,6 +5,11 @@ from typing import Any
 from amf.problem.statistics import LEAST_CHANCE
 
 LOOSE_CHANCE, LOOSE_SPREAD = 0.5, 0.1  # errors, as shares of their values
+_SMALL = 0.1
+
+
+def undefined(term: str, share: float) -> str:
+    return f"{term} stands on the trials that give it a value, and {100 * share:.2g}% give none."
 
 
 def remarks(found: dict[str, Any], truth: str) -> list[str]:
@@ -22,11 +27,14 @@ def remarks(found: dict[str, Any], truth: str) -> list[str]:
         if value is None:
             said.append(f'"{text}" does not hold or fail in one trial, so it has no chance.')
         elif error > LOOSE_CHANCE * value:
-            most = max(value + error, LEAST_CHANCE)
-            said.append(
-                f'The chance that "{text}" fails is too small for these runs to settle. '
-                f"It is less than {most:.2g}."
-            )
+            most = min(max(value + error, LEAST_CHANCE), 1)
+            why = "too small for these runs to settle" if most < _SMALL else "not settled"
+            said.append(f'The chance that "{text}" fails is {why}. It is less than {most:.2g}.')
+    said += [
+        undefined(name, output["undefined"])
+        for name, output in found["outputs"].items()
+        if "undefined" in output
+    ]
     loose = [
         name
         for name, output in found["outputs"].items()

@@ -1,6 +1,7 @@
 """Whole expressions with statistics in them, such as an objective, at one design."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from amf.analysis.estimate import Estimate, about
 from amf.analysis.uncertainty.measures import Measure, measures_of
@@ -16,7 +17,11 @@ def row_estimates(
     """Return each row's, by entry."""
     predictor, used = propagation.predictor, {name for row in rows for name in row.names}
     formulation, start = predictor.formulation, predictor.start_outputs
-    measures = {name: each for name, each in measures_of(formulation).items() if name in used}
+    measures = {  # a chance is sampled where it lies, and this design may be far from its limit
+        name: replace(each, level=None) if each.kind == "probability" else each
+        for name, each in measures_of(formulation).items()
+        if name in used
+    }
     for name in predictor.outputs_of([row.steps for row in rows]):
         measures[name] = Measure("nominal", [name])
     found = dict(

@@ -134,7 +134,9 @@ def _output(
     propagation: Propagation, moments: tuple[Measure, Measure], design: Vector
 ) -> dict[str, Any]:
     mean, spread = map(Estimate.plain, propagation.estimates(moments, design))
-    found = {"mean": mean.as_json(), "std": spread.as_json()}
+    found: dict[str, Any] = {"mean": mean.as_json(), "std": spread.as_json()}
+    if share := propagation.undefined(moments[0], design):
+        found["undefined"] = share
     if np.ndim(mean.value) or not np.isfinite(mean.value):
         return found
     sources = propagation.predictor.formulation.uncertainty.sources

@@ -2,7 +2,8 @@
 
 The inputs that it can solve are taken to form a convex set. So a failed run stands for all that
 lies beyond some plane between it and the runs that succeeded, and each draw has other planes. One
-that has successes all round it stands only for a small ball.
+that has successes all round it stands only for a small ball. It also shows that runs may fail at
+random, so half of the draws then doubt a plane that stands on one failure.
 """
 
 import numpy as np
@@ -32,7 +33,8 @@ class Unsolved:
         self._strays = bad[~covers.any(axis=0)]
         self._radii = cdist(self._strays, good).min(axis=1, initial=np.inf) / 4 + 1e-12
         self._planes = []  # for each draw: normals, offsets, and the widths of their edges
-        for _ in range(_DRAWS):
+        self._believed = []  # for each draw, which of its planes count
+        for draw in range(_DRAWS):
             left, taken = covers.any(axis=0), []
             while left.any():
                 counts = covers[:, left].sum(axis=1)
@@ -41,6 +43,8 @@ class Unsolved:
                 left &= ~covers[taken[-1]]
             offsets = walls[taken] + random.uniform(size=len(taken)) * gaps[taken]
             self._planes.append((directions[taken], offsets, gaps[taken] / 50))
+            is_wary = bool(len(self._strays) and draw % 2)
+            self._believed.append(covers[taken].sum(axis=1) > is_wary)
 
     def draws(self, points: Matrix, count: int = _DRAWS) -> Batch:
         """Return whether a run would fail, from 0 to 1, by draw and point."""
@@ -48,7 +52,9 @@ class Unsolved:
         near = (cdist(u, self._strays) / self._radii).min(axis=1, initial=np.inf)
         each = [
             np.maximum(
-                expit((u @ normals.T - offsets) / widths).max(axis=1, initial=0.0),
+                expit((u @ normals.T - offsets) / widths).max(
+                    axis=1, initial=0.0, where=self._believed[k]
+                ),
                 expit(20 * (2 * (k + 0.5) / _DRAWS - near)),
             )
             for k, (normals, offsets, widths) in enumerate(self._planes)

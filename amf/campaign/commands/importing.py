@@ -51,7 +51,8 @@ def import_runs(
         with suppress(OSError):  # the runs are safe, and `amf report` writes it again
             save_problem(root, workspace.study.description())
             write_report([root], root / layout.REPORT)
-    outside = sum(not campaign.formulation.space.admits(row.design) for row in new)
+    space = campaign.formulation.uncertainty.joint_space
+    outside = sum(not space.admits(row.design) for row in new)
     return _account(table, new, f"of '{solver}' into {root}", replaced, outside)
 
 

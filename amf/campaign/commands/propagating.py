@@ -173,6 +173,7 @@ class Propagator:
         ]
         found = {
             "design": formulation.uncertainty.design_variables(design),
+            "distributions": formulation.uncertainty.texts(),
             "runs": dict(self._counts),
             **found,
             "failed_runs": failures,

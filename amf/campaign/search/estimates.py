@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from amf.analysis.estimate import Estimate
+from amf.analysis.uncertainty.remarks import undefined
 from amf.arrays import Vector
 from amf.campaign.search.events import HeldEvents
 from amf.campaign.search.recorder import Recorder
@@ -60,6 +61,7 @@ class EstimateRecorder(Recorder):
             "all_errors": np.minimum(estimated.errors, 1e300).tolist(),
             "tolerance": estimated.tolerance.tolist(),
             "statistics": {name: each.as_json() for name, each in estimated.statistics.items()},
+            "undefined": dict(estimated.undefined),
         }
 
     def _adopt(self, estimates: list[Event]) -> None:
@@ -99,6 +101,7 @@ class EstimateRecorder(Recorder):
             "statistics": best["statistics"],
         }
         remarks = ["Each figure with a statistic in it is an estimate."]
+        remarks += [undefined(*pair) for pair in best.get("undefined", {}).items()]
         is_in_doubt = (
             np.abs(values[1:] + best["tolerance"]) < errors[1:] / 2
         ) & ~problem.is_equality

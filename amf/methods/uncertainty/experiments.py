@@ -23,6 +23,7 @@ TWINS = 3e-3  # in lengths: a search's last runs crowd together, and say nothing
 CHEAP_SHARE = 0.7  # of the truth's cost
 CHEAP_RUNS = 12  # for each input, round a design
 WIDE = 1.5  # the spread of the first runs, in that of the inputs
+_NEARLY = 0.9
 _REFORM = 1.25  # the model's form is chosen anew whenever the runs have grown by this factor
 
 
@@ -78,11 +79,29 @@ class Experiments:
         keys = [key for key, sample in self._answers[-1].items() if sample is None]
         return np.frombuffer(b"".join(keys)).reshape(-1, self.size)
 
+    @property
+    def inputs(self) -> Matrix:
+        """Those of the truth's runs, failed or not."""
+        return np.array(list(map(self.space.design, self._tried(-1))))
+
+    def _tried(self, solver: int) -> Matrix:
+        return np.frombuffer(b"".join(self._answers[solver])).reshape(-1, self.size)
+
     def is_new(self, inputs: Vector) -> bool:
         return self._points(inputs[None])[0].tobytes() not in self._answers[-1]
 
     def has_answer(self, inputs: Vector) -> bool:
         return self._answers[-1].get(self._points(inputs[None])[0].tobytes()) is not None
+
+    def beyond_runs(self, inputs: Matrix, design: Vector) -> Matrix:
+        """Keep those in whose direction no run, and no earlier one of them, goes nearly as far."""
+        spreads = self.formulation.uncertainty.spreads(self.space)
+        x, units = self.space.scaled(design), np.where(spreads > 0, spreads, np.inf)
+        tried, kept = (self._tried(-1) - x) / units, list[int]()
+        for k, offset in enumerate((self._points(inputs) - x) / units):
+            if (tried @ offset).max() < _NEARLY * offset @ offset:
+                tried, kept = np.vstack([tried, offset]), [*kept, k]
+        return inputs[kept]
 
     def _points(self, inputs: Matrix) -> Matrix:
         inside = (
@@ -156,8 +175,7 @@ class Experiments:
 
     def _near(self, solver: int, design: Vector, widths: Vector) -> Matrix:
         """Return the offsets of the runs round a design, failed or not, in units of the reach."""
-        points = np.frombuffer(b"".join(self._answers[solver])).reshape(-1, self.size)
-        offsets = (points - self.space.scaled(design)) / self._reach(widths)
+        offsets = (self._tried(solver) - self.space.scaled(design)) / self._reach(widths)
         sizes = np.abs(offsets).max(axis=1)
         return np.asarray(offsets[(sizes < 3) & (sizes > 0.2) | (sizes == 0)])
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from amf.analysis.estimate import about
 from amf.analysis.uncertainty.measures import Measure
-from amf.analysis.uncertainty.propagation import Draws
+from amf.analysis.uncertainty.propagation import Draws, Sampled
 from amf.arrays import Matrix, Vector
 from amf.methods.uncertainty.experiments import Experiments
 from amf.methods.uncertainty.infill import most_telling
@@ -17,6 +17,8 @@ PRECISION = {"expected": 0.005, "std": 0.01, "quantile": 0.02, "probability": 0.
 NEGLIGIBLE_CHANCE = 1e-5
 POINTS = 512
 CHEAP_INFILLS = 4
+TAIL = 3.0  # in standard deviations: so far each input is tried, before the model is believed
+FARTHEST = 5.0  # a way of failing that is further off is not worth a run
 
 
 def settle(
@@ -40,13 +42,30 @@ def settle(
         draws = propagation.draws(sampled, design[None], POINTS)
         figures = _in_aims(measures, draws)
         report(worst := float(about(np.zeros(len(figures)), figures, axis=1).error.max()))
+        width = int(min(truth.batch_size, truth.runs_left))
         if worst <= 1 and len(experiments.samples()) > 2 * experiments.size + 1:
-            return
+            if not len(untried := untried_tails(experiments, sampled, design)):
+                return
+            experiments.run(untried[:width])
+            continue
         # Every figure has its turn: one that cannot be settled must not take all the runs.
         figures /= np.sqrt(np.maximum(np.abs(figures).mean(axis=1), 0.1))[:, None]
-        width = int(min(truth.batch_size, truth.runs_left))
         if not run_most_telling(experiments, figures, draws, width, runs):
             return
+
+
+def untried_tails(experiments: Experiments, sampled: Sequence[Sampled], design: Vector) -> Matrix:
+    """Return the likeliest failures and each input's two tails, where no run has gone as far.
+
+    A model of a smooth middle is sure of the tails too, where a solver may buckle or fail.
+    """
+    uncertainty = experiments.formulation.uncertainty
+    axes = TAIL * np.eye(len(uncertainty.sources))
+    centres = [each.sampler.centres for each in sampled if each.sampler.centres is not None]
+    normals = np.vstack([*centres, axes, -axes])
+    sizes = np.linalg.norm(normals, axis=1)
+    inputs = design + uncertainty.deviations(normals[(sizes > 1) & (sizes < FARTHEST)])
+    return experiments.beyond_runs(inputs, design)
 
 
 def run_most_telling(
@@ -64,9 +83,14 @@ def run_most_telling(
 def _in_aims(measures: Sequence[Measure], draws: Draws) -> Matrix:
     """Return each entry's misses by draw, in units of the error that is aimed at."""
     spreads = {
-        id(measure.steps): mean
-        for measure, mean in zip(measures, draws.means, strict=True)
+        id(measure.steps): np.maximum(mean, figures.mean(axis=1) / 10)  # the model may see none
+        for measure, figures, mean in zip(measures, draws.figures, draws.means, strict=True)
         if measure.kind == "std"
+    }
+    floors = {  # a spread below this is rounding
+        id(measure.steps): 1e-6 * np.abs(mean)
+        for measure, mean in zip(measures, draws.means, strict=True)
+        if measure.kind == "expected"
     }
     rows: list[Batch] = []
     for measure, figures, mean in zip(measures, draws.figures, draws.means, strict=True):
@@ -74,6 +98,6 @@ def _in_aims(measures: Sequence[Measure], draws: Draws) -> Matrix:
             rarer = np.minimum(figures, 1 - figures).mean(axis=1)
             unit = np.maximum(rarer, NEGLIGIBLE_CHANCE)
         else:
-            unit = spreads[id(measure.steps)] + 1e-6 * np.abs(mean) + 1e-300
+            unit = spreads[id(measure.steps)] + floors[id(measure.steps)] + 1e-300
         rows.append((figures[..., 0] - mean) / (PRECISION[measure.kind] * np.abs(unit)))
     return np.nan_to_num(np.vstack(rows))

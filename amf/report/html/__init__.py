@@ -128,6 +128,7 @@ def _one(root: Path, *, is_brief: bool = False) -> tuple[str, dict[str, Any]]:
 def _statistics(found: dict[str, Any]) -> dict[str, Any]:
     return {
         "heading": statistics.heading(found),
+        "distributions": found.get("distributions", {}),
         "charts": list(map(draw, histograms(found))),
         "tables": statistics.tables(found),
         "notes": found["notes"],

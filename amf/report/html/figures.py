@@ -188,7 +188,7 @@ def trust_region(history: History) -> Iterator[Chart]:
         y_includes=[-1, 2],
     )
     predicted = np.where(np.isfinite(ratio) & (predicted > 0), predicted, np.nan)
-    if np.isfinite(predicted).any():
+    if np.isfinite(predicted).any() and np.isfinite(column("actual")).any():
         ends = [np.nanmin(predicted), np.nanmax(predicted)]
         series = [Series("exact model", ends, ends, "dashed", GREY)]
         series += by_fate(predicted, column("actual"))

@@ -53,7 +53,15 @@ def test_what_has_no_value_is_a_failure():
 
 def test_a_failure_at_the_edge_stands_for_all_beyond_and_a_stray_for_little():
     good = np.random.default_rng(0).uniform(-1, 1, (30, 2))
-    unsolved = Unsolved(good, np.array([[1.5, 0], [0.01, 0]]), Frame(np.ones(2)), np.zeros(2))
+    bad = np.array([[1.5, 0], [1.7, 0.1], [0.01, 0]])
+    unsolved = Unsolved(good, bad, Frame(np.ones(2)), np.zeros(2))
     chances = unsolved.chance(np.array([[4, 0.5], [0.01, 0], [-3, 0], *good]))
     assert chances[:2].min() > 0.95
     assert chances[2:].max() < 0.1
+
+
+@pytest.mark.parametrize(("strays", "chance"), [([], 1), ([[0.01, 0]], 0.5)])
+def test_one_failure_at_the_edge_is_doubted_only_if_runs_fail_at_random(strays, chance):
+    good = np.random.default_rng(0).uniform(-1, 1, (30, 2))
+    unsolved = Unsolved(good, np.array([[1.5, 0], *strays]), Frame(np.ones(2)), np.zeros(2))
+    assert unsolved.chance(np.array([[4.0, 0]])) == pytest.approx([chance], abs=0.05)

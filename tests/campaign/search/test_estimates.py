@@ -131,3 +131,86 @@ def test_a_nominal_campaigns_runs_count_and_the_report_shows_estimates(project):
     assert "Statistic" in (project.out / "report.html").read_text()
     failure = amf.propagate(project.campaign, runs=0).constraints[0]["failure"]
     assert failure["value"] == pytest.approx(0.01, rel=0.2)
+
+
+def shifted(x, a):
+    return x[0] + a
+
+
+def test_a_yield_is_raised_from_a_start_where_every_trial_fails():
+    result = amf.minimize(
+        shifted,
+        [4.5],
+        bounds=[(-5, 5)],
+        uncertain={"a": stats.norm(0, 0.1)},
+        objective="-probability(abs(f - 1) < 0.2)",
+    )
+    assert result.x == pytest.approx([1], abs=0.01)
+
+
+def test_it_does_not_end_on_a_margin_that_its_errors_no_longer_need():
+    result = amf.minimize(
+        shifted,
+        [1],
+        bounds=[(0, 12)],
+        uncertain={"a": stats.norm(0, 0.1)},
+        objective="x[0]",
+        subject_to="probability(f < 4) <= 0.005",
+    )
+    assert result.x == pytest.approx([stats.norm(4, 0.1).isf(0.005)], rel=0.005)
+
+
+def test_a_lopsided_minimum_is_not_taken_for_noise():
+    result = amf.minimize(
+        lambda x, a: np.exp(x[0] + a) - 3 * x[0] + 1,
+        [-1],
+        bounds=[(-4, 6)],
+        uncertain={"a": stats.norm(0, 0.2)},
+        objective="expected(f)",
+    )
+    assert result.reason == "converged"
+    assert result.x == pytest.approx([np.log(3) - 0.02], abs=0.02)
+
+
+def test_a_discrete_variable_with_few_values_is_tried():
+    result = amf.minimize(
+        lambda x, load: {"mass": x[0] * x[1] ** 2, "stress": load / (x[0] * x[1])},
+        [3, 2],
+        bounds=[(0.5, 4), (1, 3)],
+        integrality=[False, True],
+        uncertain=LOAD,
+        objective="mass",
+        subject_to="quantile(stress, 0.99) <= 6",
+    )
+    assert result.x == pytest.approx([stats.norm(10, 1).isf(0.01) / 6, 1], rel=0.01)
+
+
+@pytest.mark.parametrize("scale", ["log", "linear"])
+def test_scatter_that_passes_zero_at_a_far_bound_costs_nothing(scale):
+    result = amf.minimize(
+        lambda x: 1 / x[0],
+        [0.5],
+        bounds=[(1e-3, 10)],
+        variables={"scale": scale, "scatter": {"normal": 0.002}},
+        objective="x[0]",
+        subject_to="quantile(f, 0.99) <= 20",
+        options={"runs": 20},
+    )
+    assert result.x == pytest.approx([stats.norm(0.05, 0.002).isf(0.01)], rel=0.005)
+
+
+def test_the_last_iteration_that_is_allowed_runs_its_design():
+    assert sized(options={"maxiter": 2}).fun < 3.5
+
+
+def test_the_gap_of_an_interrupted_search_is_that_of_its_result():
+    def stop(x):
+        raise StopIteration
+
+    result = sized(callback=stop)
+    assert result.gap >= result.fun - 4 + 0.15 * 7
+
+
+def test_trials_that_a_mean_leaves_out_are_told_of():
+    result = sized(objective="x[0] + expected(sqrt(load - 10))", options={"runs": 6})
+    assert "50% give none" in result.message

@@ -42,6 +42,7 @@ class State:
     last: tuple[Vector, Step, float] | None = None  # the last step's origin and predicted reduction
     least_gap: tuple[float, int] = (np.inf, 0)  # with the runs made by then
     free_steps: int = 0  # since the last run
+    leaps: frozenset[bytes] = frozenset()  # from one choice of discrete values to another
 
 
 def iterate(setting: Setting, state: State) -> tuple[State, Iteration, Stop | None]:
@@ -56,8 +57,13 @@ def iterate(setting: Setting, state: State) -> tuple[State, Iteration, Stop | No
 
     is_far = np.abs((step.x - state.x) / lengths).max() > 0.9 * radius
     if gap < state.least_gap[0] / 1.5 or (is_far and gain > seen.gain_error):
-        state = replace(state, least_gap=(gap, experiments.made))
+        is_early = experiments.made < 2 * setting.unknowns  # such a gap may be small by chance
+        state = replace(state, least_gap=(np.inf if is_early else gap, experiments.made))
     stop = _stop(setting, state, step, seen, gain)
+    missed = float(violations(step.values, problem.is_equality).max(initial=0.0))
+    progress = Iteration(step.x, step.values[0], missed, radius, gain, None, ratio)
+    if stop and stop is not SPENT and (onward := _past_grid(setting, model, state, step, gap)):
+        return onward, replace(progress, gap=np.inf, guide=experiments.guide), None
     is_sure = is_far and gain > SURE * seen.gain_error and (ratio is None or ratio > 0.7)
     is_free = is_sure and state.free_steps < MOST_FREE_STEPS
     if not (stop or is_free):
@@ -66,17 +72,37 @@ def iterate(setting: Setting, state: State) -> tuple[State, Iteration, Stop | No
             None if run_most_telling(experiments, seen.figures, seen.draws, width, 0) else STALLED
         )
 
-    missed = float(violations(step.values, problem.is_equality).max(initial=0.0))
-    progress = Iteration(step.x, step.values[0], missed, radius, gain, None, ratio)
     free_steps, last = (state.free_steps + 1) * is_free, (state.x, step, gain)
-    state = State(step.x, radius, seen.errors, last, state.least_gap, free_steps)
+    state = State(step.x, radius, seen.errors, last, state.least_gap, free_steps, state.leaps)
     return state, replace(progress, gap=gap + seen.floor, guide=experiments.guide), stop
+
+
+def _past_grid(
+    setting: Setting, model: StandIn, state: State, step: Step, gap: float
+) -> State | None:
+    """Return where to go on, if other discrete values are untried or the model likes them better.
+
+    The other variables may have to go far with them, and the trust region has shrunk by now.
+    """
+    problem, discrete = setting.problem, list(setting.problem.grids)
+    if not discrete or setting.runs_left <= setting.unknowns:
+        return None
+    if setting.try_neighbours(step.x):
+        return State(step.x, MOST_RADIUS / 2, state.errors, leaps=state.leaps)
+    far = step_from(model, problem, step.x, setting.lengths(step.x), MOST_RADIUS, state.errors)
+    ends = np.array([step.x, far.x])[:, discrete]
+    is_better = far.merit(far.values, problem) < step.merit(step.values, problem) - gap
+    if not is_better or (ends[0] == ends[1]).all() or ends.tobytes() in state.leaps:
+        return None
+    return State(far.x, MOST_RADIUS / 2, state.errors, leaps=state.leaps | {ends.tobytes()})
 
 
 def _resized(setting: Setting, model: StandIn, state: State) -> tuple[float, float | None]:
     """Return the next radius, and the ratio of the last step's gain now to its gain then."""
-    if state.last is None or not state.last[2]:
+    if state.last is None:
         return state.radius, None
+    if not state.last[2]:  # the subproblem may have been lost where the model is wild
+        return max(state.radius / 2, LEAST_RADIUS), None
     (origin, step, predicted), problem = state.last, setting.problem
     before, after = values_at(model, problem, np.array([origin, step.x]))
     ratio = (step.merit(before, problem) - step.merit(after, problem)) / predicted

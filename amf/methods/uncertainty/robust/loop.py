@@ -1,6 +1,7 @@
 """Iterate until the model sees no gain, and the best design's own runs bear it out."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -30,13 +31,15 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
     state = State(x, radius, np.zeros(1 + len(problem.is_equality)))
     start, best = estimated(setting, problem.start), None
     shown_at = refutations = 0
+    numbers = count(1)
     while True:
+        is_last = next(numbers) == settings.iterations
         is_news, shown = state.last is None, None
         state, progress, stop = iterate(setting, state)
         if stop and stop is not SPENT:
             confirm(setting, state.x)
         is_due = experiments.made >= shown_at + SHOWING * setting.unknowns
-        if stop or (is_due and setting.runs_left > 2):
+        if stop or is_last or (is_due and setting.runs_left > 2):
             shown, shown_at, is_news = estimated(setting, state.x), experiments.made, True
             best = better(setting, best, shown)
         if stop and stop is not SPENT and not _stands(setting, stop, shown, progress):
@@ -44,10 +47,17 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
             state, stop = _refuted(setting, state, shown), _instead(setting, best, refutations)
         start = estimated(setting, problem.start) or start if stop else start
         known = [*filter(None, [start, best])] if is_news else []
-        task.report(replace(progress, estimated=known))
+        gap = progress.gap if stop and best is shown else _gap_of(best or start, progress)
+        task.report(replace(progress, estimated=known, gap=gap))
         if stop:
             return stop if best is shown else replace(stop, gap=np.inf)
         setting.survey(state.x, state.radius)
+
+
+def _gap_of(shown: Estimated | None, progress: Iteration) -> float:
+    """The result is the design that was last run, and the model may have gone on from there."""
+    lag = max(shown.values[0] - progress.objective, 0.0) if shown else 0.0
+    return float((progress.gap or 0.0) + lag)
 
 
 def _stands(setting: Setting, stop: Stop, shown: Estimated | None, progress: Iteration) -> bool:

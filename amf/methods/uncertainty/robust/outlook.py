@@ -115,7 +115,10 @@ def outlook(
         rises[0],
         np.split(rises[1:], [len(tangents), 2 * len(tangents)]),
     )
-    slopes, bends = np.abs(ahead - behind) / 2, (ahead + behind) / 2
+    # Where the rise is lopsided, the probes differ also at its minimum. The slope there does not.
+    chords, exact = (ahead - behind) / 2, PROBE * tangents @ (weights[0] @ step.slopes)
+    skews = np.where(np.abs(exact) < np.abs(chords.mean(axis=1)), chords.mean(axis=1) - exact, 0)
+    slopes, bends = np.abs(chords - skews[:, None]), (ahead + behind) / 2
     moves = np.where(3 * bends > slopes, slopes / np.where(bends, 2 * bends, 1.0), 1.5)
     further = (moves * (slopes - moves * bends)).sum(axis=0) + 3 * np.maximum(-released, 0).sum(
         axis=0
@@ -127,10 +130,12 @@ def outlook(
     misses = np.nan_to_num(values[:, 0] - step.values).T * np.r_[0.5, 2 * worth][:, None]
     is_open = (released.mean(axis=1) < 2 * released.std(axis=1))[:, None]
     figures = [misses, gain, moves.mean(axis=1)[:, None] * (ahead - behind), 3 * is_open * released]
+    # The margins are of the last model's errors, and this one may need less.
+    spare = np.maximum(step.margins - np.hypot(errors, sampling)[1:], 0)
     return Outlook(
         np.hypot(errors, sampling),
         float(about(gain.mean(), gain).error),
-        float(np.quantile(further, COVERAGE)),
+        float(np.quantile(further, COVERAGE) + np.abs(step.multipliers) @ spare),
         float(np.r_[0.5, 2 * worth] @ np.minimum(errors, 1e100)),
         float(np.r_[0.5, 2 * worth] @ sampling),
         float(np.abs(step.slopes[0]).sum() / 10 + np.abs(bends.mean(axis=1)).sum()),

@@ -45,6 +45,24 @@ class Setting:
         space = self.problem.space
         self.experiments.run(space.start_design[None])
         self.experiments.begin(space.design(x), self._widths(x, radius / 2), spared=1)
+        self.try_neighbours(x)
+
+    def try_neighbours(self, x: Vector) -> bool:
+        """Run each discrete variable's next values, on a side where no run is. Say if one was.
+
+        A short move is rounded away, and the model then takes the variable to have no effect.
+        """
+        space, experiments = self.problem.space, self.experiments
+        made, design = experiments.made, space.design(x)
+        for k, grid in self.problem.grids.items():
+            entry, place = space.free[k], int(np.abs(grid - x[k]).argmin())
+            for value in np.r_[grid[:place][-1:], grid[place + 1 :][:1]]:
+                moved = self._admitted(space.design(np.where(np.arange(len(x)) == k, value, x)))
+                step = moved[entry] - design[entry]
+                reached = (experiments.inputs[:, entry] - design[entry]) * step > step**2 / 2
+                if step and not reached.any() and self.runs_left > 1:
+                    experiments.run(moved[None])
+        return experiments.made > made
 
     def survey(self, x: Vector, radius: float) -> None:
         design, planned = self.problem.space.design(x), PLANNED * self.unknowns

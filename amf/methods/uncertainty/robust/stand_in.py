@@ -63,9 +63,9 @@ class StandIn:
             self._asked, self._sampled, self._scales, terms, strict=True
         ):
             if measure.kind == "probability":
-                figures.append(
-                    (fails + (1 - fails) * ndtr(np.nan_to_num(-values / scale, nan=9))) @ weights
-                )
+                misses = np.nan_to_num(-values / scale, nan=9, posinf=9, neginf=-9)
+                chance = (fails + (1 - fails) * ndtr(misses)) @ weights
+                figures.append(chance + _beyond_certain(misses, weights))
             else:
                 figures.append(
                     measure.of(values, weights, 0.0 if _is_limited(asked) else fails, COARSE)
@@ -133,6 +133,12 @@ class StandIn:
             for k, (figures, mean) in enumerate(zip(draws.figures, draws.means, strict=True))
         ]
         return self.outputs(points)[:, None] + np.concatenate(misses), draws
+
+
+def _beyond_certain(misses: Batch, weights: Vector) -> Batch:
+    """Where nearly every trial fails, a chance is flat. This goes on rising with the misses."""
+    best = quantile(misses, weights, 0.0, 0.05, COARSE)
+    return np.asarray(_SMOOTHING * np.log1p(_SMOOTHING * np.maximum(best, 0)))
 
 
 def _is_limited(measure: Measure) -> bool:

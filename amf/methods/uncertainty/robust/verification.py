@@ -23,7 +23,8 @@ def confirm(setting: Setting, x: Vector) -> None:
     sampled = propagation.sampled(measures_for(setting.problem, propagation), design)
     draws = propagation.draws([each for each in sampled if each.sampler.size], design[None], POINTS)
     figures = np.vstack([each[..., 0] for each in draws.figures])
-    figures /= figures.std(axis=1)[:, None] + 1e-300
+    figures -= figures.mean(axis=1)[:, None]
+    figures /= figures.std(axis=1)[:, None] + 1e-150
     count = max(min(len(sources) + 1, MOST_CONFIRMING, setting.runs_left - 1), 0)
     run_most_telling(setting.experiments, figures, draws, int(count), 0)
 
@@ -40,8 +41,10 @@ def estimated(setting: Setting, x: Vector) -> Estimated | None:
     if (sample := experiments.run(design[None])[0]) is None:
         return None
     propagation = experiments.propagation(design)
-    each = propagation.possibilities(measures_for(problem, propagation), design)
-    found = dict(zip(problem.output_lengths, each, strict=True))
+    measures = dict(zip(problem.output_lengths, measures_for(problem, propagation), strict=True))
+    found = dict(
+        zip(measures, propagation.possibilities([*measures.values()], design), strict=True)
+    )
     for name in found.keys() & sample.named.keys():
         exact, shape = sample.named[name], found[name][1].shape
         found[name] = exact, np.broadcast_to(exact[:, None], shape)
@@ -52,7 +55,14 @@ def estimated(setting: Setting, x: Vector) -> Estimated | None:
         return None
     names = setting.formulation.statistics
     statistics = {name: about(*found[name], axis=1).plain() for name in names}
-    return Estimated(sample.run, values, errors, _tolerance(setting, x, errors), statistics)
+    undefined = {
+        name: share
+        for name in names
+        if not measures[name].is_of_tail
+        and (share := propagation.undefined(measures[name], design))
+    }
+    tolerance = _tolerance(setting, x, errors)
+    return Estimated(sample.run, values, errors, tolerance, statistics, undefined)
 
 
 def _tolerance(setting: Setting, x: Vector, errors: Vector) -> Vector:
