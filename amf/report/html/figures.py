@@ -53,6 +53,7 @@ def vector_outputs(history: History) -> Iterator[Chart]:
             plot.get("title") or y,
             x if has_x else "entry",
             series,
+            x_scale="linear" if has_x else "whole",
             flip_y=plot.get("flip_y", False),
             equal_axes=plot["equal_axes"],
         )
