@@ -17,7 +17,7 @@ _SLIGHT = 0.05  # of the largest effect: a slope below this may be nothing but e
 _FAR = 1e3  # reaches: how far a variable without bounds must go to no effect
 _INFLATION = 3.0  # of a variable's error by the flat directions, if it is one of a group
 _TRACE = 1e-3  # a smaller part in a flat direction is taken for an error in that direction
-_LARGE = 0.3  # a part that is no such error
+_CLEARLY_CANCELLED, _LARGE = 0.2, 0.4  # what is left of the effects; one variable's share of them
 
 
 class Ranges(NamedTuple):
@@ -64,7 +64,10 @@ def flats_of(
     # A variable of great effect need move only a little to make up for another.
     is_felt = (parts * effects > 0.1 * apart[is_flat].max()) & (parts > _TRACE**2)
     is_member &= (parts > _TRACE) | is_felt
-    is_member |= is_felt & (parts > _LARGE)  # also where noise leaves the slope's floor high
+    # Noise may leave the floor high. Effects that cancel each other still show who takes part.
+    is_cancelled = slopes[is_flat] < _CLEARLY_CANCELLED * apart[is_flat]
+    shares = np.abs(flat[:, is_cancelled]) * effects[:, np.newaxis] / apart[is_flat][is_cancelled]
+    is_member |= is_felt & (shares > _LARGE).any(axis=1)
     spare = qr(flat.T, mode="r", pivoting=True)[1][: flat.shape[1]]
     is_member[spare] = True
     return Flats(_linked(flat, np.flatnonzero(is_member)), spare, is_certain)
