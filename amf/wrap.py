@@ -23,6 +23,7 @@ __all__ = ["Advance", "Rebuild", "Request", "fail", "read", "serve", "write"]
 INPUT_FILE = "amf_in.json"
 OUTPUT_FILE = "amf_out.json"
 PROTOCOL = 1
+WEIGHTED = "weighted sum"  # no output that an expression can use has this name
 _PERSISTENT, _READY = "AMF_PERSISTENT", b"AMF_READY\n"
 
 
@@ -67,6 +68,12 @@ class Request(NamedTuple):
         What a solver with `rebuilt_from` is built from.
     advance : Advance or None
         How far a solver with `advances` is to go; None asks it to converge.
+    stage : str or None
+        With `advance`. At "state" the solver may leave the adjoint as it is, and give no gradients.
+        If it does, a later run at "adjoint" asks for them, and may leave the state as it is.
+    weights : dict or None
+        At the stage "adjoint", the objective's derivative by each output. The solver may then give
+        one gradient in place of theirs, named "weighted sum".
     """
 
     variables: dict[str, Any]
@@ -76,6 +83,8 @@ class Request(NamedTuple):
     warm_start: Path | None = None
     rebuild: Rebuild | None = None
     advance: Advance | None = None
+    stage: str | None = None
+    weights: dict[str, Any] | None = None
 
 
 def read() -> Request:
@@ -98,6 +107,8 @@ def read() -> Request:
                 _folder(rebuild.get("model")),
             ),
             advance=Advance(**asked["advance"]) if asked.get("advance") else None,
+            stage=asked.get("stage"),
+            weights=asked.get("weights"),
         )
     except FileNotFoundError:
         print(

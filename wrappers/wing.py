@@ -56,6 +56,8 @@ def _answer(request: wrap.Request) -> tuple[Any, ...]:
         [name for name in wanted if name in LOADS],
         request.variables.keys() - foreign,
         request.advance,
+        request.stage,
+        request.weights and {name: w for name, w in request.weights.items() if name in LOADS},
     )
     np.savez(STATE_FILE, **analysis.arrays())
     outputs = analysis.outputs()

@@ -10,11 +10,10 @@ import numpy as np
 from amf.arrays import Matrix
 from amf.errors import RunError
 from amf.text import parse_number
-from amf.wrap import Request
+from amf.wrap import WEIGHTED, Request
 
 Value: TypeAlias = float | list[float]
 Gradients: TypeAlias = dict[str, dict[str, list[list[float]]]]  # output, variable, row, entry
-_OF_ADVANCE = ("state_residual", "adjoint_residual", "work")
 
 
 @dataclass(frozen=True)
@@ -51,17 +50,23 @@ def checked_answer(
         str(name): as_value(value, f"output '{name}' in {source}")
         for name, value in outputs.items()
     }
+    wanted = request.gradients_of or [] if request.wants_gradients else []
+    rows = {name: int(np.size(values[name])) for name in wanted if name in values}
+    needed = ["state_residual", "adjoint_residual", "work"] if request.advance else []
+    if request.stage == "state" and not gradients:
+        rows, needed = {}, ["state_residual", "work"]
+    elif request.weights and isinstance(gradients, Mapping) and WEIGHTED in gradients:
+        rows = {WEIGHTED: 1}
     slopes = {
-        name: _gradient(gradients, name, np.size(values[name]), request.variables, source)
-        for name in (request.gradients_of or [] if request.wants_gradients else [])
-        if name in values
+        name: _gradient(gradients, name, count, request.variables, source)
+        for name, count in rows.items()
     }
     reported = progress if isinstance(progress, Mapping) else {}
     measures = {
         str(name): _number(value, f"progress '{name}' in {source}")
         for name, value in reported.items()
     }
-    if request.advance and (missing := [name for name in _OF_ADVANCE if name not in measures]):
+    if missing := [name for name in needed if name not in measures]:
         raise RunError(f'{source} answers "advance" without {", ".join(missing)} in "progress"')
     return Answer(values, slopes, measures)
 

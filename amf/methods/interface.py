@@ -142,7 +142,13 @@ class Solver(Abilities, Evaluator, Protocol):
         """
 
     def advance(self, x: Vector, origin: Sample, effort: Advance) -> Sample | None:
-        """Iterate at `x` from the state and adjoint of `origin`. The standings never see it."""
+        """Iterate at `x` from the state and adjoint of `origin`. The standings never see it.
+
+        The solver may advance the state alone, and give no gradients.
+        """
+
+    def advance_adjoint(self, origin: Sample, weights: Vector, effort: Advance) -> Sample | None:
+        """Go on from such an answer to the `weighted_gradient`, that of `weights @ outputs`."""
 
     @property
     def runs_left(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from amf.arrays import Matrix, Vector
 
 _BLOCK = 1_000_000  # values that are copied at a time
+CORRECTION = "weighted_correction"  # in `progress`: the weighted adjoint times the state's residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Sample:
     run: int = 0  # the ledger's number for the run
     seconds: float = 0.0  # as the ledger has it, so a replay sees the same
     named: Mapping[str, Vector] = field(default_factory=dict)  # every output, used or not
+    weighted_gradient: Vector | None = None  # of `Solver.advance_adjoint`'s sum, by x
 
 
 def in_blocks(samples: Sequence[Sample]) -> Iterator[tuple[slice, Matrix]]:

@@ -11,10 +11,10 @@ from amf.errors import RunError
 from amf.solvers.flow import newton, one_shot
 from amf.solvers.flow.adjoint import Adjoint
 from amf.solvers.flow.newton import March
-from amf.solvers.wing.case import Case
+from amf.solvers.wing.case import Case, LoadSum, Weights
 from amf.solvers.wing.grids import SIZES, Grid, M6Grid, m6_grid
 from amf.solvers.wing.inputs import Inputs
-from amf.wrap import Advance
+from amf.wrap import WEIGHTED, Advance
 
 ORDERS, ROUGH_ORDERS, ADJOINT_ORDERS = 10.0, 2.5, 7.0
 WARM_STEPS, COLD_STEPS = 40, 200
@@ -24,7 +24,7 @@ LIFT_PER_DEGREE, TRIM_TOLERANCE, TRIM_STEPS = 0.09, 1e-5, 10
 class Analysis(NamedTuple):
     case: Case
     state: Matrix
-    multipliers: dict[str, Matrix]  # of each load that has a gradient
+    multipliers: dict[str, Matrix]  # of each load that has a gradient, and see `analyse`
     loads: dict[str, float]
     gradients: dict[str, dict[str, Any]]
     progress: dict[str, float]
@@ -51,27 +51,53 @@ def analyse(
     gradients_of: Sequence[str] = (),
     variables: Collection[str] = (),
     advance: Advance | None = None,
+    stage: str | None = None,
+    weights: Weights | None = None,
 ) -> Analysis:
-    """`warm` holds the arrays of an earlier analysis; those of another mesh are ignored."""
+    """`warm` holds the arrays of an earlier analysis; those of another mesh are ignored.
+
+    With `weights`, one adjoint gives the gradient of their sum. Each load's own multipliers are
+    then handed on as they are, and the sum's are kept as what it has beyond theirs. So old
+    multipliers still correct each load, and still give a good start when the weights change.
+    """
     flow = case.flow
     warm = {k: v for k, v in (warm or {}).items() if v.shape == flow.shape and np.isfinite(v).all()}
     if not warm.keys() >= {"state", *gradients_of}:
-        advance = None
-    march = one_shot.advanced_state(flow, warm["state"], advance, ORDERS) if advance else None
-    march = march or converged(case, ORDERS, warm.get("state"))
-    state = march.state
-    multipliers, misfit = _adjoints(case, state, gradients_of, warm, advance)
-    gradients = case.gradients(state, multipliers, variables) if gradients_of else {}
-    loads = case.loads(state) | (case.lagrangians(state, multipliers) if advance else {})
-    progress = {
+        advance = stage = None
+    march = _marched(case, warm.get("state"), advance, stage)
+    state, progress = march.state, {}
+    multipliers = {name: warm[name] for name in (*gradients_of, WEIGHTED) if name in warm}
+    gradients = {}
+    if gradients_of and stage != "state":
+        asked = {WEIGHTED: weights} if weights else {name: {name: 1.0} for name in gradients_of}
+        own = sum(w * multipliers.get(name, 0.0) for name, w in (weights or {}).items())
+        multipliers[WEIGHTED] = own + multipliers.get(WEIGHTED, 0 * state)
+        sums, progress["adjoint_residual"] = _adjoints(case, state, asked, multipliers, advance)
+        gradients = case.gradients(state, sums, variables)
+        del multipliers[WEIGHTED]
+        multipliers |= {name: each.multipliers - own for name, each in sums.items()}
+    loads = case.loads(state)
+    if advance:
+        errors = {name: float(np.vdot(each, march.residual)) for name, each in multipliers.items()}
+        loads = {name: load + errors.get(name, 0.0) for name, load in loads.items()}
+        progress["weighted_correction"] = errors.get(WEIGHTED, 0.0)
+    progress |= {
         "nodes": len(state),
         "steps": march.steps,
         "orders": round(march.orders, 1),
         "state_residual": flow.norm(march.residual),
-        "adjoint_residual": misfit,
         "work": flow.work,
     }
     return Analysis(case, state, multipliers, loads, gradients, progress)
+
+
+def _marched(case: Case, warm: Matrix | None, advance: Advance | None, stage: str | None) -> March:
+    if warm is None or not advance:
+        return converged(case, ORDERS, warm)
+    if stage == "adjoint":
+        return March(case.flow, warm, newton.FACTORED_CFL)
+    march = one_shot.advanced_state(case.flow, warm, advance, ORDERS)
+    return march or converged(case, ORDERS, warm)
 
 
 def trimmed(found: Analysis, lift: float) -> Analysis:
@@ -90,26 +116,23 @@ def trimmed(found: Analysis, lift: float) -> Analysis:
 def _adjoints(
     case: Case,
     state: Matrix,
-    names: Sequence[str],
+    asked: Mapping[str, Weights],
     warm: Mapping[str, Matrix],
     advance: Advance | None,
-) -> tuple[dict[str, Matrix], float]:
-    """Return each load's multipliers, and the largest residual as a share of its right side."""
-    if not names:
-        return {}, 0.0
-    flow, multipliers, misfits = case.flow, {}, []
+) -> tuple[dict[str, LoadSum], float]:
+    """Return the sums with multipliers, and the largest residual as a share of its right side."""
+    flow, sums, misfits = case.flow, {}, []
     adjoint = Adjoint(flow, state)
-    for name in names:
-        output = case.output(name, state)
+    for name, weights in asked.items():
+        output = case.output(weights, state)
         unit = flow.norm(output.by_state) or 1.0
         if advance:
-            multipliers[name] = one_shot.advanced_adjoint(
-                adjoint, output, warm[name], advance, unit
-            )
+            multipliers = one_shot.advanced_adjoint(adjoint, output, warm[name], advance, unit)
         else:
-            multipliers[name] = adjoint.solve(output, ADJOINT_ORDERS, warm.get(name))
-        misfits.append(flow.norm(adjoint.residual(output, multipliers[name])) / unit)
-    return multipliers, max(misfits)
+            multipliers = adjoint.solve(output, ADJOINT_ORDERS, warm.get(name))
+        sums[name] = LoadSum(weights, multipliers)
+        misfits.append(flow.norm(adjoint.residual(output, multipliers)) / unit)
+    return sums, max(misfits)
 
 
 def converged(case: Case, orders: float, warm: Matrix | None = None) -> March:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,20 @@ from amf.solvers.wing.inputs import Inputs
 LOADS = ("cl", "cd", "boom")
 SECTION, SIGNATURE = 0.65, 0.44  # where these outputs are taken, in semispans
 _STEP = 1e-6
+
+Weights: TypeAlias = Mapping[str, float]
+
+
+class LoadSum(NamedTuple):
+    """A weighted sum of loads, which may be one load alone, and its adjoint."""
+
+    weights: Weights
+    multipliers: Matrix
+
+    def lagrangian(self, loads: Mapping[str, float], residual: Matrix) -> float:
+        """It errs by the product of the state's error and the multipliers', far below the sum."""
+        total = sum(weight * loads[name] for name, weight in self.weights.items())
+        return total + float(np.vdot(self.multipliers, residual))
 
 
 class Case:
@@ -87,56 +101,51 @@ class Case:
         nose, chord = rows[:, 0].min(), np.ptp(rows[:, 0])
         return (rows[:, 2] - nose) / chord, rows[:, 3] / chord, rows[:, 4]
 
-    def output(self, name: str, state: Matrix) -> Output:
+    def _lever(self, weights: Weights) -> Vector:
+        return np.asarray(sum(weights.get(name, 0) * each for name, each in self._levers.items()))
+
+    def output(self, weights: Weights, state: Matrix) -> Output:
         output = Output(np.zeros(self.flow.shape), np.zeros(self.flow.shape))
         by_pressure = output.by_state[:, self.flow.pressure]
-        if name in self._levers:
-            per_cp = self._normals @ self._levers[name]
-            by_pressure[self.grid.skin.nodes] = 2 * per_cp / self.inputs.mach**2
-        else:
-            by_pressure[:] = GAMMA * self._box.by_pressure(self._pressure(state))
+        per_cp = self._normals @ self._lever(weights)
+        by_pressure[self.grid.skin.nodes] = 2 * per_cp / self.inputs.mach**2
+        if "boom" in weights:
+            by_pressure += weights["boom"] * GAMMA * self._box.by_pressure(self._pressure(state))
         return output
 
-    def lagrangians(self, state: Matrix, multipliers: Mapping[str, Matrix]) -> dict[str, float]:
-        """Each errs by the product of the state's error and its multipliers', far below a load."""
-        loads, residual = self.loads(state), self.flow.residual(state)
-        return {name: loads[name] + float(np.vdot(m, residual)) for name, m in multipliers.items()}
-
     def gradients(
-        self, state: Matrix, multipliers: Mapping[str, Matrix], variables: Collection[str]
+        self, state: Matrix, sums: Mapping[str, LoadSum], variables: Collection[str]
     ) -> dict[str, dict[str, Any]]:
-        """By load and then by variable. The flow must have been differentiated at this state."""
-        gradients: dict[str, dict[str, Any]] = {name: {} for name in multipliers}
+        """By sum and then by variable. The flow must have been differentiated at this state."""
+        gradients: dict[str, dict[str, Any]] = {name: {} for name in sums}
         for variable in variables:
             if variable == "skin":
-                columns = [self._by_skin(name, state, m) for name, m in multipliers.items()]
+                columns = [self._by_skin(state, *each) for each in sums.values()]
             else:
-                columns = list(self._by_differences(variable, state, multipliers).T)
-            for name, column in zip(multipliers, columns, strict=True):
+                columns = list(self._by_differences(variable, state, sums.values()).T)
+            for name, column in zip(sums, columns, strict=True):
                 gradients[name][variable] = column
         return gradients
 
-    def _by_skin(self, name: str, state: Matrix, multipliers: Matrix) -> Vector:
+    def _by_skin(self, state: Matrix, weights: Weights, multipliers: Matrix) -> Vector:
         if self.inputs.is_moved:
             raise InputError("the gradient by skin is that of transpiration: leave moved out")
         by_normals = -self.flow.pull_back_geometry(multipliers)[0].face_tilts[self._faces]
-        if name in self._levers:
-            by_normals += np.outer(self.skin_cp(state), self._levers[name])
+        by_normals += np.outer(self.skin_cp(state), self._lever(weights))
         by_points = self.grid.skin.pull_back(self.skin, by_normals)
         return np.asarray(
             np.einsum("na,na->n", by_points, shape.unit_moves(self.grid, self.inputs))
         )
 
-    def _by_differences(
-        self, variable: str, state: Matrix, multipliers: Mapping[str, Matrix]
-    ) -> Matrix:
+    def _by_differences(self, variable: str, state: Matrix, sums: Collection[LoadSum]) -> Matrix:
         """The Lagrangian is stationary in the state, so its differences need no flow solve."""
         value = getattr(self.inputs, variable)
 
         def at(step: Vector) -> Vector:
             changed: dict[str, Any] = {variable: value + (step if np.ndim(value) else step[0])}
             case = Case(self.grid, self.inputs._replace(**changed))
-            return np.array([*case.lagrangians(state, multipliers).values()])
+            loads, residual = case.loads(state), case.flow.residual(state)
+            return np.array([each.lagrangian(loads, residual) for each in sums])
 
         steps = _STEP * np.eye(np.size(value))
         return np.array([at(step) - at(-step) for step in steps]) / (2 * _STEP)

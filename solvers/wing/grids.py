@@ -7,7 +7,7 @@ chord, and carried back underneath. Cells are hexahedra, and prisms along that c
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -165,6 +165,7 @@ def _blended(near: Vector, far: Vector, remoteness: Matrix) -> Matrix:
     return np.asarray((near[:, None] + remoteness * far[:, None]) / (1 + remoteness))
 
 
+@lru_cache(len(SIZES))  # for a process that makes many runs
 def m6_grid(size: Size) -> M6Grid:
     along, around, levels = _lines(size)
     plane = _half_plane(along, levels)[:, None, :]

@@ -108,7 +108,10 @@ class SolverInterface:
         """Return the request as the solver gets it."""
         context = {**request.variables, "here": str(self.here)}
         wanted = request.gradients_of and self._derived.sources(request.gradients_of)
-        return request._replace(parameters=self._parameters.render(context), gradients_of=wanted)
+        # The solver knows nothing of a derived output, and so must give each source's gradient.
+        weights = request.weights if wanted == request.gradients_of else None
+        parameters = self._parameters.render(context)
+        return request._replace(parameters=parameters, gradients_of=wanted, weights=weights)
 
     def job(self, request: Request, folder: Path, lease: Path, home: Path | None) -> Job:
         context = self.context(request)

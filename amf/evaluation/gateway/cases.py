@@ -18,7 +18,9 @@ from amf.evaluation.gateway.launcher import FutureRecord, RunLauncher
 from amf.evaluation.gateway.workers import completed
 from amf.evaluation.store.cache import Basis, Query, RunCache
 from amf.evaluation.store.ledger import Record
+from amf.methods.sample import CORRECTION
 from amf.problem.cases import Case
+from amf.wrap import WEIGHTED
 
 
 class _Design:
@@ -107,7 +109,9 @@ class CaseLauncher:
         def part(record: Record) -> Record:
             return self.cache.ledger.record(record.parts[case.name])
 
-        basis, advance = query.basis, query.advance
+        basis, advance, weights = query.basis, query.advance, query.weights
+        if weights is not None:
+            weights = {name: weights[case.qualified(name)] for name in case.own(weights)}
         if basis:
             model = part(basis.model) if basis.model else None
             earlier = {run.parts[case.name]: run for run in basis.earlier}
@@ -118,6 +122,7 @@ class CaseLauncher:
             outputs=case.own(query.outputs),
             basis=basis,
             advance=(part(advance[0]), advance[1]) if advance else None,
+            weights=weights,
         )
 
     def _parts(self, record: Record) -> dict[RunLauncher, Record]:
@@ -165,7 +170,8 @@ class CaseLauncher:
 def _answering(cache: RunCache, query: Query) -> Record | None:
     """Whether a design's failure is tried again is its gateway's choice, so none answers here."""
     for record in reversed(cache.attempts(query)):
-        if not record.answer.error and set(query.gradients_of) <= set(record.gradients_of):
+        is_whole = set(query.gradients_of) <= set(record.gradients_of)
+        if not record.answer.error and (is_whole or query.is_put_off(record.answer)):
             return record
     return None
 
@@ -186,7 +192,12 @@ def joined(records: Mapping[Case, Record], variables: Mapping[str, object]) -> A
                 by: np.zeros((rows, np.size(np.array(value)))).tolist()
                 for by, value in variables.items()
             } | {by: blocks[plain] for plain, by in case.variables.items()}
+        if blocks := answer.gradients.get(WEIGHTED, {}):
+            zeros = {by: [[0.0] * np.size(np.array(value))] for by, value in variables.items()}
+            sums = gradients.setdefault(WEIGHTED, zeros)
+            for plain, by in case.variables.items():
+                sums[by] = np.add(sums[by], blocks[plain]).tolist()
         for name, value in answer.progress.items():
             before = progress.get(name, 0.0)
-            progress[name] = before + value if name == "work" else max(before, value)
+            progress[name] = before + value if name in ("work", CORRECTION) else max(before, value)
     return Answer(outputs, gradients, progress)

@@ -178,7 +178,7 @@ class Gateway:
     def _recorded(self, query: Query, insist: bool) -> list[Record]:
         """Return the recorded attempts at this query, a run that covers it, or a refusal."""
         wanted, records = set(query.gradients_of), self.cache.attempts(query)
-        same = [record for record in records if set(record.gradients_of) == wanted]
+        same = [r for r in records if set(r.gradients_of) == wanted or query.is_put_off(r.answer)]
         covering = [r for r in records if wanted < set(r.gradients_of) and not self.fault(r)]
         if (insist or self.policy.retries_failed) and all(
             self.fault(record) and not self.search.has_met(record.id) for record in same

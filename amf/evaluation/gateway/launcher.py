@@ -157,6 +157,8 @@ class RunLauncher:
             warm_start=warm_start,
             rebuild=self._rebuild(query.basis) if query.basis else None,
             advance=query.advance[1] if query.advance else None,
+            stage=query.stage,
+            weights=dict(query.weights) if query.weights else None,
         )
 
     def _rebuild(self, basis: Basis) -> Rebuild:

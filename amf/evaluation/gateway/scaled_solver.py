@@ -1,6 +1,6 @@
 """A solver as the strategies see it: scaled designs in, the problem's values out."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from amf.arrays import Matrix, Vector
 from amf.evaluation import interrupts
+from amf.evaluation.answer import Value
 from amf.evaluation.gateway.coordinates import Coordinates
 from amf.evaluation.gateway.gateway import Attempt, Gateway, Refusal
 from amf.evaluation.gateway.outages import OutageWatch, SolverBroken, describe_failure
@@ -16,7 +17,7 @@ from amf.evaluation.store.cache import Basis, Query
 from amf.evaluation.store.ledger import Record
 from amf.methods.sample import Sample
 from amf.problem.scaled import ScaledProblem
-from amf.wrap import Advance
+from amf.wrap import WEIGHTED, Advance
 
 
 class Evaluation(NamedTuple):
@@ -113,6 +114,22 @@ class ScaledSolver:
                 return None
             record = made
         return self._ask([self._query(x, gradients=True, advance=(record, effort))])[0]
+
+    def advance_adjoint(self, origin: Sample, weights: Vector, effort: Advance) -> Sample | None:
+        record, places = self._ledger.record(origin.run), self._problem.output_slices
+        named = {
+            name: weights[place].reshape(np.shape(record.answer.outputs[name])).tolist()
+            for name, place in places.items()
+        }
+        query = self._query(origin.x, gradients=True, advance=(record, effort), weights=named)
+        if (sample := self._ask([query])[0]) is None:
+            return None
+        # Whatever the solver gave apart, such as one case's outputs, is added to its sum.
+        answer, space = self._ledger.record(sample.run).answer, self._problem.space
+        factors = {WEIGHTED: np.ones(1)} | {name: weights[place] for name, place in places.items()}
+        given = [name for name in factors if name in answer.gradients]
+        slopes = space.by_x(answer.jacobian(given, list(space.slices)), query.design)
+        return replace(sample, weighted_gradient=np.hstack([factors[n] for n in given]) @ slopes)
 
     def rebuild(self, centre: Vector) -> bool:
         assert self._source is not None
@@ -215,12 +232,14 @@ class ScaledSolver:
         gradients: bool = False,
         basis: Basis | None = None,
         advance: tuple[Record, Advance] | None = None,
+        weights: Mapping[str, Value] | None = None,
         needs_folder: bool = False,
     ) -> Query:
         x, design = self._coordinates.resolve(x)
         wanted = self._outputs if gradients and self.has_gradients else []
+        basis = basis or self._basis
         query = Query(
-            design, wanted, self._outputs, basis or self._basis, advance, needs_folder=needs_folder
+            design, wanted, self._outputs, basis, advance, weights, needs_folder=needs_folder
         )
         self._points[query] = x
         return query
@@ -255,7 +274,7 @@ class ScaledSolver:
         space, answer, jacobian = self._problem.space, record.answer, None
         if wanted is None and set(self._outputs) <= set(record.gradients_of):
             wanted = self._outputs
-        if wanted:
+        if wanted and (record.kind != "partial" or answer.gradients.keys() >= set(wanted)):
             jacobian = space.by_x(answer.jacobian(wanted, list(space.slices)), design)
         places = self._problem.output_slices  # a field is kept once
         named = {

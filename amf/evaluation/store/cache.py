@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from amf.arrays import Vector
-from amf.evaluation.answer import Answer
+from amf.evaluation.answer import Answer, Value
 from amf.evaluation.store.ledger import Ledger, Record
 from amf.problem.variables import DesignSpace
 from amf.wrap import Advance
@@ -31,6 +31,7 @@ class Query:
     outputs: Sequence[str] = ()  # those that the asker needs
     basis: Basis | None = None
     advance: tuple[Record, Advance] | None = None  # from that run, and not to convergence
+    weights: Mapping[str, Value] | None = None  # with `advance`: the adjoint's turn, for this sum
     after_failure: int | None = None  # it is asked again because that run failed
     after_change: str | None = None  # it is asked again of this new code, to see if that matters
     needs_folder: bool = False  # an imported run will not do
@@ -42,6 +43,14 @@ class Query:
         if self.advance:
             return "partial"
         return "rebuild" if self.basis and not self.basis.model else "full"
+
+    @property
+    def stage(self) -> str | None:
+        return self.advance and ("state" if self.weights is None else "adjoint")
+
+    def is_put_off(self, answer: Answer) -> bool:
+        """Whether the solver has left the gradients for the adjoint's stage."""
+        return self.stage == "state" and not (answer.gradients or answer.error)
 
 
 class RunCache:
@@ -123,7 +132,8 @@ class RunCache:
         parts: dict[str, int] | None = None,
         kind: str | None = None,
     ) -> Record:
-        variables, wanted = self.variables(query.design), list(query.gradients_of)
+        variables = self.variables(query.design)
+        wanted = [] if query.is_put_off(answer) else list(query.gradients_of)
         digest, kind = _digest(query, variables), kind or query.kind
         record = self.ledger.add(self.version, digest, kind, variables, wanted, answer, parts)
         self._list(record.id, self.key(query))
@@ -148,6 +158,8 @@ def _digest(query: Query, variables: dict[str, Any]) -> bytes:
         asked["model"] = basis.model.id if basis.model else None
     if query.advance:
         asked["advance"] = [query.advance[0].id, *query.advance[1]]
+    if query.weights is not None:
+        asked["weights"] = query.weights
     if query.after_failure:
         asked["after"] = query.after_failure
     if query.after_change:

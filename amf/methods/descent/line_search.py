@@ -34,11 +34,23 @@ class Iterate(NamedTuple):
 
 
 def iterate_of(problem: Problem, sample: Sample | None) -> Iterate | None:
-    if sample is None or sample.output_jacobian is None:
+    if sample is None or not has_gradient(sample):
         return None
     by_x, by_outputs = problem.partials(sample.x, sample.outputs)
-    gradient = by_x[0] + by_outputs[0] @ sample.output_jacobian
+    through = sample.weighted_gradient
+    gradient = by_x[0] + (by_outputs[0] @ sample.output_jacobian if through is None else through)
     return Iterate(sample, gradient) if np.isfinite(gradient).all() else None
+
+
+def has_gradient(sample: Sample) -> bool:
+    return sample.output_jacobian is not None or sample.weighted_gradient is not None
+
+
+def on_parabola(centre: Iterate, sample: Sample) -> Iterate:
+    """Stand in for a trial's gradient, with the slope along the step that the two costs imply."""
+    step = sample.x - centre.x
+    bend = float(sample.values[0] - centre.cost - centre.gradient @ step)
+    return Iterate(sample, centre.gradient + 2 * bend / (float(step @ step) or np.inf) * step)
 
 
 class LineSearch:
@@ -72,9 +84,16 @@ class LineSearch:
         return float(np.abs(free).max(initial=0.0))
 
     def step(
-        self, centre: Iterate, probe: Callable[[Vector], Iterate | None], trials: int
+        self,
+        centre: Iterate,
+        probe: Callable[[Vector], Iterate | None],
+        trials: int,
+        finish: Callable[[Iterate], Iterate | None] = lambda best: best,
     ) -> Iterate | None:
-        """Return a better point, or None if none of the trials gives one."""
+        """Return a better point, or None if none of the trials gives one.
+
+        Where `probe` only estimates gradients, `finish` gives the chosen trial its own.
+        """
         self._turn += 1
         bounds = self._problem.lower, self._problem.upper
         smooth = partial(self._smoothing, self.level)
@@ -110,7 +129,7 @@ class LineSearch:
                 long = multiple
             margin = 0.05 * (long - short) if long < np.inf else 0.0
             multiple = float(np.clip(aim, short + margin, long - margin))
-        if best is None:
+        if (best := best and finish(best)) is None:
             self._steps[self.level] = multiple
             return None
         self._reach = float(np.abs(best.x - centre.x).max())

@@ -1,13 +1,21 @@
-"""One-shot (Courty 2003, part 2, 2.3.5): the state and the adjoint converge with the design."""
+"""One-shot (Courty 2003, part 2, 2.3.5): the state and the adjoint converge with the design.
+
+A trial asks for the state alone, and only the one that is chosen gets an adjoint, of the cost. A
+solver may answer a trial with its gradients all the same, and is then not asked again.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from amf.arrays import Vector
 from amf.methods.catalogue import STRATEGIES
 from amf.methods.descent import multilevel
-from amf.methods.descent.line_search import Iterate, LineSearch, iterate_of
+from amf.methods.descent.line_search import Iterate, LineSearch, has_gradient, iterate_of, on_parabola
 from amf.methods.descent.stopping import Stopping
 from amf.methods.interface import Abilities, Stop, Task
+from amf.methods.sample import CORRECTION, Sample
 from amf.methods.settings import MethodSettings
 from amf.wrap import Advance
 
@@ -64,7 +72,7 @@ class _OneShot:
             task, self._search, start, settings.slope_reduction, SLOPE_REDUCTION
         )
         # The start is converged, so the first trial shows what residuals a few steps leave.
-        self._allowed: list[float] = []
+        self._allowed: dict[str, float] = {}
         self._least_slope = self._search.slope(start)
         self._trusted, self._moves = start, 0  # the last centre to pass an audit, and steps since
         self._moves_between_audits = 1
@@ -77,7 +85,7 @@ class _OneShot:
                 if stop.status == "failed" or self._stopping.converged(self._centre):
                     return stop
                 self._tighten(TIGHTENING)
-            better = self._search.step(self._centre, self._advance, TRIALS)
+            better = self._search.step(self._centre, self._advance, TRIALS, self._with_adjoint)
             failures = 0 if better else failures + 1
             if better:
                 self._move(better)
@@ -95,19 +103,42 @@ class _OneShot:
         return multilevel.TOO_LONG
 
     def _advance(self, x: Vector) -> Iterate | None:
-        """Move to `x`, and restore the state and the adjoint to the residuals allowed."""
+        """Move to `x`, and restore the state to the residual allowed."""
         if self._task.truth.runs_left <= 1:
             raise _OutOfRuns
-        effort = Advance(self._settings.inner_steps, *self._allowed)
-        sample = self._task.truth.advance(x, self._centre.sample, effort)
-        if sample and not self._allowed:
-            self._allowed = [sample.progress[name] for name in _RESIDUALS]
-        if sample and sample.progress[_RESIDUALS[0]] > UNRESTORED * self._allowed[0] > 0:
-            return None
+        sample = self._usable(self._task.truth.advance(x, self._centre.sample, self._effort()))
+        if sample and not has_gradient(sample):
+            return on_parabola(self._centre, sample)
         return iterate_of(self._task.problem, sample)
 
+    def _with_adjoint(self, point: Iterate | None) -> Iterate | None:
+        if point is None or has_gradient(point.sample):
+            return point
+        if self._task.truth.runs_left <= 1:
+            self._centre = point
+            raise _OutOfRuns
+        problem, sample = self._task.problem, point.sample
+        weights = problem.partials(sample.x, sample.outputs)[1].T @ np.ones(1)  # it may be sparse
+        if not np.isfinite(weights).all():
+            return None
+        answer = self._task.truth.advance_adjoint(sample, weights, self._effort())
+        return iterate_of(problem, self._usable(answer))
+
+    def _effort(self) -> Advance:
+        return Advance(self._settings.inner_steps, *map(self._allowed.get, _RESIDUALS))
+
+    def _usable(self, sample: Sample | None) -> Sample | None:
+        """Return it with the Lagrangian for its cost, unless the state is far from restored."""
+        if sample is None:
+            return None
+        for name in _RESIDUALS[: 1 + has_gradient(sample)]:
+            self._allowed.setdefault(name, sample.progress[name])
+        if sample.progress["state_residual"] > UNRESTORED * self._allowed["state_residual"] > 0:
+            return None
+        return replace(sample, values=sample.values + sample.progress.get(CORRECTION, 0.0))
+
     def _tighten(self, share: float) -> None:
-        self._allowed = [share * residual for residual in self._allowed]
+        self._allowed = {name: share * residual for name, residual in self._allowed.items()}
 
     def _move(self, better: Iterate) -> None:
         """The residuals must fall with the gradient, or it drowns in their error."""
@@ -125,10 +156,11 @@ class _OneShot:
         self._tighten(AUDIT_TIGHTENING)
         audited = self._advance(self._centre.x)
         real = self._trusted.cost - audited.cost if audited else 0.0
-        if audited and real > 0:
-            self._trusted = audited
+        is_honest = abs(claimed - real) <= HONEST_ERROR * claimed
+        if audited and real > 0:  # where the cost has stood up, so does the gradient
+            self._trusted = (audited if is_honest else self._with_adjoint(audited)) or self._trusted
         self._centre, self._moves = self._trusted, 0
-        if abs(claimed - real) <= HONEST_ERROR * claimed:
+        if is_honest:
             self._allowed = allowed
             self._moves_between_audits *= 2
         else:
@@ -138,7 +170,7 @@ class _OneShot:
     def _restore(self, *, forgets: bool) -> None:
         """The step is void, but not the work: converge further where the design stands."""
         self._tighten(TIGHTENING)
-        self._centre = self._advance(self._centre.x) or self._centre
+        self._centre = self._with_adjoint(self._advance(self._centre.x)) or self._centre
         if forgets:
             self._search.directions.forget()
 

@@ -61,11 +61,12 @@ class _Coordinates:
         return cast(Matrix, by_x @ diags_array(self.lengths))  # it may be sparse
 
     def seen(self, sample: Sample, y: Vector | None = None) -> Sample:
-        slopes = sample.output_jacobian
+        slopes, weighted = sample.output_jacobian, sample.weighted_gradient
         return replace(
             sample,
             x=self.to_y(sample.x) if y is None else np.array(y),
             output_jacobian=None if slopes is None else slopes * self.lengths,
+            weighted_gradient=None if weighted is None else weighted * self.lengths,
         )
 
 
@@ -139,6 +140,11 @@ class _SolverView(_View):
             coordinates.to_x(y), replace(origin, x=coordinates.to_x(origin.x)), effort
         )
         return run and coordinates.seen(run, y)
+
+    def advance_adjoint(self, origin: Sample, weights: Vector, effort: Advance) -> Sample | None:
+        whole = replace(origin, x=self._coordinates.to_x(origin.x))
+        run = self._whole.advance_adjoint(whole, weights, effort)
+        return run and self._coordinates.seen(run, origin.x)
 
 
 class _StandingsView(_View):
