@@ -11,7 +11,7 @@ from amf.solvers.flow.channel import channel_mesh
 from amf.solvers.flow.core import GAMMA, PRESSURE, Conditions, Flow
 from amf.solvers.flow.mesh import Boundary
 from amf.solvers.flow.newton import COLD_CFL, FACTORED_CFL, March, NotConverged, marched
-from amf.solvers.flow.one_shot import advanced_adjoint, advanced_state
+from amf.solvers.flow.one_shot import advanced_adjoint, advanced_state, is_restored
 from amf.wrap import Advance
 
 HEIGHT, LENGTH = 0.5, 2.0  # of the half channel, and of the shaped wall and each straight part
@@ -90,7 +90,9 @@ class Nozzle:
         return self._solution(mismatch, march, multipliers, adjoint.residual(output, multipliers))
 
     def advance(self, target: Vector, state: Matrix, multipliers: Matrix, by: Advance) -> Solution:
-        march = advanced_state(self.flow, state, by, STATE_ORDERS) or self.converged()
+        march = advanced_state(self.flow, state, by, STATE_ORDERS)
+        if not is_restored(march, by, STATE_ORDERS):
+            march = self.converged()
         mismatch, output = self._mismatch(march.state, target)
         adjoint = Adjoint(self.flow, march.state)
         multipliers = advanced_adjoint(adjoint, output, multipliers, by)

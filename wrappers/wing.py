@@ -46,7 +46,7 @@ def _answer(request: wrap.Request) -> tuple[Any, ...]:
     wanted = list(request.gradients_of or LOADS) if request.wants_gradients else []
     if lacking := set(wanted) & set(OUTPUTS) - set(LOADS):
         raise InputError(f"there are gradients of cl, cd and boom, but not of {min(lacking)}")
-    if wanted and foreign & {"box", "order", "area"}:
+    if wanted and foreign & {"box", "order", "area", "skin_smoothing"}:
         raise InputError(f"there are gradients by {', '.join(VARIABLES)}, and by nothing else")
     inputs = checked({**request.parameters, **request.variables})
     grid = grid_of(inputs)

@@ -17,16 +17,20 @@ def _limit(by: Advance) -> int:
     return min(KRYLOV_PER_STEP * by.steps, KRYLOV_LIMIT)
 
 
-def advanced_state(flow: Flow, state: Matrix, by: Advance, enough_orders: float) -> March | None:
-    """Return None if a shock has far to travel, which Newton's method cannot do."""
+def is_restored(march: March, by: Advance, enough_orders: float) -> bool:
+    """It is not if a shock has far to travel, which Newton's method cannot do."""
+    allowed = by.state_residual or np.inf
+    return march.orders >= enough_orders or march.flow.norm(march.residual) <= allowed
+
+
+def advanced_state(flow: Flow, state: Matrix, by: Advance, enough_orders: float) -> March:
     march = March(flow, state, FACTORED_CFL)
     for _ in range(MOST_ROUNDS):
-        if march.orders >= enough_orders:
-            return march
-        march.step(TOLERANCE, _limit(by))
-        if flow.norm(march.residual) <= (by.state_residual or np.inf):
-            return march
-    return None
+        if not march.orders >= enough_orders:
+            march.step(TOLERANCE, _limit(by))
+        if is_restored(march, by, enough_orders):
+            break
+    return march
 
 
 def advanced_adjoint(

@@ -1,11 +1,11 @@
 """A surface of triangles and quadrilaterals in space: its nodes' normals, and their derivative."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from amf.arrays import Matrix
+from amf.arrays import Matrix, Vector
 from amf.solvers.flow.mesh import Indices, scatter
 
 
@@ -39,6 +39,23 @@ class Surface:
             shares = np.cross(*_diagonals(points[table]))
             normals += scatter(table.ravel(), shares.reshape(-1, 3), len(points))
         return normals
+
+    def smoother(self, points: Matrix, length: float) -> tuple[Callable[[Vector], Vector], Vector]:
+        """Return a symmetric operator S and the areas A: S(A v) is a local mean of v.
+
+        It solves Helmholtz's equation, twice so that a spike leaves no kink. A wave of k radians
+        per `length` is divided by about (1 + k**2)**2.
+        """
+        from scipy import sparse  # slow to import
+        from scipy.sparse.linalg import splu
+
+        areas, sides = np.linalg.norm(self.normals(points), axis=1), self.sides
+        shares = 4 * areas / np.bincount(sides.ravel())
+        squares = (np.diff(points[sides], axis=1) ** 2).sum(axis=(1, 2))
+        ties = sparse.coo_array((shares[sides].mean(axis=1) / squares, sides.T), (len(areas),) * 2)
+        ties = length**2 * (ties + ties.T)
+        solve = splu(sparse.csc_array(sparse.diags_array(areas + ties.sum(axis=1)) - ties)).solve
+        return (lambda loads: solve(areas * solve(loads))), areas
 
     def pull_back(self, points: Matrix, by_normals: Matrix) -> Matrix:
         """Differentiate sum(by_normals * normals) by the points."""

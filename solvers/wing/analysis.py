@@ -66,7 +66,8 @@ def analyse(
         advance = stage = None
     march = _marched(case, warm.get("state"), advance, stage)
     state, progress = march.state, {}
-    multipliers = {name: warm[name] for name in (*gradients_of, WEIGHTED) if name in warm}
+    kept = (*gradients_of, WEIGHTED) if gradients_of else ()
+    multipliers = {name: warm[name] for name in kept if name in warm}
     gradients = {}
     if gradients_of and stage != "state":
         asked = {WEIGHTED: weights} if weights else {name: {name: 1.0} for name in gradients_of}
@@ -96,8 +97,8 @@ def _marched(case: Case, warm: Matrix | None, advance: Advance | None, stage: st
         return converged(case, ORDERS, warm)
     if stage == "adjoint":
         return March(case.flow, warm, newton.FACTORED_CFL)
-    march = one_shot.advanced_state(case.flow, warm, advance, ORDERS)
-    return march or converged(case, ORDERS, warm)
+    # If it falls short, its residual says so. A shorter step costs less than a fresh start here.
+    return one_shot.advanced_state(case.flow, warm, advance, ORDERS)
 
 
 def trimmed(found: Analysis, lift: float) -> Analysis:

@@ -133,9 +133,7 @@ class Case:
         by_normals = -self.flow.pull_back_geometry(multipliers)[0].face_tilts[self._faces]
         by_normals += np.outer(self.skin_cp(state), self._lever(weights))
         by_points = self.grid.skin.pull_back(self.skin, by_normals)
-        return np.asarray(
-            np.einsum("na,na->n", by_points, shape.unit_moves(self.grid, self.inputs))
-        )
+        return shape.by_skin(self.grid, self.inputs, by_points)
 
     def _by_differences(self, variable: str, state: Matrix, sums: Collection[LoadSum]) -> Matrix:
         """The Lagrangian is stationary in the state, so its differences need no flow solve."""

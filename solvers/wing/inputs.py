@@ -34,6 +34,7 @@ class Inputs(NamedTuple):
     up: str | None = None  # a file's axis of lift
     area: float | None = None  # in a file's units
     threads: int = 1
+    smoothing: float = 0.0  # the length over which `skin` is averaged, in root chords
 
     def plain(self) -> "Inputs":
         """Return the same flight of the wing as it was built."""
@@ -57,6 +58,7 @@ def checked(given: Mapping[str, Any]) -> Inputs:
         checks.checked_flag(given, "moved"),
         _box(given),
         threads=checks.checked_threads(given),
+        smoothing=checks.checked_range(given, "skin_smoothing", (0.0, 1.0), 0.0),
     )
     if inputs.mesh in SIZES:
         return inputs

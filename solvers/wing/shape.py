@@ -31,7 +31,14 @@ def _bent(x: Vector, heights: Vector) -> Vector:
     return np.asarray(sum(terms, 0 * x))
 
 
-def unit_moves(grid: Grid, inputs: Inputs) -> Matrix:
+def _smoothed(grid: Grid, inputs: Inputs, values: Vector, *, transposed: bool = False) -> Vector:
+    if not inputs.smoothing:
+        return values
+    spread, areas = grid.skin.smoother(grid.points[grid.skin.nodes], inputs.smoothing)
+    return areas * spread(values) if transposed else spread(areas * values)
+
+
+def _unit_moves(grid: Grid, inputs: Inputs) -> Matrix:
     """Return what each node of the skin does for one unit of its entry in `skin`."""
     if inputs.is_relative and isinstance(grid, M6Grid):
         return grid.directions * grid.half_thickness[:, None]
@@ -45,12 +52,19 @@ def normal_moves(grid: Grid, inputs: Inputs) -> Matrix:
             f"skin has {len(inputs.skin)} entries, and this mesh has {count} nodes on the wing: "
             f"give the variable size = {count}"
         )
-    moves = unit_moves(grid, inputs) * (inputs.skin[:, None] if len(inputs.skin) else 0.0)
+    amounts = _smoothed(grid, inputs, inputs.skin) if len(inputs.skin) else np.zeros(count)
+    moves = _unit_moves(grid, inputs) * amounts[:, None]
     if (longest := np.abs(moves).max()) > LONGEST_MOVE:
         raise RunError(
             f"skin moves a node by {longest:.3g} root chords, and may by {LONGEST_MOVE:g}"
         )
     return moves
+
+
+def by_skin(grid: Grid, inputs: Inputs, by_points: Matrix) -> Vector:
+    """Differentiate sum(by_points * normal_moves) by `skin`."""
+    by_amounts = np.einsum("na,na->n", by_points, _unit_moves(grid, inputs))
+    return _smoothed(grid, inputs, by_amounts, transposed=True)
 
 
 def check_skin(grid: Grid, skin: Matrix) -> None:

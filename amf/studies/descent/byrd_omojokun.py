@@ -21,7 +21,8 @@ MOST_ITERATIONS = 2000
 class Control(Protocol):
     """A cost, under a state equation that ties the state to the control."""
 
-    bounds: tuple[float, float]
+    @property
+    def bounds(self) -> tuple[float | Vector, float | Vector]: ...
 
     def cost(self, state: Vector, control: Vector) -> float: ...
 

@@ -1,68 +1,96 @@
 """Courty's sonic-boom problem at first order, for methods that run in this process."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 
 from amf.arrays import Vector
 from amf.errors import RunError
-from amf.solvers.wing.analysis import Analysis, analyse, grid_of
-from amf.solvers.wing.case import LOADS, Case
+from amf.solvers.flow.newton import WARM_CFL, marched
+from amf.solvers.wing.analysis import ORDERS, Analysis, analyse
+from amf.solvers.wing.case import LOADS, Case, Weights
+from amf.solvers.wing.grids import SIZES, m6_grid
 from amf.solvers.wing.inputs import Inputs
+from amf.wrap import WEIGHTED, Advance
 
 MACH, ALPHA, WEIGHT = 1.8, 3.0, 50.0
-BOUNDS = (-0.9, 3.0)  # in local half thicknesses: as wide as leaves every shape whole
+DEEPEST, TAIL = 0.9, 0.9  # of the local half thickness; and of the chord, behind which none is cut
+RANGE = 0.2  # root chords, at every node: unequal ranges would precondition the search
+# Our cells at the nose are far smaller than Courty's, and plain moves turn them over. So moves are
+# averaged over the nose's radius, which is below the spacing of the skin's nodes elsewhere.
+SMOOTHING = 0.01
+MOST_STEPS = 20  # of a flow; one that needs more counts as a step too long
+LOOSE_ORDERS, LOOSE_ADJOINT = 6.0, Advance(10, None, 1e-4)
 
 
 class Boom:
-    """The control is the skin's move. Each flow starts from the one before, and is converged."""
+    """The control is the skin's move along its normals, in root chords.
 
-    bounds = BOUNDS
+    Each flow starts from the one before, and is converged. So is the one adjoint, of the cost.
+    """
 
     def __init__(self, mesh: str) -> None:
-        self._inputs = Inputs(mesh, MACH, ALPHA, order=1, is_relative=True)
-        self.grid = grid_of(self._inputs)
-        self.start = np.zeros(len(self.grid.skin.nodes))
-        self.work = 0.0
+        self._inputs = Inputs(mesh, MACH, ALPHA, order=1, smoothing=SMOOTHING)
+        self.grid = m6_grid(SIZES[mesh])
+        lowest = -DEEPEST * self.grid.half_thickness.round(6) * (self.grid.chord_shares < TAIL)
+        self.bounds, self.start = (lowest, lowest + RANGE), np.zeros(len(lowest))
+        self.work, self._is_loose = 0.0, False
         self._warm: dict[str, Any] = {}
-        self._centre = self._solved(self.start, LOADS)
-        self._first = np.array([self._centre.loads[name] for name in LOADS])
-        self.first_state, self.solve_work = self._centre.state.ravel(), self.work
+        self._solved(self.start, ("boom",))  # at the start, the cost's adjoint is the boom's
+        self.solve_work = self.work
+        self._centre = self._solved(self.start, LOADS)  # as a campaign begins
+        self._first, self.first_state = self._centre.loads, self._centre.state.ravel()
+        self._gradient = self._centre.gradients["boom"]["skin"] / self._first["boom"]
+
+    def fresh(self, *, is_loose: bool = False) -> "Boom":
+        """Return a copy to search on. Where only iterations are counted, it may converge less."""
+        model = copy(self)
+        model._is_loose = is_loose
+        return model
 
     def campaign_keys(self) -> dict[str, Any]:
         """Return the keys that make the example `wing-boom` this problem."""
         penalties = (f"{WEIGHT} * ({name} / start.{name} - 1)**2" for name in ("cl", "cd"))
+        bounds = np.transpose(self.bounds).round(7).tolist()
         return {
-            "variables.skin": {"start": 0, "size": len(self.start), "bounds": BOUNDS},
-            "parameters": {"mach": MACH, "alpha": ALPHA, "order": 1, "relative": True},
+            "variables.skin": {"start": 0, "size": len(self.start), "bounds": bounds},
+            "parameters": {"mach": MACH, "alpha": ALPHA, "order": 1, "skin_smoothing": SMOOTHING},
             "problem.minimize": " + ".join(["boom / start.boom", *penalties]),
             "solvers.euler.parameters.mesh": self._inputs.mesh,
-            "solvers.euler.persistent": True,
         }
 
     def _case(self, control: Vector) -> Case:
         return Case(self.grid, self._inputs._replace(skin=control))
 
-    def _solved(self, control: Vector, gradients_of: tuple[str, ...] = ()) -> Analysis:
-        case = self._case(control)
+    def _solved(
+        self, control: Vector, gradients_of: tuple[str, ...] = (), weights: Weights | None = None
+    ) -> Analysis:
+        case, warm = self._case(control), self._warm
+        orders, effort = (LOOSE_ORDERS, LOOSE_ADJOINT) if self._is_loose else (ORDERS, None)
         try:
-            found = analyse(case, self._warm, gradients_of, ["skin"])
+            if warm:
+                march = marched(case.flow, warm["state"], WARM_CFL, orders, MOST_STEPS)
+                warm = warm | {"state": march.state}
+            found = analyse(case, warm, gradients_of, ["skin"], effort, "adjoint", weights)
         finally:
             self.work += case.flow.work
-        self._warm |= found.arrays()
+        self._warm = self._warm | found.arrays()
         return found
 
-    def _weighed(self, loads: dict[str, float]) -> tuple[float, Vector]:
+    def _weighed(self, loads: Weights) -> tuple[float, Weights]:
         """Return the cost, and its derivative by each load."""
-        lift, drag, boom = np.array([loads[name] for name in LOADS]) / self._first
-        slopes = np.array([2 * WEIGHT * (lift - 1), 2 * WEIGHT * (drag - 1), 1]) / self._first
-        return float(boom + WEIGHT * ((lift - 1) ** 2 + (drag - 1) ** 2)), slopes
+        lift, drag, boom = (loads[name] / self._first[name] for name in LOADS)
+        slopes = {"cl": 2 * WEIGHT * (lift - 1), "cd": 2 * WEIGHT * (drag - 1), "boom": 1.0}
+        weights = {name: slope / self._first[name] for name, slope in slopes.items()}
+        return boom + WEIGHT * ((lift - 1) ** 2 + (drag - 1) ** 2), weights
 
     def cost_and_gradient(self, control: Vector) -> tuple[float, Vector]:
         if not np.array_equal(control, self._centre.case.inputs.skin):
-            self._centre = self._solved(control, LOADS)
-        cost, slopes = self._weighed(self._centre.loads)
-        return cost, slopes @ np.array([self._centre.gradients[name]["skin"] for name in LOADS])
+            _, weights = self._weighed(self._solved(control).loads)
+            self._centre = self._solved(control, LOADS, weights)
+            self._gradient = self._centre.gradients[WEIGHTED]["skin"]
+        return self._weighed(self._centre.loads)[0], self._gradient
 
     # What the SQP asks. As in Courty's runs on the wing (part 2, 2.5.2), a step's response is the
     # whole nonlinear solve, which leaves nothing to restore.
@@ -82,7 +110,7 @@ class Boom:
         return np.zeros_like(state), 0.0
 
     def response(self, state: Vector, control: Vector, step: Vector) -> Vector | None:
-        self._warm["state"] = state.reshape(self._centre.state.shape)
+        self._warm = self._warm | {"state": state.reshape(self._centre.state.shape)}
         try:
             return self._solved(control + step).state.ravel() - state
         except RunError:
