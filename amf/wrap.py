@@ -43,7 +43,7 @@ class Advance(NamedTuple):
     """From the warm start, take `steps` on the state and then on the adjoint.
 
     Where a residual is given, go on until it is reached. The answer's `progress` must hold
-    `state_residual`, `adjoint_residual` and `work`.
+    `state_residual`, `work`, and with gradients `adjoint_residual`. See also `Request.stage`.
     """
 
     steps: int
@@ -108,7 +108,7 @@ def read() -> Request:
             ),
             advance=Advance(**asked["advance"]) if asked.get("advance") else None,
             stage=asked.get("stage"),
-            weights=asked.get("weights"),
+            weights=dict(asked["weights"]) if asked.get("weights") else None,
         )
     except FileNotFoundError:
         print(

@@ -7,6 +7,7 @@ import numpy as np
 
 from amf import wrap
 from amf.errors import InputError, closest
+from amf.solvers.given import checked_number
 from amf.solvers.stored import stored_arrays
 from amf.solvers.wing.analysis import analyse, grid_of
 from amf.solvers.wing.case import LOADS, Case
@@ -49,7 +50,7 @@ def _answer(request: wrap.Request) -> tuple[Any, ...]:
     if wanted and foreign & {"box", "order", "area", "skin_smoothing"}:
         raise InputError(f"there are gradients by {', '.join(VARIABLES)}, and by nothing else")
     inputs = checked({**request.parameters, **request.variables})
-    grid = grid_of(inputs)
+    grid, weights = grid_of(inputs), request.weights or {}
     analysis = analyse(
         Case(grid, inputs),
         stored_arrays(request.warm_start, STATE_FILE),
@@ -57,7 +58,7 @@ def _answer(request: wrap.Request) -> tuple[Any, ...]:
         request.variables.keys() - foreign,
         request.advance,
         request.stage,
-        request.weights and {name: w for name, w in request.weights.items() if name in LOADS},
+        {name: checked_number(weights, name) for name in LOADS if name in weights},
     )
     np.savez(STATE_FILE, **analysis.arrays())
     outputs = analysis.outputs()

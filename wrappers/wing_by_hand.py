@@ -106,11 +106,14 @@ def _compared(shaped: Analysis, is_alpha_free: bool) -> dict[str, Analysis]:
 
 def _table(analyses: dict[str, Analysis]) -> str:
     lines = [" " * 5 + "".join(f"{label:>12}" for label in analyses)] * (len(analyses) > 1)
-    for name in LOADS:
-        lines.append(f"{name:5}" + "".join(f"{a.loads[name]:12.6f}" for a in analyses.values()))
+    rows = {name: [each.loads[name] for each in analyses.values()] for name in LOADS}
+    rows["peak"] = [each.outputs()["signature"].max() for each in analyses.values()]
+    lines += [
+        f"{name:5}" + "".join(f"{value:12.6f}" for value in row) for name, row in rows.items()
+    ]
     if MOVED in analyses:
         for name in ("cd", "boom"):
-            built, shaped, moved = (each.loads[name] for each in analyses.values())
+            built, shaped, moved = rows[name]
             if shaped < 0.95 * built:
                 share = (built - moved) / (built - shaped)
                 lines.append(f"On the moved mesh, {share:.0%} of the gain in {name} is left.")

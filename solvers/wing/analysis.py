@@ -65,7 +65,8 @@ def analyse(
     if not warm.keys() >= {"state", *gradients_of}:
         advance = stage = None
     march = _marched(case, warm.get("state"), advance, stage)
-    state, progress = march.state, {}
+    state = march.state
+    progress = {} if stage == "state" else {"adjoint_residual": 0.0}
     kept = (*gradients_of, WEIGHTED) if gradients_of else ()
     multipliers = {name: warm[name] for name in kept if name in warm}
     gradients = {}

@@ -41,7 +41,8 @@ class Case:
         self.grid, self.inputs = grid, inputs
         lofting, normal = shape.lofting_moves(grid, inputs), shape.normal_moves(grid, inputs)
         self.skin = grid.points[grid.skin.nodes] + lofting + normal
-        shape.check_skin(grid, self.skin)
+        if inputs.is_moved or not inputs.may_cross:
+            shape.check_skin(grid, self.skin)
         moves = lofting + normal * inputs.is_moved
         self.points = grid.points + grid.follow(moves) if moves.any() else grid.points
         geometry = grid.mesh.geometry(self.points) if moves.any() else grid.geometry

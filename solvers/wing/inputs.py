@@ -35,6 +35,7 @@ class Inputs(NamedTuple):
     area: float | None = None  # in a file's units
     threads: int = 1
     smoothing: float = 0.0  # the length over which `skin` is averaged, in root chords
+    may_cross: bool = False  # transpiration takes any `skin`, even of a wing that cannot exist
 
     def plain(self) -> "Inputs":
         """Return the same flight of the wing as it was built."""
@@ -59,6 +60,7 @@ def checked(given: Mapping[str, Any]) -> Inputs:
         _box(given),
         threads=checks.checked_threads(given),
         smoothing=checks.checked_range(given, "skin_smoothing", (0.0, 1.0), 0.0),
+        may_cross=checks.checked_flag(given, "may_cross"),
     )
     if inputs.mesh in SIZES:
         return inputs

@@ -50,25 +50,28 @@ def plot(analyses: Mapping[str, Analysis], title: str, path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(4.2 * len(analyses) + 5.5, 6.6), layout="constrained")
-    panels = figure.subplots(2, len(analyses) + 1)
+    plans, curves = figure.subfigures(1, 2, width_ratios=(len(analyses), 1.3))
+    panels = plans.subplots(2, len(analyses), squeeze=False)
     figure.suptitle(title)
     every_cp = np.concatenate([each.case.skin_cp(each.state) for each in analyses.values()])
     levels = np.linspace(np.percentile(every_cp, 1), np.percentile(every_cp, 90), 25)
-    section, signature = panels[:, -1]
-    for (name, analysis), (upper, lower) in zip(analyses.items(), panels.T, strict=False):
+    outline, section, signature = curves.subplots(3)
+    for (name, analysis), (upper, lower) in zip(analyses.items(), panels.T, strict=True):
         outputs = analysis.outputs()
         draw_skin(upper, analysis, 1, levels)
         filled = draw_skin(lower, analysis, -1, levels)
         loads = "CL {cl:.4f}, CD {cd:.5f}, boom {boom:.3g}".format_map(outputs)
         upper.set_title(f"{name}, upper side\n{loads}", fontsize="medium")
         lower.set_title("lower side", fontsize="medium")
+        outline.plot(outputs["shape_x"], outputs["shape_y"], label=name)
         section.plot(outputs["cp_x"], outputs["cp"], label=name)
         signature.plot(outputs["signature_x"], outputs["signature"], label=name)
-    figure.colorbar(filled, ax=panels[:, :-1], label="Cp", format="%.2f", shrink=0.7)
-    section.set(xlabel="x / c", ylabel=f"Cp at {SECTION:.0%} of the span")
+    plans.colorbar(filled, ax=panels, label="Cp", format="%.2f", shrink=0.7)
+    outline.set(xlabel="x / c", ylabel=f"y / c at {SECTION:.0%} of the span")
+    section.set(xlabel="x / c", ylabel="Cp there")
     section.invert_yaxis()
     section.legend(frameon=False)
-    signature.set(xlabel="x", ylabel=f"overpressure under {SIGNATURE:.0%} of the span")
+    signature.set(xlabel="x", ylabel=f"overpressure under {SIGNATURE:.0%}")
     figure.savefig(path, dpi=90)
 
 

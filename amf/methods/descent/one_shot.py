@@ -12,7 +12,13 @@ import numpy as np
 from amf.arrays import Vector
 from amf.methods.catalogue import STRATEGIES
 from amf.methods.descent import multilevel
-from amf.methods.descent.line_search import Iterate, LineSearch, has_gradient, iterate_of, on_parabola
+from amf.methods.descent.line_search import (
+    Iterate,
+    LineSearch,
+    has_gradient,
+    iterate_of,
+    on_parabola,
+)
 from amf.methods.descent.stopping import Stopping
 from amf.methods.interface import Abilities, Stop, Task
 from amf.methods.sample import CORRECTION, Sample
@@ -118,7 +124,8 @@ class _OneShot:
             self._centre = point
             raise _OutOfRuns
         problem, sample = self._task.problem, point.sample
-        weights = problem.partials(sample.x, sample.outputs)[1].T @ np.ones(1)  # it may be sparse
+        _, by_outputs = problem.partials(sample.x, sample.outputs)
+        weights = by_outputs[:1].T @ np.ones(1)  # a dense row, of a matrix that may be sparse
         if not np.isfinite(weights).all():
             return None
         answer = self._task.truth.advance_adjoint(sample, weights, self._effort())

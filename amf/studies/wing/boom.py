@@ -19,6 +19,7 @@ DEEPEST, TAIL = 0.9, 0.9  # of the local half thickness; and of the chord, behin
 RANGE = 0.2  # root chords, at every node: unequal ranges would precondition the search
 # Our cells at the nose are far smaller than Courty's, and plain moves turn them over. So moves are
 # averaged over the nose's radius, which is below the spacing of the skin's nodes elsewhere.
+# A few at the tip's nose still turn over. That is let pass, as transpiration can bear it.
 SMOOTHING = 0.01
 MOST_STEPS = 20  # of a flow; one that needs more counts as a step too long
 LOOSE_ORDERS, LOOSE_ADJOINT = 6.0, Advance(10, None, 1e-4)
@@ -31,7 +32,7 @@ class Boom:
     """
 
     def __init__(self, mesh: str) -> None:
-        self._inputs = Inputs(mesh, MACH, ALPHA, order=1, smoothing=SMOOTHING)
+        self._inputs = Inputs(mesh, MACH, ALPHA, order=1, smoothing=SMOOTHING, may_cross=True)
         self.grid = m6_grid(SIZES[mesh])
         lowest = -DEEPEST * self.grid.half_thickness.round(6) * (self.grid.chord_shares < TAIL)
         self.bounds, self.start = (lowest, lowest + RANGE), np.zeros(len(lowest))
@@ -52,10 +53,11 @@ class Boom:
     def campaign_keys(self) -> dict[str, Any]:
         """Return the keys that make the example `wing-boom` this problem."""
         penalties = (f"{WEIGHT} * ({name} / start.{name} - 1)**2" for name in ("cl", "cd"))
+        flight = {"mach": MACH, "alpha": ALPHA, "order": 1}
         bounds = np.transpose(self.bounds).round(7).tolist()
         return {
             "variables.skin": {"start": 0, "size": len(self.start), "bounds": bounds},
-            "parameters": {"mach": MACH, "alpha": ALPHA, "order": 1, "skin_smoothing": SMOOTHING},
+            "parameters": flight | {"skin_smoothing": SMOOTHING, "may_cross": True},
             "problem.minimize": " + ".join(["boom / start.boom", *penalties]),
             "solvers.euler.parameters.mesh": self._inputs.mesh,
         }

@@ -29,15 +29,15 @@ PUBLISHED = {
     "medium": Published(780, 3.15, 0.15, 15, 3),
     "fine": Published(3222, 1.1, 0.15, 100, 20),
 }
-ITERATIONS, QUICK_ITERATIONS = 50, 4
+ITERATIONS, QUICK_ITERATIONS = 40, 4
 RAW = None  # in place of a gain: the gradient is not even divided by the nodes' areas
-GAINS = (RAW, 0.0, 0.5, 1.0, 1.5, 2.0)
+GAINS = (RAW, 0.0, 0.5, 1.0, 2.0)
 FACTORS = (2, 4, 8)
 TARGET = 1 / FACTORS[-1]  # of the first cost
 _NOTE = (
     "As in Courty's runs, the scheme is of first order, and the variables are moves along the "
     f"normals. He gives no weights, box or incidence: ours are Mach {MACH}, {ALPHA:g} degrees, and "
-    f"weights of {WEIGHT:g} on the relative changes of lift and drag. To keep the wing whole, a "
+    f"weights of {WEIGHT:g} on the relative changes of lift and drag. To keep the flow solvable, a "
     f"move cuts at most {DEEPEST} of the half thickness, and is averaged over {SMOOTHING} root "
     "chords, the radius of the nose."
 )
@@ -85,7 +85,6 @@ def _one_shot(job: Job, mesh: str, model: Boom) -> Path:
     (history,) = run_campaigns(
         job, [Plan(f"boom-{mesh}", "wing-boom", model.campaign_keys() | keys)]
     )
-    # A trial fails only for a crossed shape, which is refused before any work.
     spent = np.cumsum([run.get("progress", {}).get("work", 0.0) for run in history.runs])
     rows = [(spent[each["runs"]["euler"] - 1], each["objective"]) for each in history.iterations]
     work, costs = np.transpose([(spent[0], 1.0), *rows])
@@ -184,9 +183,7 @@ def _speedup(plain: list[float], smoothed: list[float]) -> float:
 
 def _best_gain(paths: dict[float | None, list[float]]) -> float | None:
     """Return the gain that first divides the cost by 8; if none does, the one that ends lowest."""
-    return min(
-        paths, key=lambda a: (_iterations_to(paths[a], TARGET) or np.inf, min(paths[a]))
-    )
+    return min(paths, key=lambda a: (_iterations_to(paths[a], TARGET) or np.inf, min(paths[a])))
 
 
 def _label(gain: float | None) -> str:

@@ -12,11 +12,12 @@ from amf.solvers.flow.cone import cone_pressure
 from amf.solvers.flow.core import Conditions, Flow
 from amf.solvers.flow.mesh import Boundary
 from amf.solvers.flow.polyhedra import FACES, VolumeMesh, gradient_of, right_handed
+from amf.solvers.flow.surface import Surface
 from amf.solvers.wing import analysis, onera_m6
 from amf.solvers.wing.case import LOADS, Case
 from amf.solvers.wing.grids import SIZES, Size, m6_grid
 from amf.solvers.wing.inputs import checked
-from amf.wrap import Advance
+from amf.wrap import WEIGHTED, Advance
 from amf.wrappers.wing_by_hand import by_hand
 
 TINY = m6_grid(Size(10, 2, 2, 5))
@@ -146,6 +147,55 @@ def test_advancing_reaches_the_converged_answer_for_less_work():
         assert tight.gradients[name]["skin"] == pytest.approx(slope, abs=1e-5 * np.ptp(slope))
 
 
+def test_the_two_stages_give_the_weighted_sum_and_its_gradient_by_one_adjoint():
+    flight = {"mach": 1.8, "alpha": 3, "relative": True}
+    asked, weights = (LOADS, ["skin", "alpha"]), {"cl": -3.0, "cd": 20.0, "boom": 0.5}
+    start = solve(TINY, None, *asked, **flight, skin=[0] * SKIN)
+    whole = solve(TINY, None, *asked, **flight, skin=[-0.1] * SKIN)
+
+    def staged(warm, by, *stage):
+        return analysis.analyse(Case(TINY, whole.case.inputs), warm.arrays(), *asked, by, *stage)
+
+    def miss(found):
+        total = sum(w * (found.loads[name] - whole.loads[name]) for name, w in weights.items())
+        return total, total + found.progress["weighted_correction"]
+
+    trial = staged(start, Advance(1), "state")
+    assert not trial.gradients
+    assert trial.progress["work"] < 0.4 * staged(start, Advance(1)).progress["work"]
+    loose = staged(trial, Advance(1, None, 1e-6), "adjoint", weights)
+    assert np.array_equal(loose.state, trial.state)
+    assert abs(miss(loose)[1]) < 0.2 * abs(miss(loose)[0])
+    effort = Advance(1, 1e-9, 1e-8)
+    tight = staged(staged(loose, effort, "state"), effort, "adjoint", weights)
+    assert list(tight.gradients) == [WEIGHTED]
+    for by, found in tight.gradients[WEIGHTED].items():
+        slope = sum(w * whole.gradients[name][by] for name, w in weights.items())
+        assert found == pytest.approx(slope, abs=1e-5 * np.abs(slope).max())
+
+
+def test_smoothing_keeps_a_moves_bounds_and_mean_and_has_the_gradient_of_differences():
+    spread, areas = TINY.skin.smoother(TINY.points[TINY.skin.nodes], 0.1)
+    rough = np.random.default_rng(0).uniform(-0.5, 0.2, SKIN)
+    smooth = spread(areas * rough)
+    assert rough.min() < smooth.min() < smooth.max() < rough.max()
+    assert areas @ smooth == pytest.approx(areas @ rough)
+    given = {"mach": 1.8, "alpha": 3, "relative": True, "skin_smoothing": 0.1}
+    here = solve(gradients=["boom"], variables=["skin"], **given, skin=list(rough))
+    ahead, behind = (solve(warm=here, **given, skin=list(rough * k)) for k in (1.0001, 0.9999))
+    slope = (ahead.loads["boom"] - behind.loads["boom"]) / 2e-4
+    assert here.gradients["boom"]["skin"] @ rough == pytest.approx(slope, rel=1e-4)
+
+
+def test_smoothing_damps_a_wave_on_a_plane_as_helmholtzs_equation_does():
+    x, z = np.meshgrid(np.linspace(0, 1, 81), np.linspace(0, 1, 11), indexing="ij")
+    at = np.arange(x.size).reshape(x.shape)
+    quads = np.stack([at[:-1, :-1], at[1:, :-1], at[1:, 1:], at[:-1, 1:]], -1).reshape(-1, 4)
+    spread, areas = Surface([quads]).smoother(np.c_[x.ravel(), 0 * x.ravel(), z.ravel()], 0.05)
+    wave = np.cos(6 * np.pi * x.ravel())
+    assert spread(areas * wave)[at[40, 5]] == pytest.approx(-((1 + (0.3 * np.pi) ** 2) ** -2), 0.03)
+
+
 @pytest.mark.parametrize(
     ("given", "said"),
     [
@@ -159,6 +209,7 @@ def test_advancing_reaches_the_converged_answer_for_less_work():
         ({"box": [0, 1, -900, -800, 0, 1]}, "outside the mesh"),
         ({"mesh": "mine.msh", "twist": [1]}, "shaped by skin"),
         ({"mesh": "mine.msh", "twist": [0]}, "shaped by skin"),
+        ({"skin_smoothing": -1}, "skin_smoothing = -1 is outside"),
         ({"skin": 0}, "one for each node"),
         ({"skin": [5] * SKIN}, "by 5 root chords"),
         ({"skin": [-0.02] * SKIN}, "crossed"),
@@ -167,6 +218,13 @@ def test_advancing_reaches_the_converged_answer_for_less_work():
 def test_what_cannot_be_solved_is_refused(given, said):
     with pytest.raises((InputError, RunError), match=said):
         solve(**CRUISE | given)
+
+
+def test_transpiration_may_be_let_to_cross_the_wing_and_a_moved_mesh_may_not():
+    given = {"mach": 1.8, "order": 1, "relative": True, "skin": [-1.02] * SKIN, "may_cross": True}
+    assert abs(solve(**given).loads["cd"]) < solve(mach=1.8, order=1).loads["cd"]
+    with pytest.raises(RunError, match="crossed"):
+        solve(**given, moved=True)
 
 
 def test_a_flow_that_has_not_converged_gives_no_numbers(monkeypatch):
