@@ -2,9 +2,12 @@
 
 import json
 
+import numpy as np
 import pytest
 
+from amf.methods.interface import Stop
 from amf.report.history import History
+from amf.wrap import Advance
 
 # The state solves u = u / 2 + x by sweeps, and is the output: it converges to 2 x.
 STAGED = """
@@ -73,13 +76,28 @@ def test_trials_get_no_adjoint_and_the_chosen_one_gets_that_of_the_cost(project)
     assert with_gradients == len(stages) - stages.count("state")
 
 
-def test_a_search_that_was_cut_short_replays_both_stages(project):
+def test_a_limit_keeps_the_gain_and_the_campaign_goes_on(project):
     stopped = staged(project).run(limits__runs=7)
     assert (stopped.status, stopped.runs) == ("limit", {"staged": 7})
     assert stopped.objective < stopped.start["objective"]
     assert project.run().objective == pytest.approx(0.04, abs=1e-4)
-    twice = "SELECT id FROM runs WHERE kind = 'partial' GROUP BY question HAVING count(*) > 1"
-    assert project.ledger(twice) == []
+
+
+def test_a_replay_finds_both_stages_on_record(project, scripted):
+    seen = []
+
+    def twice(task):
+        (start,) = task.truth.evaluate([task.origin.x], gradients=True)
+        for weights in ([1.0, 3.0], [1.0, 3.0], [1.0, 0.0]):
+            trial = task.truth.advance(np.array([0.9, 0.4]), start, Advance(2))
+            found = task.truth.advance_adjoint(trial, np.array(weights), Advance(40))
+            seen.append((trial.run, found.run, found.weighted_gradient))
+        return Stop("limit", "Done.")
+
+    scripted(twice)
+    staged(project).run()
+    assert [each[:2] for each in seen] == [(2, 3), (2, 3), (2, 4)]
+    assert seen[0][2] == pytest.approx([2 * 1.4, 6 * 4])  # by x as a share of its range
 
 
 def test_cases_add_their_weighted_gradients(project):
