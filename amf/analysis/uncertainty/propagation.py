@@ -16,9 +16,9 @@ from amf.problem.batch import Batch
 
 DRAWS = 160
 REPLICATES, POINTS = 8, 1024  # of the samples behind a value that is reported
-_STUDENT = 2.4  # standard errors that cover the truth 19 times in 20, when so few show them
-# Every problem has the same samples, so a miss of theirs would recur: it is reported more widely.
-_REPORTED = 1.5
+# Standard errors that cover the truth 99 times in 100, when so few show them. Every problem has the
+# same samples, so a miss of theirs would recur.
+_STUDENT = 3.5
 _UNSEEN = 1e-3  # of a spread: it lies in tails that all the samples are too small to reach
 _BEYOND = 2e-9  # the chance of the tails in which no distribution is followed
 _MOST_NUMBERS = 10_000_000  # in the draws: of long vectors, fewer points are drawn
@@ -102,7 +102,8 @@ class Propagation:
             value = measure.of(values, weights / REPLICATES, unsolved, FINE)[:, 0]
             each = np.array([measure.of(a, b, c, FINE)[:, 0] for a, b, c in parts])
             spread = np.sqrt(((each - value) ** 2).sum(axis=0) / (REPLICATES - 1))
-            error = _STUDENT * spread / REPLICATES**0.5
+            unseen = {"std": _UNSEEN * value, "probability": _BEYOND}.get(measure.kind, 0.0)
+            error = np.hypot(_STUDENT * spread / REPLICATES**0.5, unseen)
             if measure.kind == "probability":
                 error = np.hypot(error, _BEND * (unsolved @ weights) / REPLICATES)
             found.append(Estimate(value, error))
@@ -149,8 +150,6 @@ class Propagation:
             draws = self.draws(group, design[None], POINTS)
             each = zip(group, self.values(group, design), draws.figures, draws.means, strict=True)
             for (measure, _), (value, sampling), figures, mean in each:
-                unseen = {"std": _UNSEEN * value, "probability": _BEYOND}.get(measure.kind, 0.0)
-                sampling = np.hypot(_REPORTED * sampling, unseen)
                 misses = figures[..., 0] - mean + np.outer(sampling, random.normal(size=DRAWS) / 2)
                 found[measure] = measure.as_asked(value), measure.as_asked(value[:, None] + misses)
         return [found[measure] for measure in measures]
