@@ -64,6 +64,13 @@ class Distribution:
         lowest, highest = self.at(np.array([-REACH, REACH])).tolist()
         return lowest, highest
 
+    @cached_property
+    def has_heavy_tail(self) -> bool:
+        """Whether the rarest thousandth of its values has over a twentieth of its variance."""
+        normals = np.linspace(-REACH, REACH, 241)
+        terms = np.exp(-(normals**2) / 2) * (self.at(normals) - self.mean) ** 2
+        return bool(terms[np.abs(normals) > 3.3].sum() > terms.sum() / 20)
+
     def fixed_at_mean(self, name: str) -> Variable:
         mean = np.array([self.mean])
         return Variable(name, mean, mean, mean, is_scalar=True)

@@ -58,7 +58,9 @@ class Propagation:
         return self.unsolved.chance(self.predictor.space.scaled(inputs))
 
     def sampled(self, measures: Sequence[Measure], design: Vector) -> list[Sampled]:
-        bulk = Sampler(len(self.predictor.formulation.uncertainty.sources))
+        sources = self.predictor.formulation.uncertainty.sources
+        is_wide = any(source.distribution.has_heavy_tail for source in sources)
+        bulk = Sampler(len(sources), np.zeros((1, len(sources))) if is_wide else None)
         return [
             Sampled(each, self._tail(each, design, bulk))
             if each.is_of_tail
@@ -72,7 +74,10 @@ class Propagation:
             margins = self.predictor.means([measure.steps], inputs)[0][0]
             return np.where(self.unsolved_at(inputs) > 0.5, -np.inf, margins)
 
-        if measure.level is None and np.mean(margins_at(bulk.cloud(64).normals) < 0) > 0.2:
+        if (
+            measure.level is None
+            and np.mean(margins_at(Sampler(bulk.size).cloud(64).normals) < 0) > 0.2
+        ):
             return bulk
         return tail_sampler(margins_at, bulk.size, measure.level)
 

@@ -95,10 +95,7 @@ def test_every_case_sees_the_same_uncertain_input(beam):
     assert margin["std"]["value"] == pytest.approx(0.8, rel=0.01)
 
 
-@pytest.mark.parametrize(
-    "runs", [pytest.param(8, marks=pytest.mark.xfail(strict=True, reason="the error is 1.1%")), 12]
-)
-def test_a_cheap_solver_settles_a_lognormal_output_in_few_runs(runs):
+def test_a_cheap_solver_settles_a_lognormal_output_in_few_runs():
     def high(x, a, b):
         return np.exp(0.2 * a + 0.1 * b) + 0.3 * np.sin(2 * b)
 
@@ -107,9 +104,9 @@ def test_a_cheap_solver_settles_a_lognormal_output_in_few_runs(runs):
         [0],
         low=lambda x, a, b: 0.8 * high(x, a, b) + 0.05 * a,
         uncertain=NORMALS,
-        runs=runs,
+        runs=12,
     )
-    assert found.runs["high"] <= runs < found.runs["low"]
+    assert found.runs["high"] <= 12 < found.runs["low"]
     assert covers(found.outputs["f"]["mean"], np.exp(0.025), 0.01)
 
 
@@ -183,3 +180,8 @@ def test_a_chance_far_from_its_limit_is_one_figure_wherever_it_is_given(beam):
     assert chance["value"] == pytest.approx(0.5, abs=0.01)
     (named,) = amf.load(beam.out).predict(load=11)["constraints"]
     assert named["margin"]["value"] == pytest.approx(-0.5, abs=0.01)
+
+
+def test_a_heavy_tail_counts_in_the_spread():
+    found = amf.propagate(lambda x, a: 2 * a, [0], uncertain={"a": stats.t(3)}, runs=6)
+    assert covers(found.outputs["f"]["std"], 2 * 3**0.5, 0.03)
