@@ -184,4 +184,5 @@ def test_a_chance_far_from_its_limit_is_one_figure_wherever_it_is_given(beam):
 
 def test_a_heavy_tail_counts_in_the_spread():
     found = amf.propagate(lambda x, a: 2 * a, [0], uncertain={"a": stats.t(3)}, runs=6)
-    assert covers(found.outputs["f"]["std"], 2 * 3**0.5, 0.03)
+    spread = found.outputs["f"]["std"]
+    assert abs(spread["value"] - 2 * 3**0.5) <= min(spread["error"], 0.02)
