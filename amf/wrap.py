@@ -28,7 +28,7 @@ _PERSISTENT, _READY = "AMF_PERSISTENT", b"AMF_READY\n"
 
 
 class Rebuild(NamedTuple):
-    """The higher solver's runs that a reduced model is built from.
+    """The high-fidelity runs that a reduced model is built from.
 
     `centre` is the folder of its run at the centre, and `earlier` those of earlier runs. `model` is
     the folder of the run that built the model; None asks this run to build it.

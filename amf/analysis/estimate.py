@@ -11,7 +11,7 @@ DEVIATIONS = 2.0  # standard ones, in an error
 
 
 class Estimate(NamedTuple):
-    """The truth lies within `error` of `value` about 19 times in 20. Both may be arrays."""
+    """The true value is within `error` of `value` about 19 times in 20. Both may be arrays."""
 
     value: Any
     error: Any

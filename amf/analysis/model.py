@@ -1,4 +1,4 @@
-"""The model of a campaign: any output of the last solver, anywhere, from all solvers' runs."""
+"""The model of a campaign: any high-fidelity output, anywhere, from all solvers' runs."""
 
 import zlib
 from collections.abc import Iterable, Sequence

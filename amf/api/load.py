@@ -47,7 +47,7 @@ class LoadedStudy:
         return of_folder(self.folder, self._history, self._last_run)
 
     def predict(self, at: Any = None, /, **inputs: Any) -> dict[str, Any]:
-        """Estimate the last solver's answer from the stored runs; see `amf.load`."""
+        """Estimate the high-fidelity answer from the stored runs; see `amf.load`."""
         from amf.report.prediction import prediction  # slow to import
 
         space, given = self._model.formulation.space, {}
@@ -92,7 +92,7 @@ def load(folder: str | os.PathLike[str]) -> LoadedStudy:
         a dict with an array for each column of ``amf export``, as `pandas.DataFrame` takes it.
         A missing number is NaN.
 
-        ``predict(alpha=2.4)`` estimates the last solver's answer from the stored runs, and returns
+        ``predict(alpha=2.4)`` estimates the high-fidelity answer from the stored runs, and returns
         what ``amf predict --json`` prints. Inputs that are not named are the best design's. Arrays
         give many designs at once, with a vector's entries along the last axis. A dict or a
         DataFrame may come first, for names such as ``"upper[2]"``; so may ``x`` itself.

@@ -52,24 +52,24 @@ def minimize(
     hessp: Any = None,
     **more_options: Any,
 ) -> Any:
-    """Minimise an expensive function, with the help of cheap ones that resemble it.
+    """Minimise an expensive function, with the help of cheap, low-fidelity versions of it.
 
     Parameters
     ----------
     fun : callable
-        The expensive function, ``fun(x, *args)``. It returns a number, or a dict of named numbers
-        and vectors. NaN, None or an exception is a failed run, but at `x0` an exception other than
-        `RunError` is raised.
+        The high-fidelity function, ``fun(x, *args)``. It returns a number, or a dict of named
+        numbers and vectors. NaN, None or an exception is a failed run, but at `x0` an exception
+        other than `RunError` is raised.
     x0 : array_like
         The start. It is moved onto the bounds if it lies outside them.
     args : tuple, optional
         Further arguments of `fun`, `low` and their gradients.
     low : callable or list of callables, optional
-        Cheap functions with the same arguments and outputs as `fun`, the cheapest first.
+        Low-fidelity functions with the same arguments and outputs as `fun`, the cheapest first.
     bounds : sequence of pairs or scipy.optimize.Bounds, optional
         The lowest and highest value of each entry of ``x``, or None for no bound. Give them where
-        you can. Tight ones tell the search the scale of each entry; within loose ones, it goes by
-        the entry's size.
+        you can. Tight bounds tell the search the scale of an entry. If they are loose, the search
+        takes the scale from the entry's magnitude.
     integrality : array_like of bool, optional
         The entries that must be whole numbers. They need bounds, and their start is rounded.
     variables : list of dicts, optional
@@ -88,7 +88,7 @@ def minimize(
         An expression over the outputs and ``x``; a bare number is the output ``f``. A list of two
         or three asks for their trade-off.
     fit : str, list of str or True, optional
-        Residuals whose sum of squares is made least, in place of `objective`: expressions such as
+        Residuals whose sum of squares is minimised, in place of `objective`: expressions such as
         ``"(f - y) / 0.02"``, or True if `fun` returns them.
     data : dict of array_like, optional
         Arrays for the expressions, by name. A fit leaves out the points that are masked.
@@ -116,11 +116,11 @@ def minimize(
         Called after each iteration as ``callback(x)`` or ``callback(intermediate_result)``, as in
         SciPy. It may raise `StopIteration`.
     out : path, optional
-        A folder that keeps every run. A later call goes on from them, whatever the problem is then.
+        A folder that keeps every run. A later call reuses them, even if the problem has changed.
     stale : {"keep", "redo"}, optional
         What to do with the runs in `out` of a function whose code or `args` have changed. By
         default its latest run is repeated, and the runs are kept if the answer is the same. If it
-        is not, a cheap function's runs are set aside, and for `fun` it is an `InputError`.
+        differs, a low-fidelity function's runs are set aside; for `fun` it is an `InputError`.
     retry_failed : bool, optional
         Whether the designs that failed in `out` may be tried again.
     hess, hessp : optional

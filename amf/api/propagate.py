@@ -32,17 +32,18 @@ def propagate(
     stale: Literal["keep", "redo"] | None = None,
     retry_failed: bool = False,
 ) -> Any:
-    """Estimate a design's means, spreads, Sobol indices and chances of failure.
+    """Estimate a design's means, standard deviations, Sobol indices and chances of failure.
 
     Parameters
     ----------
     subject : path or callable
         A campaign file, or a function as `minimize` takes it.
     at : dict or array_like, optional
-        For a campaign, the variables that differ from its best design's, or from its start's if
-        there has been no search. For a function, ``x``.
+        For a campaign, values for some variables. The others keep their values in the best design,
+        or at the start if there has been no search. For a function, ``x``.
     runs : int, optional
-        The most new runs of the last solver: 20, or 4 for each uncertain input and 4 more.
+        The most new high-fidelity runs. By default, the larger of 20 and 4 (n + 1), for n uncertain
+        inputs.
     out : path, optional
         The folder that keeps the runs. For a campaign it is ``NAME-results`` by default.
     overrides : dict, optional

@@ -19,7 +19,8 @@ app = typer.Typer(
 CampaignFile = Annotated[Path, Argument(help="The campaign file.", show_default=False)]
 Folder = Annotated[Path, Argument(help="A campaign's folder.", show_default=False)]
 Overrides = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change or add a key.")
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change or add a key of the campaign file."),
 ]
 Results = Annotated[
     Path | None, Option("--out", help="The campaign's folder.", show_default="CAMPAIGN-results")
@@ -33,7 +34,9 @@ class Stale(enum.Enum):
     redo = "redo"
 
 
-StaleRuns = Annotated[Stale | None, Option(help="What to do with a changed solver's runs.")]
+StaleRuns = Annotated[
+    Stale | None, Option(help="Keep or redo the stored runs of a solver that has changed.")
+]
 
 
 def _show_version(is_asked: bool) -> None:

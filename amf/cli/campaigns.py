@@ -56,7 +56,7 @@ def check(
         bool,
         Option(
             "--diagnose",
-            help="Spend a few more runs on noise, gradients and how well the cheap solvers do.",
+            help="Make a few more runs to check noise, gradients and the low-fidelity solvers.",
         ),
     ] = False,
     workers: Workers = 1,
@@ -125,12 +125,12 @@ def sweep(
         list[str] | None,
         Option(
             metavar="NAME=FIRST:LAST:COUNT",
-            help="Vary a variable, with the others where --around puts them. NAME=A,B,C lists "
-            "the values. Several make a grid.",
+            help="Vary a variable, and hold the others at the --around design. NAME=A,B,C lists "
+            "the values. Several variables make a grid.",
         ),
     ] = None,
     sample: Annotated[
-        int | None, Option(metavar="N", help="Run N designs that fill the bounds, seeded.")
+        int | None, Option(metavar="N", help="Run N space-filling designs, from a fixed seed.")
     ] = None,
     designs: Annotated[
         Path | None,
@@ -151,7 +151,7 @@ def sweep(
         Option(
             metavar="NAME",
             help="The solver; several are plotted side by side.",
-            show_default="the last",
+            show_default="the high-fidelity one",
         ),
     ] = None,
     out: Results = None,
@@ -216,12 +216,12 @@ def import_table(
         Path,
         Argument(help="CSV, text or .xlsx, with columns named as `amf export` names them."),
     ],
-    solver: Annotated[str, Option(metavar="NAME", help="The solver that the runs are of.")],
+    solver: Annotated[str, Option(metavar="NAME", help="The solver that made the runs.")],
     out: Results = None,
     overrides: Overrides = None,
     stale: StaleRuns = None,
 ) -> None:
-    """File runs that were made elsewhere, so that the campaign starts from them."""
+    """Import runs that were made elsewhere, so that the campaign starts from them."""
     from amf.campaign.commands.importing import import_runs
     from amf.campaign.commands.running import default_folder
     from amf.campaign.file.loading import load

@@ -23,7 +23,7 @@ def predict(
     stale: StaleRuns = None,
     as_json: Annotated[bool, Option("--json", help="Print the answer as JSON.")] = False,
 ) -> None:
-    """Estimate the last solver's answer at a design, with its error, and with no run of it."""
+    """Estimate the high-fidelity answer at a design, and its error, without running that solver."""
     import json
 
     from amf.campaign.commands import predicting

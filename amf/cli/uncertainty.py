@@ -32,8 +32,8 @@ def propagate(
         Option(
             min=0,
             metavar="N",
-            help="The most new runs of the last solver.",
-            show_default="20, or 4 for each uncertain input and 4 more",
+            help="The most new high-fidelity runs.",
+            show_default="the larger of 20 and 4 (n + 1), for n uncertain inputs",
         ),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
@@ -42,7 +42,7 @@ def propagate(
     stale: StaleRuns = None,
     retry_failed: RetryFailed = False,
 ) -> None:
-    """Estimate one design's means, spreads, Sobol indices and chances of failure."""
+    """Estimate one design's means, standard deviations, Sobol indices and chances of failure."""
     import json
 
     from amf import layout

@@ -17,7 +17,7 @@ else:
 
 
 class Neighbours(Table):
-    """The graph of a variable's entries, for BPX. A string names an output of the last solver."""
+    """The graph of a variable's entries, for BPX. A string names a high-fidelity output."""
 
     pairs: list[list[int]] | str
     """The entries that are neighbours, counted from 0; -1 is a point that does not move."""
@@ -26,27 +26,27 @@ class Neighbours(Table):
 
 
 class MethodSettings(Table):
-    """A strategy ignores the keys of the others, so `--set method.strategy=...` is enough.
+    """Each strategy ignores the others' keys, so `--set method.strategy=...` is enough to switch.
 
-    The keys from `radius` to `finish` serve auto. Those from `correction` to `grow` serve amf, sqp
+    The keys from `radius` to `starts` serve auto. Those from `correction` to `grow` serve amf, sqp
     and lagrangian, and of them `optimizer`, `subproblem_iterations` and `central_differences` also
     serve direct and sequential. Those from `levels` on serve multilevel and one-shot. Every
-    strategy heeds `radius` and `iterations`.
+    strategy uses `radius` and `iterations`.
     """
 
     strategy: StrategyName = "auto"
     """How to search."""
     radius: float | None = Field(default=None, gt=0)
-    """The first step, as a share of each range: 0.1, but 0.02 for multilevel and one-shot.
+    """The size of the first step, as a share of each variable's range.
 
-    For auto it is 0.15 with a cheap solver. Within loose bounds, the default is a share of a
-    length that follows the variable's size.
+    The default is 0.1, but 0.15 for auto with a low-fidelity solver, and 0.02 for multilevel and
+    one-shot. If the bounds are loose, the default follows the variable's magnitude instead.
     """
     final_radius: float | None = Field(default=None, gt=0)
     """The shortest step worth a run, as a share of each range; not for multilevel and one-shot.
 
-    Except in direct and sequential, giving it turns off the stop on a negligible gain. auto runs
-    steps down to a tenth of it.
+    If it is given, the search no longer stops when the gain is negligible (except in direct and
+    sequential). The strategy auto still runs steps as short as a tenth of it.
     """
     iterations: int | None = Field(default=None, ge=1)
     """The most iterations: no limit for auto, and 1,000 for the other strategies.
@@ -54,12 +54,12 @@ class MethodSettings(Table):
     In direct and sequential it holds for each restart of the optimiser.
     """
     starts: int = Field(default=1, ge=1, le=1000)
-    """Screen this many starts on the cheap solver and follow the best basins; 1 stays local."""
-    finish: bool = True
-    """It is accepted, and has no effect."""
+    """The number of starts to screen on the low-fidelity solver. With 1, the search is local."""
+    finish: bool = Field(default=True, json_schema_extra={"deprecated": True})
+    """Deprecated: it is still accepted, and has no effect."""
 
     correction: Literal["beta", "delta"] = "delta"
-    """delta adds high - low to the cheap solver; beta multiplies it by (high + K) / (low + K)."""
+    """delta adds high - low to the low-fidelity value; beta scales it by (high + K) / (low + K)."""
     order: Literal[0, 1, 2, 3] | None = None
     """The degree of the correction: 1, or 0 for a rebuilt solver."""
     constant: float | None = None
@@ -69,11 +69,11 @@ class MethodSettings(Table):
     optimizer: str | list[str] = "slsqp"
     """slsqp, cobyqa, nomad, or the words of a command."""
     subproblem_iterations: int | None = Field(default=None, ge=1)
-    """The most iterations of the optimiser on a cheap solver: 40, but 1,000 for sequential."""
+    """The most iterations of the optimiser on a low-fidelity model: 40, or 1,000 in sequential."""
     secant: bool = False
     """At order 0, whether a rejected run corrects the model's slope, by Broyden's update."""
     screening: int = Field(default=0, ge=0)
-    """The subproblem starts from the best of the centre and this many points on the edge."""
+    """Try this many points on the trust region's edge as starts for the subproblem."""
     radius_rule: Literal["textbook", "marduel"] = "textbook"
     """With "marduel" (2002, eq. 1.4), a fair step sets the radius to its length."""
     merit: Literal["scaled", "raw"] = "scaled"
@@ -84,11 +84,11 @@ class MethodSettings(Table):
     """Whether differences turn from forward to central before a search gives up."""
 
     accept_ratio: float = Field(default=0.0, ge=0, lt=1)
-    """The least ratio of actual to predicted gain that accepts a step."""
+    """The least ratio of actual to predicted reduction that accepts a step."""
     poor_ratio: float = Field(default=0.25, gt=0, lt=1)
-    """The ratio below which the region shrinks."""
+    """The ratio below which the trust region shrinks."""
     good_ratio: float = Field(default=0.75, gt=0, lt=1)
-    """The ratio above which the region grows."""
+    """The ratio above which the trust region grows."""
     shrink: float = Field(default=0.25, gt=0, lt=1)
     """After a poor step, the radius is this share of the step's length."""
     grow: float = Field(default=2.0, ge=1)
@@ -102,7 +102,7 @@ class MethodSettings(Table):
     prolongation: Literal["hermite", "bezier"] = "hermite"
     """How a coarse level's move is spread over a vector variable."""
     ends: Literal["held", "free"] = "held"
-    """Whether a vector variable lies between two points that do not move."""
+    """With "held", a vector variable's entries lie between two fixed end points."""
     descent: Literal["steepest", "cg", "bfgs"] | None = None
     """The direction: steepest for multilevel, cg with `regularity`, and bfgs for one-shot."""
     regularity: float | None = Field(default=None, ge=0, le=8)
@@ -112,7 +112,7 @@ class MethodSettings(Table):
     slope_reduction: float | None = Field(default=None, gt=0, lt=1)
     """Stop once the gradient has fallen to this share of the first: 1e-6, or 1e-4 for one-shot."""
     inner_steps: int = Field(default=3, ge=1)
-    """For one-shot, the least steps of the state and the adjoint with each move."""
+    """For one-shot, the fewest iterations of the state and the adjoint for each design update."""
 
     @field_validator("optimizer")
     @classmethod

@@ -44,7 +44,7 @@ def size_refusal(truth: Abilities, variables: int, settings: MethodSettings) -> 
         return None
     return (
         f"it takes at most {most:,} variables{condition}, and there are {variables:,}. For more, "
-        "give the truth's gradients and use strategy multilevel with method.regularity"
+        "give high-fidelity gradients and use strategy multilevel with method.regularity"
     )
 
 
@@ -53,7 +53,7 @@ def _most_variables(truth: Abilities, settings: MethodSettings) -> tuple[float, 
     strategy = chosen(settings)
     most = strategy.most_variables
     if strategy.most_without_gradients and not truth.has_gradients:
-        return strategy.most_without_gradients, f" without the truth's gradients ({most:,} with)"
+        return strategy.most_without_gradients, f" without high-fidelity gradients ({most:,} with)"
     if strategy.takes_optimizer and not optimizers.needs_derivatives(settings):
         return MOST_WITHOUT_DERIVATIVES, f" with the optimizer {settings.optimizer}"
     if not strategy.smooths:

@@ -48,8 +48,8 @@ def caveats(folder: FolderModel, predictor: Predictor, designs: Matrix) -> Itera
             break
     if (is_far := gaps > FAR).any():
         yield (
-            f"{where(is_far)} far from every run of {truth}: the errors allow for more of what the "
-            "runs have shown, but not for a surprise."
+            f"{where(is_far)} far from every run of {truth}: the errors assume that it behaves "
+            "there as it has so far."
         )
     if (is_near := _gaps(folder, designs, runs.failures) < gaps).any():
         yield f"{where(is_near)} nearer to a failed run of {truth} than to any good one."

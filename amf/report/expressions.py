@@ -24,7 +24,7 @@ OBJECTIVE = "objective"
 
 
 class Expressions:
-    """`start` has the last solver's outputs at the start, if they are known."""
+    """`start` has the high-fidelity outputs at the start, if they are known."""
 
     def __init__(self, formulation: Formulation, start: Mapping[str, Value]) -> None:
         self._formulation, self._start = formulation, _arrays(start)

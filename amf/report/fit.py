@@ -27,7 +27,7 @@ def fitted(history: History) -> list[Fitted]:
     for group in fit["unidentified"]:
         for name in group:
             others = ", ".join(other for other in group[:6] if other != name)
-            reasons[name] = f"not told apart from {others}" if others else "not determined"
+            reasons[name] = f"cannot be told apart from {others}" if others else "not determined"
     sides = (history.campaign[key] for key in ("labels", "lower", "upper"))
     for name, lower, upper, is_discrete in zip(*sides, discrete, strict=True):
         if is_discrete or (lower is not None and lower == upper):

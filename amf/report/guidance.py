@@ -31,7 +31,8 @@ def sentences(history: History) -> list[str]:
     campaign, iterations = history.campaign, history.iterations
     found = guidance(campaign["strategy"], campaign["solvers"], iterations) if iterations else {}
     return [
-        f"Cheap solver {name} {_use(each['guided'], len(iterations))}; {_worth(each['advantage'])}."
+        f"Low-fidelity solver {name} {_use(each['guided'], len(iterations))}; "
+        f"{_worth(each['advantage'])}."
         for name, each in found.items()
     ]
 
@@ -46,5 +47,5 @@ def _worth(advantage: float | None) -> str:
     if advantage is None:
         return "its advantage was not measured"
     if advantage < _BETTER:
-        return "it is no better than none"
-    return f"with it the model predicts the truth {advantage:,.{int(advantage < 10)}f} times better"
+        return "the model is no more accurate with it"
+    return f"with it the model is {advantage:,.{int(advantage < 10)}f} times as accurate"

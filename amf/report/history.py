@@ -23,7 +23,7 @@ from amf.problem.variables import DesignSpace, Variable
 from amf.report.manager import Manager, at_work
 
 Event: TypeAlias = dict[str, Any]
-KILLED = "The manager stopped without a word; run the same command to go on."
+KILLED = "The manager ended unexpectedly; run the same command to go on."
 
 
 @dataclass(frozen=True)

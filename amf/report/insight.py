@@ -186,11 +186,11 @@ def _prices(history: History, around: Surroundings, active: list[int]) -> list[P
         return "No constraint or bound is active."
     objective = around.gradient(0, smooth)
     if not all(np.isfinite(part).all() for each in (objective, *normals) for part in each):
-        return "The runs do not settle the slopes from which this is worked out."
+        return "The runs do not settle the gradients that the multipliers need."
     if (solved := multipliers(objective, normals)) is None:
-        return "The active constraints are not independent, so none has a price of its own."
+        return "The active constraints are not independent, so their multipliers are not unique."
     (values, errors), left_over = solved
     if left_over > _UNBALANCED:
-        return "The best design is not a smooth optimum, so the runs cannot tell."
+        return "The best design is not a smooth optimum, so it has no multipliers."
     figures = map(Figure, (-history.campaign["sign"] * values).tolist(), errors.tolist())
     return [Price(*name, figure) for name, figure in zip(names, figures, strict=True)]

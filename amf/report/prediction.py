@@ -1,4 +1,4 @@
-"""What the last solver would answer at some designs, as `amf predict` and `predict` give it."""
+"""The high-fidelity answer at some designs, as `amf predict` and `predict` give it."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -44,7 +44,10 @@ def lines(answer: Mapping[str, Any], truth: str, objectives: Sequence[str]) -> I
         yield from (f"  {name:{width}}  {text}" for name, text in texts)
     yield ""
     if any(np.any(each["error"]) for rows in estimated.values() for _, each in rows):
-        yield f"These are estimates of '{truth}'. Their errors hold about 19 times in 20."
+        yield (
+            f"These are estimates of '{truth}'. "
+            "The true value is within \N{PLUS-MINUS SIGN} of each about 19 times in 20."
+        )
     else:
         yield f"'{truth}' has been run at this design, and this is its answer."
     yield from answer["notes"]

@@ -65,7 +65,9 @@ class _Progress:
     def _tell_failure(self, run: Event) -> None:
         self._failures += 1
         if self._failures <= _SHOWN_FAILURES:
-            more = " (the report lists any more)" * (self._failures == _SHOWN_FAILURES)
+            more = " (further failures are only in the report)" * (
+                self._failures == _SHOWN_FAILURES
+            )
             who, why = run["folder"] or f"a run of '{run['solver']}'", run["error"][:300]
             self._print(f"{_INDENT}{who} failed: {why}{more}", "yellow")
             for line in last_lines(run.get("log", "")):
@@ -84,7 +86,7 @@ class LiveProgress(_Progress):
         self.status = ""  # once it has ended
         self._runs: dict[str, int] = {}
         self._inherited: Counter[str] = Counter()  # not yet told of
-        self._outlook = "promised"  # the last column
+        self._outlook = "promised"  # the key of the events that the last column shows
         self._last_line, self._silence = time.monotonic(), _SILENCE_SECONDS[0]
 
     def __call__(self, event: Event) -> None:
@@ -109,7 +111,7 @@ class LiveProgress(_Progress):
         heads = ["iter", "objective", "infeasibility", "radius", "ratio", *self._runs, "time"]
         has_gap = campaign["strategy"] == "auto" and len(campaign["objectives"]) == 1
         self._outlook = "gap" if has_gap else "promised"
-        self._print(self._line([*heads, self._outlook]), "bold")
+        self._print(self._line([*heads, "gap" if has_gap else "predicted"]), "bold")
 
     def _count(self, run: Event) -> None:
         if "inherited" in run:
@@ -187,7 +189,9 @@ class PropagationProgress(_Progress):
             self._tell_failure(event)
         elif event["event"] == "errors":
             counts = ", ".join(f"{name} {count}" for name, count in event["runs"].items())
-            said = f"runs: {counts}; the worst error is {number(event['excess'], 2)} times its aim"
+            said = (
+                f"runs: {counts}; the worst error is {number(event['excess'], 2)} times its target"
+            )
             self._move(said)
             if self._bar.disable:
                 self._print(said)

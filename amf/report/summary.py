@@ -144,6 +144,11 @@ def gap(history: History) -> str:
     if history.gap is None:
         return ""
     aim = history.campaign["objective"]
+    # A gap wider than all that the runs have shown comes from the model's prior. A search that
+    # has converged has a true bound, however little its runs differ.
+    spread = np.ptp(history.objectives) if history.answers else 0.0
+    if history.gap > spread and history.result.get("status") != "converged":
+        return f"Gap: the runs do not yet bound how much {aim} may still improve."
     return (
         f"Gap: up to about {number(history.gap, 2)} of {aim} may still be gained near this design."
     )

@@ -127,8 +127,8 @@ def show_statistics(found: dict[str, Any], console: Console) -> None:
         _show_grid(table, console)
     lines = [
         "",
-        "The truth is within \N{PLUS-MINUS SIGN} of each figure about 19 times in 20. "
-        "Under an input's name is its total Sobol index.",
+        "The true value is within \N{PLUS-MINUS SIGN} of each figure about 19 times in 20. "
+        "The column of each input gives its total Sobol index.",
         *found["notes"],
         f"New runs: {', '.join(f'{name} {count}' for name, count in found['runs'].items())}.",
     ]

@@ -19,7 +19,7 @@ def test_a_record_is_all_that_makes_a_strategy_known(name):
 @pytest.mark.parametrize(
     ("settings", "has_gradients", "said"),
     [
-        ({}, False, "1,000 variables without the truth's gradients (10,000 with),"),
+        ({}, False, "1,000 variables without high-fidelity gradients (10,000 with),"),
         ({}, True, "10,000 variables,"),
         ({"strategy": "sqp"}, False, "5,000 variables,"),
         ({"strategy": "direct", "optimizer": "cobyqa"}, True, "1,000 variables with the optimizer"),

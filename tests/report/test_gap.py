@@ -48,6 +48,22 @@ def test_the_gap_is_shown_everywhere_and_recalled(project, strategy, last_word, 
     assert project.run(limits__runs=runs) == result
 
 
+@pytest.mark.parametrize(("status", "is_shown"), [("limit", False), ("converged", True)])
+def test_a_gap_wider_than_the_runs_is_no_bound_unless_converged(
+    project, monkeypatch, status, is_shown
+):
+    def optimize(task, *_):
+        task.truth.evaluate([task.origin.x + 0.1])
+        return Stop(status, "That is all.", 4e6)
+
+    monkeypatch.setattr("amf.methods.strategies.optimize", optimize)
+    assert project.bowl().run()["gap"] == 4e6
+    show_status(project.out, Console(file=(screen := io.StringIO()), width=200))
+    for text in (screen.getvalue(), (project.out / "report.html").read_text()):
+        assert ("up to about 4e+06" in text) == is_shown
+        assert ("the runs do not yet bound" in text) != is_shown
+
+
 def test_python_has_it_where_the_strategy_does(strategy):
     assert amf.minimize(lambda x: x @ x, [1.0], method="direct").gap is None
     strategy(0.5)

@@ -52,9 +52,9 @@ def strategy(monkeypatch):
 @pytest.mark.parametrize(
     ("steps", "guided", "advantage", "words"),
     [
-        ([(1, 9.0), (1, 3.1234), (0, None)], 2, 3.12, ["guided 2 of 3", "truth 3.1 times better"]),
-        ([(1, 1234.0)], 1, 1230, ["guided 1 of 1 iteration;", "1,230 times better"]),
-        ([(0, 0.4)], 0, 0.4, ["was not used", "no better than none"]),
+        ([(1, 9.0), (1, 3.1234), (0, None)], 2, 3.12, ["guided 2 of 3", "3.1 times as accurate"]),
+        ([(1, 1234.0)], 1, 1230, ["guided 1 of 1 iteration;", "1,230 times as accurate"]),
+        ([(0, 0.4)], 0, 0.4, ["was not used", "no more accurate with it"]),
         ([(1, None), (1, np.nan)], 2, None, ["guided 2 of 2", "not measured"]),
     ],
 )
@@ -76,7 +76,7 @@ def test_auto_names_its_guide(tmp_path):
 def test_other_strategies_say_nothing(tmp_path, strategy):
     strategy((0, None))
     assert "cheap_solvers" not in search(out := tmp_path / "out", method="amf")
-    assert not any("Cheap solver" in text for text in shown(out))
+    assert not any("Low-fidelity solver" in text for text in shown(out))
 
 
 def test_events_that_do_not_tell_are_not_taken_for_disuse():

@@ -43,10 +43,11 @@ def test_the_last_lines_show_everywhere_without_their_terminal_codes(project, st
     assert not set("\x1b\x07\x9b") & set(screen.getvalue() + page + table.getvalue())
 
 
-def test_a_line_ends_with_the_gain_that_is_still_promised(project):
+def test_a_line_ends_with_the_predicted_reduction(project):
     screen, _ = watched(project.bowl(), **{"limits.runs": 8, "method.strategy": "amf"})
     step = next(step for step in History(project.out).iterations if step["promised"])
     heads, *lines = screen.getvalue().splitlines()[1:]
+    assert heads.split()[-1] == "predicted"
     assert lines[step["number"] - 1][: len(heads)].split()[-1] == f"{step['promised']:.2g}"
 
 

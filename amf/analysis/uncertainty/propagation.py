@@ -16,8 +16,8 @@ from amf.problem.batch import Batch
 
 DRAWS = 160
 REPLICATES, POINTS = 8, 1024  # of the samples behind a value that is reported
-# Standard errors that cover the truth 99 times in 100, when so few show them. Every problem has the
-# same samples, so a miss of theirs would recur.
+# Standard errors that cover the true value 99 times in 100, from so few replicates. Every problem
+# has the same samples, so a miss of theirs would recur.
 _STUDENT = 3.5
 _UNSEEN = 1e-3  # of a spread: it lies in tails that all the samples are too small to reach
 _BEYOND = 2e-9  # the chance of the tails in which no distribution is followed

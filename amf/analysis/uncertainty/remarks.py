@@ -9,7 +9,7 @@ _SMALL = 0.1
 
 
 def undefined(term: str, share: float) -> str:
-    return f"{term} stands on the trials that give it a value, and {100 * share:.2g}% give none."
+    return f"{term} uses the trials where it is defined; {100 * share:.2g}% leave it undefined."
 
 
 def remarks(found: dict[str, Any], truth: str) -> list[str]:
@@ -25,7 +25,9 @@ def remarks(found: dict[str, Any], truth: str) -> list[str]:
     for each in found["constraints"]:
         text, (value, error) = each["constraint"], each["failure"].values()
         if value is None:
-            said.append(f'"{text}" does not hold or fail in one trial, so it has no chance.')
+            said.append(
+                f'"{text}" is not decided by a single trial, so it has no chance of failure.'
+            )
         elif error > LOOSE_CHANCE * value:
             most = min(max(value + error, LEAST_CHANCE), 1)
             why = "too small for these runs to settle" if most < _SMALL else "not settled"

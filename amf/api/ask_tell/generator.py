@@ -27,9 +27,9 @@ _OF_THE_VOCS = ("bounds", "integrality", "variables", "objective", "subject_to",
 class Generator(gest_api.Generator):  # type: ignore[misc]
     """`Optimizer` as a generator of the gest-api standard, for libEnsemble, optimas and Xopt.
 
-    A client that wants more points than the search needs gets space-filling designs of the
-    cheapest solver for the rest. The search learns of those when it has ended, and goes on if one
-    is better.
+    If a client asks for more points than the search needs, the rest are space-filling designs for
+    the solver of lowest fidelity. The search reads their answers when it ends, and goes on if one
+    of them is better.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     fidelity : str, optional
         The discrete variable that tells the client which solver to run.
     solvers : list, optional
-        That variable's values, the cheapest first. Numbers are taken in rising order without it.
+        That variable's values, the cheapest first. By default, numbers in rising order.
     **keywords
         Those of `Optimizer` that `vocs` leaves open, such as `workers`, `options` and `out`.
 

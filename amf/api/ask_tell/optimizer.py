@@ -14,19 +14,19 @@ from amf.errors import InputError
 
 
 class Optimizer:
-    """The search of `minimize`, for runs that are made elsewhere: it asks, and is told.
+    """An ask-and-tell form of `minimize`, for runs that you make yourself.
 
     Parameters
     ----------
     x0 : array_like
         The start.
     solvers : list of str, optional
-        The solvers' names, the cheapest first. The last is the truth.
+        The solvers' names, from the lowest fidelity to the highest. The last is optimised.
     jac : bool, optional
-        Whether the truth can give gradients. Its answer is then the pair (value, gradient); the
-        value alone will do for a run that does not have ``needs_gradient``.
+        Whether the high-fidelity solver can give gradients. Its answer is then the pair (value,
+        gradient); the value alone will do for a run without ``needs_gradient``.
     low_jac : bool or list of bool, optional
-        The same for the cheap solvers.
+        The same for the low-fidelity solvers.
     workers : int, optional
         How many runs you can make side by side. The search then asks for larger batches.
     out : path, optional
@@ -107,7 +107,7 @@ class Optimizer:
     def ask(self) -> list[Run]:
         """Return the runs that wait for an answer.
 
-        They are the same until they are told, and new ones come once all of them are.
+        A run is returned again until you `tell` its answer. New runs come once all are answered.
 
         Returns
         -------

@@ -82,7 +82,7 @@ def check_campaign(
 def _at_the_start(campaign: Campaign, task: Task, driver: Driver) -> Iterator[str]:
     formulation = campaign.formulation
     if formulation.statistics:
-        yield "The problem's statistics take many runs; `amf propagate` gives them for the start."
+        yield "The problem's statistics need many runs; `amf propagate` gives them for the start."
         return
     values = task.standings.samples[0].values
     yield f"At the start, {formulation.objective} = {formulation.sign * values[0]:.8g}"

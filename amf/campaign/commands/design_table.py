@@ -53,7 +53,7 @@ def from_table(path: Path, campaign: Campaign, centre: Vector) -> Plan:
         raise InputError(f"{path} has no designs under its header")
     repeats = len(sheet.rows) - len(designs)
     notes += [f"Moved to the nearest allowed values: {counted(moved, 'row')}."] * bool(moved)
-    notes += [f"With the design of an earlier row: {counted(repeats, 'row')}."] * bool(repeats)
+    notes += [f"Repeating the design of an earlier row: {counted(repeats, 'row')}."] * bool(repeats)
     notes += [f"Not a design: {line}" for line in sheet.remarks[:_SHOWN]]
     return Plan(entries, np.array(list(designs.values())), False, notes, is_table=True)
 

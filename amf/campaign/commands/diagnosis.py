@@ -79,10 +79,10 @@ def _judge_trend(low: Matrix, high: Matrix) -> str:
     both = np.isfinite(low + high)
     cheap, true = low[both], high[both]
     if not (cheap.any() and true.any()):
-        return "there is no change to compare with the last solver's."
+        return "there is no change to compare with the high-fidelity solver's."
     agreement = cheap @ true / np.linalg.norm(cheap) / np.linalg.norm(true)
     found = (
-        f"its changes correlate with the last solver's at {agreement:.3f}, "
+        f"its changes correlate with the high-fidelity solver's at {agreement:.3f}, "
         f"and are {np.linalg.norm(cheap) / np.linalg.norm(true):.2g} times as large"
     )
     if agreement > 0.9:

@@ -1,4 +1,4 @@
-"""`amf predict`: ask the model about one design, with no run of the last solver."""
+"""`amf predict`: ask the model about one design, with no high-fidelity run."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
@@ -66,7 +66,9 @@ def _from_stored_runs(study: Study, root: Path, design: Vector, stale: Stale) ->
     folder = _model(study, root)
     answer = prediction(folder, design)
     if len(study.policies) > 1:
-        answer["notes"].append("Another manager holds the folder, so no cheap solver was run.")
+        answer["notes"].append(
+            "Another manager holds the folder, so no low-fidelity solver was run."
+        )
     return answer
 
 

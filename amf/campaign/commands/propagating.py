@@ -58,7 +58,7 @@ def check_design(formulation: Formulation, design: Vector, runs: int | None) -> 
             if (
                 why := variable.fault(index, value)
             ) and variable.name in formulation.uncertainty.inputs:
-                why = f"'{variable.name}' is uncertain, and is given all its values"
+                why = f"'{variable.name}' is uncertain, so it is sampled and cannot be set"
             if why:
                 raise InputError(f"the design cannot be propagated: {why}")
 

@@ -172,7 +172,9 @@ class RowReader:
         outputs = self._with_derived(outputs, design)
         for name in self._formulation.outputs:
             if name not in outputs:
-                raise ValueError(f"it has no '{name}', nor all that this is computed from")
+                raise ValueError(
+                    f"it has no '{name}', and lacks some of the values needed to compute it"
+                )
         return Answer(outputs, seconds=seconds)
 
     def _value(self, cells: list[str], places: dict[int | None, int]) -> Value:

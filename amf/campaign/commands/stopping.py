@@ -20,8 +20,8 @@ def stop_campaign(root: Path, say: Callable[[str], None]) -> bool:
         return True
     if not manager.id:
         raise InputError(
-            f"{manager} heeds no request: it is an amf.Optimizer, whose program makes the runs, "
-            "or an older release. Interrupt it there"
+            f"{manager} cannot be asked to stop: it is an amf.Optimizer, whose program makes the "
+            "runs, or an older release. Interrupt it there"
         )
     request = layout.stop_request(root, manager.id)
     try:

@@ -14,7 +14,7 @@ from amf.problem.parsing import Call, Step, parse_value
 def gaps_with_outputs(
     tables: CampaignFile, data: Mapping[str, Vector], prefix: str
 ) -> dict[str, Mask]:
-    """Return the gaps of the data, and of the last solver's outputs that stand on them."""
+    """Return the gaps of the data, and of the high-fidelity outputs that depend on them."""
     gaps, derived = gaps_in(data), dict(_derived(tables))
     for _ in derived if gaps else ():  # one may stand on another
         for name, steps in derived.items():

@@ -32,7 +32,7 @@ class _DistributionTable(Table):
 
 
 class UncertainTable(_DistributionTable):
-    """An input that is not known exactly. A solver is given it as it is given a variable."""
+    """An input that is not known exactly. A solver receives it just as it does a variable."""
 
     kinds = ("normal", "lognormal", "uniform", "scipy")
     normal: list[float] | None = None
@@ -57,8 +57,8 @@ class UncertainTable(_DistributionTable):
         )
         if pair is None or len(pair) != 2 or pair[1] <= 0:
             raise ValueError(
-                f"{kind} must be [mean, standard deviation], and that must be greater than 0; "
-                "an input that does not vary belongs in [parameters]"
+                f"{kind} must be [mean, standard deviation], and the deviation must be greater "
+                "than 0; an input that does not vary belongs in [parameters]"
             )
         mean, deviation = pair
         if kind == "normal":
@@ -72,7 +72,7 @@ class UncertainTable(_DistributionTable):
 
 
 class ScatterTable(_DistributionTable):
-    """What is added to a variable's value as it is built. Its entries scatter independently."""
+    """A random error that is added to a variable. A vector's entries scatter independently."""
 
     kinds = ("normal", "uniform", "scipy")
     normal: float | None = None
@@ -119,7 +119,7 @@ def _check(distribution: Distribution) -> None:
         if np.isnan(frozen.support()).any():
             raise ValueError(f"these parameters are outside the range that '{name}' allows")
         if not np.isfinite([frozen.mean(), spread := frozen.std()]).all():
-            raise ValueError(f"with these parameters '{name}' has no finite mean and spread")
+            raise ValueError(f"with these parameters '{name}' has no finite mean and variance")
         try:
             lowest, highest = distribution.extent
         except ValueError:

@@ -32,21 +32,21 @@ class ProblemTable(Table):
     """The objective and the constraints, as expressions over outputs and variables."""
 
     minimize: str | list[str] | None = None
-    """The expression to make least. A list of two or three asks for their trade-off."""
+    """The expression to minimise. A list of two or three asks for their trade-off."""
     maximize: str | list[str] | None = None
-    """The expression to make greatest, or a list of them, in place of `minimize`."""
+    """The expression to maximise, or a list of them, in place of `minimize`."""
     fit: str | list[str] | None = None
-    """Residuals, each over its standard deviation, in place of `minimize`: one, or a list.
+    """In place of `minimize`: one residual or a list, each divided by its standard deviation.
 
-    The sum of their squares is made least, and the result has each variable's standard error.
+    The sum of their squares is minimised, and the result has each variable's standard error.
     """
     subject_to: list[str] = Field(default=[])
     """Comparisons with >=, <= or == that the design must meet."""
     tolerance: Tolerance | list[Tolerance] | None = None
-    """How far a constraint may be missed: one number, or one for each constraint.
+    """How far a constraint may be violated: one number, or one for each constraint.
 
-    By default it is 1e-6 of the constraint's variation near the design, and at most 0.1% of a
-    limit that is not zero, or else its measured noise.
+    By default it is 1e-6 of the constraint's variation near the design, but at most 0.1% of a
+    nonzero limit. Measured noise may widen it.
     """
 
     @field_validator("subject_to", mode="before", json_schema_input_type=str | list[str])
@@ -101,11 +101,14 @@ class Limits(Table):
     """When to stop before the search has converged."""
 
     runs: int | None = Field(default=None, ge=1)
-    """The most runs of the last solver, with differences and retries. With cases, designs."""
+    """The most high-fidelity runs, counting finite differences and retries.
+
+    With cases, all the cases of one design count as one run.
+    """
     hours: float | None = Field(default=None, gt=0)
-    """No batch of runs begins later than this after the command does."""
+    """Start no new batch of runs once the command has run for this many hours."""
     gain: float | None = Field(default=None, gt=0)
-    """Stop once the model promises less than this, in the objective's own units.
+    """Stop once the predicted reduction is less than this, in the objective's own units.
 
     multilevel and one-shot stop once 10 steps together have gained less.
     """
@@ -129,12 +132,12 @@ class Plot(Table):
 
 
 class CampaignFile(Table):
-    """An AMF campaign: what may vary, what is wanted, and the solvers that can tell."""
+    """An AMF campaign: the design variables, the problem, and the solvers."""
 
     variables: dict[str, VariableTable] = Field(default={})
     """The design variables, by name."""
     uncertain: dict[str, UncertainTable] = Field(default={})
-    """Inputs that are not known exactly, by name. Outside a statistic each has its mean."""
+    """Uncertain inputs, by name. Outside a statistic such as `expected`, each takes its mean."""
     parameters: dict[str, Any] = Field(default={})
     """Constants for every solver. Strings are templates."""
     cases: dict[str, CaseTable] = Field(default={})
@@ -146,7 +149,7 @@ class CampaignFile(Table):
     problem: ProblemTable
     """The objective and the constraints."""
     solvers: list[SolverTable] = Field(min_length=1)
-    """The solvers, cheapest first. The last is the truth."""
+    """The solvers, from the lowest fidelity to the highest. The last is the one optimised."""
     method: MethodSettings = MethodSettings()
     """The strategy and its settings."""
     limits: Limits = Limits()

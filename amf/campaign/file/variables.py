@@ -31,7 +31,7 @@ class VariableTable(Table):
     values: list[int | float] | None = Field(default=None, min_length=1)
     """Allow only these values, as from a catalogue."""
     scatter: ScatterTable | None = None
-    """How the value as built differs from the design's, as in { normal = 0.02 }."""
+    """The manufacturing scatter about the design's value, as in { normal = 0.02 }."""
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -119,7 +119,7 @@ def _remarks(figures: dict[str, Any], unsettled: list[str], found: Calibration) 
     for group in [group for group in groups if len(group) > 1][:_NAMED]:
         remarks.append(
             f"The data cannot tell {_listed(group)} apart, so they have no errors and their "
-            "values are one choice among many; fix one, or add data that part them."
+            "values are one choice among many; fix one, or add data that separate them."
         )
     if idle := [group[0] for group in groups if len(group) == 1]:
         remarks.append(
@@ -140,8 +140,8 @@ def _remarks(figures: dict[str, Any], unsettled: list[str], found: Calibration) 
         remarks.append(f"The runs do not settle the error of {_listed(unsettled)}: {cause}.")
     elif (gain := found.covariance.shortfall) > figures["reduced_chi2"]:
         remarks.append(
-            f"By its slopes chi2 may yet fall by {gain:.2g}, so this design is more than a "
-            "standard error from the best fit."
+            f"The gradients say that chi2 may still fall by {gain:.2g}, so this design is more "
+            "than a standard error from the best fit."
         )
     return remarks
 

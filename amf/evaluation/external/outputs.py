@@ -79,10 +79,10 @@ class Extraction(Table):
     file: str = Field(
         min_length=1,
         description="A file in the run's folder, stdout or stderr. "
-        "`*` stands for any text; of several times or steps, the latest is read.",
+        "`*` stands for any text; if it matches several times or steps, the latest is read.",
     )
     regex: str | None = Field(
-        default=None, description="A regular expression with brackets round the number."
+        default=None, description="A regular expression, with parentheses around the number."
     )
     column: str | int | None = Field(
         default=None, description="A table's column, by its name or by its number from 1."
@@ -98,7 +98,7 @@ class Extraction(Table):
     until: str | None = Field(
         default=None,
         min_length=1,
-        description="A regular expression: nothing is read from its first match on, below `after`.",
+        description="A regular expression: reading stops at its first match below `after`.",
     )
     vector: bool = Field(
         default=False, description="Read every row or match, instead of the last one."

@@ -161,15 +161,15 @@ class SolverTable(Table):
     difference_step: float | None = Field(None, gt=0, le=0.5)
     """The step of finite differences, as a share of each range. The default follows the noise.
 
-    The strategy auto uses it only for a cheap solver without gradients that guides a truth with
-    them; its default there is a fixed share of each variable's length.
+    The strategy auto uses it only for a low-fidelity solver that has no gradients while the
+    high-fidelity solver has them. There, the default is a fixed share of each variable's scale.
     """
     rebuilt_from: str | None = None
-    """Names the later solver from whose runs this one is built."""
+    """For a reduced model: the solver of higher fidelity from whose runs it is built."""
     prune: bool = True
-    """A cheap solver keeps the folders of its latest runs only."""
+    """A low-fidelity solver keeps the folders of its latest runs only."""
     discard: list[str] = Field([])
-    """Patterns of files to remove once a run has been read, but for the start and the best run."""
+    """Patterns of files to remove once a run is read. The start and the best run keep theirs."""
     cluster: Cluster | None = None
     """Sends the runs to a cluster."""
 
@@ -180,7 +180,10 @@ class SolverTable(Table):
     aprepro: bool = False
     """Writes Dakota's parameters file in its APREPRO form."""
     answer_line: Literal["first", "last"] | None = None
-    """Which line of a NOMAD blackbox is its answer. By default the first, unless it is none."""
+    """Which line of a NOMAD blackbox is its answer.
+
+    By default it is the first line if that holds one number for each response, or else the last.
+    """
     templates: dict[str, str] = Field({})
     """The files to write in the run's folder, each with the template that it is rendered from."""
     files: list[str] = Field([])
@@ -255,7 +258,9 @@ class SolverTable(Table):
                 f"it cannot go with {'steps' if self.steps else 'stdin'}"
             )
         if self.discard and self.advances:
-            raise ValueError("a solver that advances goes on from its folders, so cannot discard")
+            raise ValueError(
+                "a solver that advances restarts from its earlier folders, so it cannot discard"
+            )
         return self
 
     @model_validator(mode="after")

@@ -101,7 +101,7 @@ class OutageWatch:
         raise SolverBroken(
             f"'{gateway.policy.name}' has stopped answering: after its last {count} failed, so did "
             "a design that it had solved before. Mend it, and run the same command: those designs "
-            f"are not held against it. The last time: {self.last_failure}"
+            f"may be tried again. The last time: {self.last_failure}"
         )
 
     def _answers(self, good: Query, failed: Record) -> Generator[Attempt, None, bool]:

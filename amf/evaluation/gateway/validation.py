@@ -75,7 +75,9 @@ class Validator:
             output = value if isinstance(value := given[name], list) else [value]
             if len(output) != length:
                 found = len(output)
-                return f"output '{name}' has {found} entries; the truth's had {length} at the start"
+                return (
+                    f"output '{name}' has {found} entries; the first high-fidelity run had {length}"
+                )
             entries += output
             extremes[f"output '{name}'"] = max(output, key=abs)
             if blocks := record.answer.gradients.get(name):

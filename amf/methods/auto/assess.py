@@ -55,7 +55,7 @@ Verdict: TypeAlias = GoOn | Check | Measure | Audit | Restart | Stop
 
 SPENT = Stop("limit", "The runs for this part of the search are spent.")
 # The caller turns this one to `infeasible`.
-LEAST_MISS = Stop("converged", "No step lessens what the constraints are missed by.")
+LEAST_MISS = Stop("converged", "No step reduces the violation of the constraints.")
 STALLED = (
     "The search has stalled, and more may be left to gain: the solver may jump or have a kink "
     "here. Give the pieces of a max or an abs as outputs, or set limits.gain above the gap."
@@ -149,7 +149,7 @@ def _settled(setting: Setting, state: State, proposal: Proposal) -> Verdict:
     """The model sees no gain that is worth a run. Noise is its excuse only once it is measured."""
     limits, left = proposal.confidence.thresholds, gap(setting, state, proposal)
     if setting.most_runs is not None:
-        return Stop("converged", "The model promises no more gain.")
+        return Stop("converged", "The model predicts no more gain.")
     is_hidden = left is None or left > max(limits.asked, limits.negligible)
     if is_hidden and (verdict := _about_noise(setting, state, proposal)):
         return verdict

@@ -159,7 +159,7 @@ class _Descent:
         if stop := self._hidden.verdict(self.best.x):
             return stop
         if (noise := self._derivatives.noise[0]) > self._negligible():
-            return Stop("noise", f"No more gain can be told from the noise of about {noise:.1e}.")
+            return Stop("noise", f"Any further gain is hidden by the noise of about {noise:.1e}.")
         is_forward = self._derivatives.step and not self._settings.central_differences
         if is_forward and not self._is_stationary():
             return Stop(

@@ -22,7 +22,7 @@ LONGEST_LIST = 8  # to a strategy that smooths, a longer vector is a shape, and 
 
 UNSETTLED = Stop(
     "limit",
-    "The sizes of the variables were still changing; the objective may have no least value.",
+    "The sizes of the variables were still changing; the objective may have no minimum.",
 )
 TOO_WIDE = Stop(
     "failed",

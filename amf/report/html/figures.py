@@ -182,7 +182,7 @@ def trust_region(history: History) -> Iterator[Chart]:
         return
     ideal = Series("exact model", numbers[[0, -1]], [1, 1], "dashed", GREY)
     yield Chart(
-        "Ratio of actual to predicted gain",
+        "Ratio of actual to predicted reduction",
         "iteration",
         [ideal, *by_fate(numbers, ratio, sets_range=False)],
         x_scale="whole",
@@ -193,7 +193,9 @@ def trust_region(history: History) -> Iterator[Chart]:
         ends = [np.nanmin(predicted), np.nanmax(predicted)]
         series = [Series("exact model", ends, ends, "dashed", GREY)]
         series += by_fate(predicted, column("actual"))
-        yield Chart("Actual gain in merit", "predicted gain", series, x_scale="log", y_scale="log")
+        yield Chart(
+            "Actual reduction in merit", "predicted gain", series, x_scale="log", y_scale="log"
+        )
 
 
 def comparison(named: Mapping[str, History]) -> Iterator[Chart]:
@@ -202,7 +204,7 @@ def comparison(named: Mapping[str, History]) -> Iterator[Chart]:
         return
     curves = [history.best_so_far() for history in answered.values()]
     abscissas = {
-        "runs of the last solver": [history.run_numbers for history in answered.values()],
+        "high-fidelity runs": [history.run_numbers for history in answered.values()],
         "seconds": [np.array([run["clock"] for run in h.answers]) for h in answered.values()],
     }
     for across, xs in abscissas.items():

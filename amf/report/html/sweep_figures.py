@@ -41,7 +41,7 @@ def _charts(runs: SweepRuns) -> Iterator[Chart]:
 
 
 def _vectors(runs: SweepRuns) -> Iterator[Chart]:
-    """Draw the vector outputs of a few designs, by the dearest solver that was swept."""
+    """Draw the vector outputs of a few designs, by the most expensive solver that was swept."""
     sweep, (solver, points) = runs.sweep, list(runs.by_solver.items())[-1]
     answers = [(p, record.answer.outputs) for p, record in points if record and not p.error]
     if not answers:

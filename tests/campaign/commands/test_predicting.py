@@ -59,7 +59,7 @@ def test_a_cheap_run_narrows_the_error_and_the_truth_is_not_run(pair):
         with pytest.raises(InputError, match="differs from this campaign"):
             predict(load(pair.campaign, {"solvers.high.parameters.fine": 2}), pair.out, at)
     assert held["objective"] == pytest.approx(stored["objective"])
-    assert "no cheap solver was run" in held["notes"][-1]
+    assert "no low-fidelity solver was run" in held["notes"][-1]
 
     answer = json.loads(pair.amf("predict", "campaign.toml", "--at=x=1.5", "--at=y=-1", "--json"))
     value, error = answer["objective"].values()

@@ -168,7 +168,7 @@ def test_trials_that_a_mean_leaves_out_are_told_of(beam):
     keys = {"expressions.root": "sqrt(load - 10)"}
     found = amf.propagate(beam.campaign, overrides=keys, runs=4)
     assert found.outputs["root"]["undefined"] == pytest.approx(0.5, abs=0.01)
-    assert any("50% give none" in note for note in found.notes)
+    assert any("50% leave it undefined" in note for note in found.notes)
     assert "normal, 10 \N{PLUS-MINUS SIGN} 0.4" in (beam.out / "report.html").read_text()
 
 

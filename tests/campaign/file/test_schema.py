@@ -5,6 +5,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+import amf
 from amf.campaign.file.examples import catalogue
 from amf.campaign.file.schema import json_schema
 
@@ -17,6 +18,14 @@ def test_every_table_and_key_is_described():
         assert table.get("description"), name
         for key, entry in table["properties"].items():
             assert entry.get("description"), f"{name}.{key}"
+
+
+@pytest.mark.filterwarnings("error")
+def test_finish_is_deprecated_and_accepted_without_a_warning():
+    assert json_schema()["$defs"]["MethodSettings"]["properties"]["finish"]["deprecated"] is True
+    options = ({}, {"finish": False})
+    plain, given = (amf.minimize(lambda x: x @ x, [1.0], options=each) for each in options)
+    assert (given.fun, given.nfev) == (plain.fun, plain.nfev)
 
 
 def test_every_example_is_found():

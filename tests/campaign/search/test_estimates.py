@@ -213,4 +213,4 @@ def test_the_gap_of_an_interrupted_search_is_that_of_its_result():
 
 def test_trials_that_a_mean_leaves_out_are_told_of():
     result = sized(objective="x[0] + expected(sqrt(load - 10))", options={"runs": 6})
-    assert "50% give none" in result.message
+    assert "50% leave it undefined" in result.message

@@ -26,7 +26,7 @@ SPENT = Stop(
     "limit", "The limit of runs was reached; raise limits.runs and run again to go on from here."
 )
 # The caller turns this one to `infeasible`.
-LEAST_MISS = Stop("converged", "No step lessens what the constraints are missed by.")
+LEAST_MISS = Stop("converged", "No step reduces the violation of the constraints.")
 STALLED = Stop(
     "noise",
     "More runs no longer lower the estimates' errors: the solver may be noisy, have a kink, or "

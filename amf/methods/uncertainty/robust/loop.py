@@ -17,7 +17,7 @@ SHOWING = 2  # times n + 1 runs: so often the design is run, in case the search 
 MOST_REFUTATIONS = 6  # of a stop; a stall counts for three
 
 TOO_FEW = Stop("failed", "Too few runs round the start succeeded to estimate any statistic.")
-UNSHOWN = Stop("failed", "The solver failed at each design that the model took for the best.")
+UNSHOWN = Stop("failed", "The solver failed at each design that the model predicted to be best.")
 
 
 def optimize(task: Task, settings: MethodSettings) -> Stop:
