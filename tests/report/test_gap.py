@@ -20,7 +20,7 @@ from amf.report.terminal import show_status
 def strategy(monkeypatch):
     def install(last_word):
         def optimize(task, *_):
-            for step, gap in ((0.1, 0.75), (0.2, 0.25)):
+            for step, gap in ((0.1, 0.075), (0.2, 0.25)):
                 (run,) = task.truth.evaluate([task.origin.x + step])
                 task.report(Iteration(run.x, run.values[0], 0.0, gap=gap))
             return Stop("converged", "That is all.", last_word)
@@ -31,7 +31,7 @@ def strategy(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("last_word", "runs", "gap"), [(0.12, 9, 0.12), (None, 9, 0.25), (0.12, 2, 0.75)]
+    ("last_word", "runs", "gap"), [(0.12, 9, 0.12), (None, 9, 0.25), (0.12, 2, 0.075)]
 )
 def test_the_gap_is_shown_everywhere_and_recalled(project, strategy, last_word, runs, gap):
     strategy(last_word)
@@ -39,7 +39,7 @@ def test_the_gap_is_shown_everywhere_and_recalled(project, strategy, last_word, 
     campaign = load(project.bowl().campaign, {"limits.runs": runs})
     result = run_campaign(campaign, project.out, listener=LiveProgress(console))
     heads, line = screen.getvalue().splitlines()[1:3]
-    assert (heads.split()[-1], line.split()[-1]) == ("gap", "0.75")
+    assert (heads.split()[-1], line.split()[-1]) == ("gap", "0.075")
     assert result["gap"] == gap
     show_status(project.out, console)
     for text in (screen.getvalue(), (project.out / "report.html").read_text()):
