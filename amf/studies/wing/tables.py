@@ -209,7 +209,7 @@ def preconditioner(job: Job) -> Findings:
         axes.legend()
     by_area, raw = ([_speedup(each[a], each[1.0]) for each in found.values()] for a in (0.0, RAW))
     best = {mesh: _best_gain(paths) for mesh, paths in found.items()}
-    # Averaged moves do some of BPX's work for plain descent. So a claim can be met, but not refuted.
+    # Averaged moves do some of BPX's work for plain descent. So no claim can be refuted.
     is_met, is_one = bool(min(np.maximum(by_area, raw)) >= 5), set(best.values()) == {1}
     columns = [*(f"to 1/{factor}" for factor in FACTORS), "cost left"]
     return Findings(
@@ -233,7 +233,7 @@ def preconditioner(job: Job) -> Findings:
             _NOTE,
             "With a = 0 the gradient is only divided by each node's area; the raw one is not. "
             "Courty does not say which of the two his plain descent follows.",
-            "The averaging of moves does some of BPX's work, more so on the finer mesh. It lowers "
-            "both the speed-up and the best gain, so a shortfall decides neither claim.",
+            "The averaging of moves does some of BPX's work, more so on the finer mesh. It may "
+            "lower both the speed-up and the best gain, so a shortfall decides neither claim.",
         ],
     )
