@@ -112,7 +112,7 @@ class Conclusion:
     @property
     def verdict(self) -> str:
         if self.borne_out is None:
-            return "not decided" if self.is_tested else "not tested"
+            return "undecided" if self.is_tested else "not tested"
         return "borne out" if self.borne_out else "not borne out"
 
 

@@ -1,6 +1,7 @@
-"""What a finished campaign had spent by the time it reached a given objective."""
+"""What a finished search had spent by the time it reached a given objective."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -28,47 +29,33 @@ class Spent(NamedTuple):
     objective: float
 
 
-class Tally:
-    def __init__(self, history: History) -> None:
-        if any(run.get("inherited") for run in history.runs):
-            raise StorageError(
-                f"the campaign in {history.root} went on from the runs of another search, so its "
-                "costs are not its own. Remove that folder to have it run afresh"
-            )
-        self.history = history
-        self.sign: float = history.campaign["sign"]
-        with open_ledger(history.root) as ledger:
-            designs = [ledger.record(run["run"]).variables for run in history.runs]
-        points = np.array([np.hstack(list(design.values())) for design in designs])
-        ranges = np.subtract(history.campaign["upper"], history.campaign["lower"])
-        self._dimension = points.shape[1]
-        solvers = np.array([run["solver"] for run in history.runs])
-        self._is_high = solvers == history.truth
-        self._is_difference = np.zeros(len(points), dtype=bool)
-        # auto takes no differences of the truth, though some of its steps look like them.
-        spared = {history.truth} if history.campaign["strategy"] == "auto" else set()
-        for name in set(solvers) - spared:
-            self._is_difference[solvers == name] = _differences(points[solvers == name] / ranges)
-        self._answers = np.flatnonzero(["values" in run for run in history.runs])
-        self._best = history.best_so_far()
+@dataclass
+class Spending:
+    """`steps` holds the cost and the best feasible objective after each answer of the truth."""
+
+    sign: float  # -1 where the objective is to be greatest
+    steps: list[Spent]
+    total: Spent
+    status: str
+
+    @property
+    def start(self) -> float:
+        return self.steps[0].objective
 
     @property
     def gain(self) -> float:
-        return float(self.sign * (self.history.objectives[0] - self._best[-1]))
-
-    @property
-    def total(self) -> Spent:
-        return self._spent(len(self.history.runs), self._best[-1])
+        return self.sign * (self.start - self.total.objective)
 
     @property
     def has_ended_by_itself(self) -> bool:
-        return self.history.state()[0] != "limit"
+        return self.status != "limit"
 
-    def share_of(self, other: "Tally") -> float:
+    def share_of(self, other: "Spending") -> float:
         """Return how far along the other's gain this one ends; NaN if that gain is next to none."""
-        start = float(other.history.objectives[0])
-        has_gained = other.gain > _LEAST_GAIN * abs(start)
-        return self.sign * (start - self.total.objective) / other.gain if has_gained else np.nan
+        has_gained = other.gain > _LEAST_GAIN * abs(other.start)
+        return (
+            self.sign * (other.start - self.total.objective) / other.gain if has_gained else np.nan
+        )
 
     def objective_after(self, share: float) -> float:
         """Return the objective at which that share of the final gain is made."""
@@ -76,29 +63,63 @@ class Tally:
 
     def until(self, objective: float) -> Spent | None:
         """Return the cost of the first feasible run that is as good; None if none is."""
-        reached = self.sign * (objective - self._best) >= 0
-        if not reached.any():
-            return None
-        first = int(reached.argmax())
-        return self._spent(self._answers[first] + 1, self._best[first])
+        return next((s for s in self.steps if self.sign * (objective - s.objective) >= 0), None)
 
-    def _spent(self, count: int, objective: float) -> Spent:
-        runs = self.history.runs[:count]
-        is_high, is_difference = self._is_high[:count], self._is_difference[:count]
-        calls = [
-            number
-            for is_own in (is_high, ~is_high)
-            for number in (
-                int(np.sum(is_own & ~is_difference)),
-                round(np.sum(is_own & is_difference) / self._dimension),
+
+class Runs(NamedTuple):
+    """Every run of a search, in order."""
+
+    points: Matrix  # in shares of each range
+    solvers: Sequence[str]
+    seconds: Sequence[float]  # from the search's beginning to each run's end
+    best: Mapping[int, float]  # the best feasible objective, by the place of each answer of truth
+
+    def spent(self, truth: str, strategy: str) -> tuple[list[Spent], Spent]:
+        """Return the costs at each answer of the truth, and at the end."""
+        solvers, is_difference = np.array(self.solvers), np.zeros(len(self.points), dtype=bool)
+        # auto takes no differences of the truth, though some of its steps look like them.
+        for name in set(self.solvers) - ({truth} if strategy == "auto" else set()):
+            is_difference[solvers == name] = _differences(self.points[solvers == name])
+        is_high, counts = solvers == truth, []
+        for is_own in (is_high, ~is_high):
+            differences = np.cumsum(is_own & is_difference) / self.points.shape[1]
+            counts += [np.cumsum(is_own & ~is_difference), differences.round()]
+        calls = np.column_stack([np.cumsum(is_high), *counts]).astype(int).tolist()
+
+        def at(place: int, objective: float) -> Spent:
+            return Spent._make([*calls[place], self.seconds[place], float(objective)])
+
+        steps = [at(place, objective) for place, objective in self.best.items()]
+        return steps, at(-1, steps[-1].objective)
+
+
+class Tally(Spending):
+    """The spending of a campaign in a folder."""
+
+    def __init__(self, history: History) -> None:
+        runs, campaign = history.runs, history.campaign
+        if any(run.get("inherited") for run in runs):
+            raise StorageError(
+                f"the campaign in {history.root} went on from the runs of another search, so its "
+                "costs are not its own. Remove that folder to have it run afresh"
             )
-        ]
-        return Spent(
-            int(is_high.sum()),
-            *(calls[0], calls[1], calls[2], calls[3]),
-            sum(run["cpu_seconds"] for run in runs) + runs[-1]["manager_seconds"],
-            float(objective),
-        )
+        self.history = history
+        with open_ledger(history.root) as ledger:
+            designs = [ledger.record(run["run"]).variables for run in runs]
+        points = np.array([np.hstack(list(design.values())) for design in designs])
+        seconds = np.cumsum([run["cpu_seconds"] for run in runs])
+        answers = [place for place, run in enumerate(runs) if "values" in run]
+        steps, total = Runs(
+            points / np.subtract(campaign["upper"], campaign["lower"]),
+            [run["solver"] for run in runs],
+            [own + run["manager_seconds"] for own, run in zip(seconds.tolist(), runs, strict=True)],
+            dict(zip(answers, history.best_so_far(), strict=True)),
+        ).spent(history.truth, campaign["strategy"])
+        super().__init__(campaign["sign"], steps, total, history.state()[0])
+
+    @property
+    def start(self) -> float:
+        return float(self.history.objectives[0])  # also where it is infeasible
 
 
 def tallied(job: Job, plans: Sequence[Plan]) -> dict[str, Tally]:

@@ -38,8 +38,10 @@ def analyse(
     from_flow = [name for name in gradients_of if name in ("cl", "cd", "cm", "cp")]
     if inputs.model == "tsd" and from_flow:
         raise InputError("the tsd model has no adjoint: leave gradients = true out")
-    solve = _potential if inputs.model == "tsd" else _field
-    analysis = solve(inputs, warm_start, from_flow)
+    if inputs.model == "tsd":
+        analysis = potential(inputs, _stored_state(warm_start))
+    else:
+        analysis = _field(inputs, warm_start, from_flow)
     analysis.outputs.update(geometric)
     analysis.gradients.update(
         {name: np.insert(rows, 0, 0.0, axis=1) for name, rows in slopes.items()}
@@ -90,7 +92,7 @@ def _field(inputs: Inputs, warm_start: Path | None, gradients_of: list[str]) -> 
     )
 
 
-def _potential(inputs: Inputs, warm_start: Path | None, _: list[str]) -> Analysis:
+def potential(inputs: Inputs, warm: Vector | None) -> Analysis:
     from amf.solvers.tsd.equations import Equations
     from amf.solvers.tsd.solve import CELLS, solve
 
@@ -109,7 +111,7 @@ def _potential(inputs: Inputs, warm_start: Path | None, _: list[str]) -> Analysi
         cells = np.stack([table[:-1, :-1], table[1:, :-1], table[1:, 1:], table[:-1, 1:]], axis=-1)
         return Field(points, cells.reshape(-1, 4), {"mach": mach.ravel()})
 
-    equations, state = solve(on_grid, CELLS[inputs.mesh], _stored_state(warm_start))
+    equations, state = solve(on_grid, CELLS[inputs.mesh], warm)
     x, sides = equations.surface_cp(state)
     lower, upper = (np.interp(CP_PLACES**2, x, side) for side in sides.T)
     outputs = {**equations.forces(state), "cp": np.where(CP_PLACES > 0, upper, lower)}

@@ -20,6 +20,7 @@ _ACOUSTIC_FIX = 0.1
 _CONVECTIVE_FIX = 0.02  # per Mach
 _LOW_MACH_FIX = 1.0  # per Mach
 _SMEARING_CONVECTIVE_FIX = 0.5  # per Mach: smears shear layers, as a flux splitting does
+_BLUNT_RECONSTRUCTION = 0.9  # with `dissipation`, which acts on the jumps that this leaves
 # The preconditioner's: more damping keeps its incomplete factors stable.
 _FACTORED_CONVECTIVE_FIX = {"euler": 0.08, "rans": 0.03}  # per Mach
 _FACTORED_LOW_MACH_FIX = 2.0  # per Mach
@@ -38,6 +39,7 @@ class Conditions(NamedTuple):
     is_second_order: bool = True
     smears_shear: bool = False  # as the first order always does
     threads: int = 1  # no answer depends on their number
+    dissipation: float = 0.0  # the least speed of shear waves, over sound's, in a blunter scheme
 
 
 class Flow:
@@ -50,7 +52,7 @@ class Flow:
         self.dimension = geometry.spans.shape[1]
         self.velocity, self.pressure = slice(1, 1 + self.dimension), 1 + self.dimension
         self.shape = (len(geometry.volumes), 2 + self.dimension + self.is_viscous)
-        self._convective_fix = mach * (
+        self._convective_fix = conditions.dissipation or mach * (
             _SMEARING_CONVECTIVE_FIX
             if conditions.smears_shear or not conditions.is_second_order
             else _CONVECTIVE_FIX
@@ -63,7 +65,7 @@ class Flow:
                 conditions.has_vortex,
             ),
             *(_LIMITER, _ACOUSTIC_FIX, self._convective_fix, min(_LOW_MACH_FIX * mach, 1.0)),
-            conditions.is_second_order,
+            _BLUNT_RECONSTRUCTION if conditions.dissipation else conditions.is_second_order,
         )
         self.model = "rans" if self.is_viscous else "euler"
         module = extension(f"flow._{self.model}{'3d' * (self.dimension == 3)}")

@@ -52,7 +52,7 @@ def test_a_table_is_written_three_ways_beside_the_published_figures(computed, tm
     assert "| It pays. | not borne out | 3 against 2. |" in markdown
     assert "(99.1-line.png)" in markdown and (tmp_path / "99.1-line.png").is_file()
     page = (tmp_path / "99.1.html").read_text("utf-8")
-    assert "|g| &lt;b&gt;" in page and "not decided" in page and "data:image/png" in page
+    assert "|g| &lt;b&gt;" in page and "undecided" in page and "data:image/png" in page
 
 
 def test_the_terminal_shows_every_number_whole(computed, tmp_path, capsys, monkeypatch):

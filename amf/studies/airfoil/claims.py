@@ -1,151 +1,148 @@
 """Marduel's conclusions (2002, 3.2.3.2 and 3.2.4), each judged where he drew it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from statistics import fmean, geometric_mean
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from amf.studies.airfoil.cases import CASES, LIFT_TO_DRAG, TARGET_CP, Case
-from amf.studies.airfoil.published import MEAN_SAVINGS
+from amf.studies.airfoil.cases import CASES, LIFT_TO_DRAG, TARGET_CP, Case, Problem
+from amf.studies.airfoil.published import SEQUENTIAL_SHARE
 from amf.studies.airfoil.runs import Outcome
-from amf.studies.airfoil.setting import SEQUENTIAL_CASE
+from amf.studies.airfoil.setting import ALWAYS_RUN, LINEAR, SEQUENTIAL_CASE, WITHOUT_EARLY_STOPS
+from amf.studies.airfoil.spread import judged, mean
 from amf.studies.findings import Conclusion
 
-LINEAR = ("beta 1", "delta 1")
-GAIN_MARGIN = 2.0  # in percent of direct's gain
-COUNT_MARGIN = 10.0  # in percent
-WITHOUT_EARLY_STOPS = [
-    Case(LIFT_TO_DRAG, ("euler",)),
-    *(c for c in CASES if c.problem == TARGET_CP),
-]
+ABOUT_THREE = 2.5  # the least that rounds to it
+# By our rule for early stops, his own tables have two cases that are struck.
+OFTEN_STRUCK = 1.5
 
 
 class Claim(NamedTuple):
-    """It holds in a case whose `lead` passes the margin. A lead of NaN leaves the case untested."""
+    """It says that the mean of `figure` over its cases is above `line`. NaN sets a case aside."""
 
     text: str
     cases: Sequence[Case]
-    lead: Callable[[Outcome], float]
-    margin: float
+    figure: Callable[[Outcome], float]
     measure: str
+    line: float = 0.0
+    is_ratio: bool = False
+
+    def by_draw(self, outcomes: Sequence[Outcome]) -> list[float]:
+        return [
+            mean((self.figure(o) for o in draw if o.case in self.cases), of_ratios=self.is_ratio)
+            for draw in draws(outcomes)
+        ]
+
+    def judged(self, outcomes: Sequence[Outcome]) -> Conclusion:
+        return judged(self.text, self.by_draw(outcomes), self.line, self.measure)
 
 
-def _lead_in_gain(outcome: Outcome, ahead: Sequence[str], behind: Sequence[str]) -> float:
-    """Marduel sets aside the comparisons that an early stop has decided, and so do we."""
-    methods = (*ahead, *behind)
-    if any(m not in outcome.tallies or outcome.has_stopped_early(m) for m in methods):
-        return math.nan
-    return 100 * (
-        fmean(map(outcome.share_of_gain, ahead)) - fmean(map(outcome.share_of_gain, behind))
-    )
+def draws(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
+    numbers = dict.fromkeys(outcome.draw for outcome in outcomes)
+    return [[outcome for outcome in outcomes if outcome.draw == number] for number in numbers]
+
+
+def gain(outcome: Outcome, method: str) -> float:
+    """Return the method's gain in percent of direct's, or NaN where it is set aside."""
+    is_kept = method in outcome.searches and not outcome.has_stopped_early(method)
+    return 100 * outcome.share_of_gain(method) if is_kept else math.nan
+
+
+def factor(outcome: Outcome, methods: Sequence[str] = LINEAR, *, at_end: bool = False) -> float:
+    """Return direct's gradients over the methods', at Marduel's share of the gain or at our end."""
+    saving = outcome.saving if at_end else outcome.saving_at_his_share
+    return mean((saving(m) for m in methods if not outcome.has_stopped_early(m)), of_ratios=True)
 
 
 def lead_of_constant(outcome: Outcome) -> float:
-    return _lead_in_gain(outcome, ("beta 1", "beta 2"), ("beta0 1", "beta0 2"))
+    return gain(outcome, "beta 1") - gain(outcome, "beta0 1")
 
 
 def lead_of_first_order(outcome: Outcome) -> float:
-    return _lead_in_gain(outcome, LINEAR, ("beta 2", "delta 2"))
+    """Early stops count here: Marduel counts them, and blames them on order 2 (4.2.5)."""
+    if "delta 2" not in outcome.searches:
+        return math.nan
+    return 100 * (outcome.share_of_gain("delta 1") - outcome.share_of_gain("delta 2"))
 
 
+def growth_of_subproblems(outcome: Outcome) -> float:
+    is_set_aside = math.isnan(gain(outcome, "delta 1") + gain(outcome, "delta 2"))
+    return math.nan if is_set_aside else 100 * outcome.subproblem_growth("delta")
+
+
+def is_struck(outcome: Outcome) -> bool:
+    return any(outcome.has_stopped_early(m) for m in ALWAYS_RUN if m in outcome.searches)
+
+
+SAVING = Claim(
+    "Corrections of order 1 save gradients of the truth.",
+    CASES,
+    factor,
+    "Direct's gradients over theirs, at Marduel's share of the gain",
+    line=1.0,
+    is_ratio=True,
+)
+ORDER = Claim(
+    "Order 1 finds a better design than order 2.",
+    CASES,
+    lead_of_first_order,
+    "The lead of delta 1, in percent of direct's gain",
+)
 CLAIMS = [
-    Claim(
-        "Corrections of order 1 save gradients of the truth.",
-        CASES,
-        lambda outcome: 100 * (min(map(outcome.saving, LINEAR)) - 1),
-        COUNT_MARGIN,
-        "Direct's extra gradients over the dearer of beta 1 and delta 1, in percent",
-    ),
+    SAVING,
+    ORDER,
     Claim(
         "Beta finds a better design with its constant than without.",
         WITHOUT_EARLY_STOPS,
         lead_of_constant,
-        GAIN_MARGIN,
-        "Its lead, in percent of direct's gain",
-    ),
-    Claim(
-        "Order 1 finds a better design than order 2.",
-        CASES,
-        lead_of_first_order,
-        GAIN_MARGIN,
-        "Its lead, in percent of direct's gain",
+        "Its lead at order 1, in percent of direct's gain",
     ),
     Claim(
         "Order 2 makes each subproblem dearer.",
         WITHOUT_EARLY_STOPS,
-        lambda outcome: 100 * fmean(map(outcome.subproblem_growth, ("beta", "delta"))),
-        COUNT_MARGIN,
-        "The rise in cheap gradients per subproblem, in percent",
+        growth_of_subproblems,
+        "The rise in delta's cheap gradients per subproblem, in percent",
     ),
     Claim(
         "Optimising the cheap solver and then the truth loses to direct.",
         [SEQUENTIAL_CASE],
-        lambda outcome: 100 * (1 / outcome.saving("sequential") - 1),
-        COUNT_MARGIN,
-        "Its extra gradients of the truth, in percent",
+        lambda outcome: 1 / outcome.saving("sequential", share=SEQUENTIAL_SHARE),
+        "Its gradients of the truth over direct's, at Marduel's share of the gain",
+        line=1.0,
+        is_ratio=True,
     ),
 ]
 
 
-def _judged(text: str, leads: Mapping[str, float], margin: float, measure: str) -> Conclusion:
-    """Most of the tested cases must agree with a claim, or go against it, for a verdict."""
-    tested = [lead for lead in leads.values() if not math.isnan(lead)]
-    if not tested:
-        return Conclusion(text, None, "An early stop decided the comparison.", is_tested=False)
-    wins, losses = (sum(sign * lead > margin for lead in tested) for sign in (1, -1))
-    verdict = True if 2 * wins > len(tested) else False if 2 * losses >= len(tested) else None
-    listed = "; ".join(
-        f"{case} {'not tested' if math.isnan(lead) else format(round(lead), '+')}"
-        for case, lead in leads.items()
-    )
-    score = f"{wins} for, {len(tested) - wins - losses} tied and {losses} against. "
-    return Conclusion(text, verdict, f"{score * (len(leads) > 1)}{measure}: {listed}.")
-
-
 def of_cases(outcomes: Sequence[Outcome]) -> list[Conclusion]:
     """Judge the claims that were made for any of these cases."""
+    return [c.judged(outcomes) for c in CLAIMS if any(o.case in c.cases for o in outcomes)]
+
+
+def across_cases(outcomes: Sequence[Outcome], euler_leads: Collection[Problem]) -> list[Conclusion]:
+    """`euler_leads` holds the problems for which our Euler solver is the better cheap one."""
+    text = "On average the corrections of order 1 divide those gradients by about 3."
+    struck = [sum(map(is_struck, draw)) for draw in draws(outcomes)]
     return [
-        _judged(claim.text, leads, claim.margin, claim.measure)
-        for claim in CLAIMS
-        if (leads := {str(o.case): claim.lead(o) for o in outcomes if o.case in claim.cases})
+        SAVING._replace(text=text, line=ABOUT_THREE).judged(outcomes),
+        judged("Early stops are common.", struck, OFTEN_STRUCK, "The cases that they strike"),
+        _better_cheap_solver(outcomes, euler_leads),
     ]
 
 
-def across_cases(outcomes: Sequence[Outcome]) -> list[Conclusion]:
-    return [_factor_of_three(outcomes), _early_stops(outcomes), _better_cheap_solver(outcomes)]
-
-
-def mean_saving(outcomes: Sequence[Outcome], method: str, measure: str = "high_gradients") -> float:
-    """Marduel does not say which mean he takes; the geometric one gives his figures."""
-    return geometric_mean(outcome.saving(method, measure) for outcome in outcomes)
-
-
-def _factor_of_three(outcomes: Sequence[Outcome]) -> Conclusion:
-    means = {method: mean_saving(outcomes, method) for method in MEAN_SAVINGS}
-    listed = (f"{m} {mean:.1f} (published: {MEAN_SAVINGS[m]})" for m, mean in means.items())
-    return Conclusion(
-        "On average they divide the gradients of the truth by about 3.",
-        fmean(means.values()) >= (1 - COUNT_MARGIN / 100) * min(MEAN_SAVINGS.values()),
-        f"The geometric means are {' and '.join(listed)}.",
-    )
-
-
-def _early_stops(outcomes: Sequence[Outcome]) -> Conclusion:
-    struck = sum(outcome.early_stops > 0 for outcome in outcomes)
-    short_of_half = len(outcomes) // 2 - struck
-    return Conclusion(
-        "Early stops strike half the cases.",
-        None if short_of_half == 1 else short_of_half <= 0,
-        f"In {struck} of {len(outcomes)}, a correction stops after one successful step or none.",
-    )
-
-
-def _better_cheap_solver(outcomes: Sequence[Outcome]) -> Conclusion:
+def _better_cheap_solver(
+    outcomes: Sequence[Outcome], euler_leads: Collection[Problem]
+) -> Conclusion:
     """Marduel sets drag aside, for its early stops."""
-    shares = {o.case: 100 * fmean(map(o.share_of_gain, LINEAR)) for o in outcomes}
-    leads = {
-        problem.title: shares[Case(problem, ("euler",))] - shares[Case(problem, ("tsd",))]
-        for problem in (LIFT_TO_DRAG, TARGET_CP)
-    }
     text = "Euler, the better cheap solver, leads to a better design than TSD."
-    return _judged(text, leads, GAIN_MARGIN, "Its lead at order 1, in percent of direct's gain")
+    problems = [problem for problem in (LIFT_TO_DRAG, TARGET_CP) if problem in euler_leads]
+    if not problems:
+        why = "Our Euler solver, corrected, predicts RANS no better than our TSD does."
+        return Conclusion(text, None, why, is_tested=False)
+
+    def lead(draw: Sequence[Outcome]) -> float:
+        gains = {o.case: mean(gain(o, method) for method in LINEAR) for o in draw}
+        return mean(gains[Case(p, ("euler",))] - gains[Case(p, ("tsd",))] for p in problems)
+
+    where = " and ".join(problem.title for problem in problems)
+    measure = f"Its lead on {where}, where it predicts RANS better, in percent of direct's gain"
+    return judged(text, list(map(lead, draws(outcomes))), 0.0, measure)

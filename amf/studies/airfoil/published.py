@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from amf.studies.airfoil.cases import Case
+from amf.studies.airfoil.cases import CASES, Case
+from amf.studies.airfoil.setting import CORRECTIONS
 
 Figures = tuple[float | None, ...]
-_LINEAR_COLUMNS = {"beta 1": 2, "delta 1": 4}
+COLUMNS = ("start", "direct", *CORRECTIONS, "sequential")
 
 
 class Summary(NamedTuple):
@@ -33,7 +34,7 @@ class Published(NamedTuple):
 
     def share_of_gain(self, case: Case, method: str) -> float:
         row = self.results[case.problem.objective]
-        start, direct, own = (row[column] or 0.0 for column in (0, 1, _LINEAR_COLUMNS[method]))
+        start, direct, own = (row[column] or 0.0 for column in (0, 1, COLUMNS.index(method)))
         return (own - start) / (direct - start)
 
 
@@ -52,7 +53,7 @@ def _overtaking(*rows: str) -> dict[str, tuple[Figures, Figures]]:
     return {m: (side(row, 0), side(row, 1)) for m, row in zip(measures, rows, strict=True)}
 
 
-PUBLISHED = [
+_IN_ORDER = [
     Published(
         _calls(
             (0, 129, 107, 305, 190, 378, 295),
@@ -170,4 +171,6 @@ PUBLISHED = [
         "figure 3.11",
     ),
 ]
+PUBLISHED = dict(zip(CASES, _IN_ORDER, strict=True))
+SEQUENTIAL_SHARE = (8.34 - 0.563) / (8.34 - 0.401)  # of direct's gain, in table 3.12
 MEAN_SAVINGS = {"beta 1": 2.7, "delta 1": 3.7}  # in high gradients

@@ -1,38 +1,77 @@
-"""Marduel's experiment: a noisy truth, his rules, and campaigns that go on until they stop."""
+"""The protocol of Marduel's experiment. It was fixed before any search was run."""
 
-from typing import NamedTuple
+import re
+from typing import Any, NamedTuple
 
-from amf.studies.airfoil.cases import DRAG, TARGET_CP, Case, campaign, solver
-from amf.studies.campaigns import Plan
+from amf.studies.airfoil.cases import CASES, LIFT_TO_DRAG, TARGET_CP, Case, Problem
 from amf.studies.thesis_methods import as_published
 
-CORRECTIONS = ("beta 1", "beta 2", "delta 1", "delta 2", "beta0 1", "beta0 2")
-SEQUENTIAL_CASE = Case(TARGET_CP, ("euler",))  # the only one on which Marduel tries it
 DIFFERENCE_STEP = 0.01
-IRREGULARITY = 0.02  # with it, that step gives the best gradient of drag: see sensitivity.py
+# The solvers, each chosen on the starting flow alone. `sensitivity.py` shows that each rule is met.
+IRREGULARITY = 0.02  # of the truth's mesh: with it, that step gives the best gradient of drag
+DISSIPATION = 6.0  # Euler's: the least whole number that puts its shock SHOCK_LEAD ahead of RANS's
+SHOCK_LEAD = 0.02  # in chords, about one cell (Marduel 2002, 3.2.3.2)
+# In units of the truth's noise. TSD has the most, of 1, 2, 3, 5 and 10, that leaves that step its
+# best (4.1.2). His Euler solver, on a moving mesh, is smooth (3.1.2.2).
+NOISE = {"tsd": 3.0, "euler": 0.0, "rans": 1.0}
+
 LIFT_TOLERANCE = 1e-3  # table 3.7 credits designs that fall so far short
-FINAL_RADIUS = DIFFERENCE_STEP  # Marduel finds no smaller radius of use (2002, 4.1.1)
+FINAL_RADIUS = DIFFERENCE_STEP / 10  # his radius often fell below the step, and he went on (4.1.2)
+EARLY_SHARE = 0.7  # of direct's gain: no line agrees better with the stops that he calls early
+
+DRAWS, SMOOTH = (1, 2, 3), 0  # of the noise, and the number that stands for none
+CORRECTIONS = ("beta 1", "beta 2", "delta 1", "delta 2", "beta0 1", "beta0 2")
+LINEAR = ("beta 1", "delta 1")
+COMPROMISE = "beta 1, K = f"  # K is the starting objective, sign and all; elsewhere, 1,000 times it
+ALWAYS_RUN = (*LINEAR, "delta 2")  # in every draw of every case
+WITHOUT_EARLY_STOPS = [
+    Case(LIFT_TO_DRAG, ("euler",)),
+    *(c for c in CASES if c.problem == TARGET_CP),
+]
+SEQUENTIAL_CASE = Case(TARGET_CP, ("euler",))  # the only one on which Marduel tries it
+
+MOST_RUNS = 200  # of the truth, by a correction or auto: over twice his longest search's gradients
+MOST_DIRECT_RUNS = 2000  # a guard only
+QUICK_RUNS = 9  # one gradient and one step
 
 
-class Budget(NamedTuple):
-    runs: int
-    corrections: tuple[str, ...]
-    settings: dict[str, int]
+class Trial(NamedTuple):
+    """One search. Those that agree in all this are run once, whichever table asks."""
+
+    problem: Problem
+    cheap: tuple[str, ...]
+    method: str
+    draw: int
+    is_quick: bool = False
+
+    @property
+    def name(self) -> str:
+        noise = f"draw {self.draw}" if self.draw else "smooth"
+        return re.sub(r"\W+", "-", " ".join([self.problem.name, *self.cheap, self.method, noise]))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        settings: dict[str, Any] = {"subproblem_iterations": 1} if self.is_quick else {}
+        runs = MOST_DIRECT_RUNS
+        # A least step would stop the plain optimiser while it still gains, and flatter the others.
+        if self.method not in ("direct", "sequential"):
+            settings["final_radius"], runs = FINAL_RADIUS, MOST_RUNS
+        method = self.method
+        if method == COMPROMISE:
+            method, settings["constant"] = "beta 1", self.problem.sign
+        return as_published(method, relative_constant=True, **settings) | {
+            "runs": QUICK_RUNS if self.is_quick else runs,
+            "difference_step": DIFFERENCE_STEP,
+        }
 
 
-FULL = Budget(2000, CORRECTIONS, {})  # a guard only
-QUICK = Budget(9, ("beta 1", "delta 1"), {"subproblem_iterations": 1})  # one gradient and one step
+def trial(case: Case, method: str, draw: int, *, is_quick: bool = False) -> Trial:
+    return Trial(case.problem, () if method == "direct" else case.cheap, method, draw, is_quick)
 
 
-def methods(case: Case, budget: Budget) -> list[str]:
-    return ["direct", *budget.corrections, *["sequential"] * (case == SEQUENTIAL_CASE), "auto"]
-
-
-def plan(case: Case, method: str, budget: Budget) -> Plan:
-    solvers = [solver(model, DIFFERENCE_STEP) for model in case.cheap if method != "direct"]
-    solvers.append(solver("rans", DIFFERENCE_STEP, irregularity=IRREGULARITY))
-    # A least step would stop the plain optimiser while it still gains, and flatter the others.
-    least_step = {"final_radius": FINAL_RADIUS} if method in CORRECTIONS else {}
-    settings = as_published(method, relative_constant=True, **least_step, **budget.settings)
-    keys = {"problem.tolerance": LIFT_TOLERANCE} if case.problem == DRAG else {}
-    return campaign(case.problem, solvers, settings, budget.runs, ("noisy", method), keys)
+def methods(case: Case, draw: int, *, is_quick: bool = False) -> list[str]:
+    """The first draw fills Marduel's tables. The others repeat only what a verdict rests on."""
+    sequential = ["sequential"] * (case == SEQUENTIAL_CASE)
+    if draw == DRAWS[0]:
+        return ["direct", *(LINEAR if is_quick else CORRECTIONS), *sequential, "auto"]
+    return ["direct", *ALWAYS_RUN, *["beta0 1"] * (case in WITHOUT_EARLY_STOPS), *sequential]
