@@ -37,7 +37,11 @@ STUDIES: dict[str, Study] = {
         )
     },
     "3.13": Study("airfoil.summary:summary", "The six airfoil cases together"),
-    "3.noise": Study("airfoil.sensitivity:noise", "The truth's noise, and its difference step"),
+    "3.noise": Study(
+        "airfoil.sensitivity:noise", "The three solvers' shocks, noise and difference step"
+    ),
+    "3.order": Study("airfoil.questions:order", "Is it noise that condemns order 2?"),
+    "3.constant": Study("airfoil.questions:constant", "How should beta's constant be chosen?"),
     "savings": Study(
         "airfoil.savings:savings", "What auto saves on the airfoil, with smooth solvers"
     ),

@@ -27,10 +27,7 @@ class Claim(NamedTuple):
     is_ratio: bool = False
 
     def by_draw(self, outcomes: Sequence[Outcome]) -> list[float]:
-        return [
-            mean((self.figure(o) for o in draw if o.case in self.cases), of_ratios=self.is_ratio)
-            for draw in draws(outcomes)
-        ]
+        return by_draw(outcomes, self.cases, self.figure, of_ratios=self.is_ratio)
 
     def judged(self, outcomes: Sequence[Outcome]) -> Conclusion:
         return judged(self.text, self.by_draw(outcomes), self.line, self.measure)
@@ -39,6 +36,20 @@ class Claim(NamedTuple):
 def draws(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
     numbers = dict.fromkeys(outcome.draw for outcome in outcomes)
     return [[outcome for outcome in outcomes if outcome.draw == number] for number in numbers]
+
+
+def by_draw(
+    outcomes: Sequence[Outcome],
+    cases: Sequence[Case],
+    figure: Callable[[Outcome], float],
+    *,
+    of_ratios: bool,
+) -> list[float]:
+    """Return the figure's mean over those cases, in each draw."""
+    return [
+        mean((figure(o) for o in draw if o.case in cases), of_ratios=of_ratios)
+        for draw in draws(outcomes)
+    ]
 
 
 def gain(outcome: Outcome, method: str) -> float:

@@ -1,4 +1,4 @@
-"""The noise of a solver that remeshes, added to a smooth solver's answers so that runs start warm."""
+"""The noise of remeshing, added to a smooth solver's answers so that its runs can start warm."""
 
 from collections.abc import Callable
 from functools import cache

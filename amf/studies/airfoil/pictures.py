@@ -5,31 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from amf.studies.airfoil.cases import TARGET_CP, Case
+from amf.solvers.airfoil.stations import measures
+from amf.studies.airfoil.cases import TARGET_CP, Case, inputs_of, target
+from amf.studies.airfoil.searches import Search
 from amf.studies.drawing import new_figure
 from amf.studies.findings import Picture
-from amf.studies.tally import Tally
+from amf.studies.tally import Spending
 
 
 def designs(
-    case: Case, tallies: Mapping[str, Tally], methods: Sequence[str], source: str
+    case: Case, searches: Mapping[str, Search], methods: Sequence[str], source: str
 ) -> Picture:
     figure, (pressure, shape) = new_figure(2, 1, height=7)
-    direct = tallies["direct"].history
-    records = {"start": direct.start} | {m: tallies[m].history.best for m in methods}
-    for label, record in records.items():
-        assert record is not None
-        outputs: dict[str, Any] = record.answer.outputs
+    drawn = {"start": searches["direct"].first} | {m: searches[m].best for m in methods}
+    for label, outputs in drawn.items():
+        places, _ = measures(
+            inputs_of(np.array(outputs["design"]), "rans").shape, with_gradients=False
+        )
         style: dict[str, Any] = {
             "label": label,
             "linewidth": 1.2,
             "linestyle": "--" if label == "start" else "-",
         }
-        pressure.plot(outputs["cp_x"], outputs["cp"], **style)
-        shape.plot(outputs["shape_x"], outputs["shape_y"], **style)
+        pressure.plot(places["cp_x"], outputs["cp"], **style)
+        shape.plot(places["shape_x"], places["shape_y"], **style)
     if case.problem == TARGET_CP:
-        x, target = np.loadtxt(direct.root / "target.csv", delimiter=",", skiprows=1).T
-        pressure.plot(x, target, "k.", markersize=4, label="target")
+        pressure.plot(*target().values(), "k.", markersize=4, label="target")
     pressure.invert_yaxis()
     pressure.set(xlabel="x / c", ylabel="Cp")
     shape.set(xlabel="x / c", ylabel="y / c, stretched")
@@ -37,17 +38,16 @@ def designs(
     return Picture("designs", f"RANS pressures and shapes, as in Marduel's {source}.", figure)
 
 
-def progress(cases: Mapping[Case, Mapping[str, Tally]], methods: Sequence[str]) -> Picture:
+def progress(cases: Mapping[Case, Mapping[str, Spending]], methods: Sequence[str]) -> Picture:
     columns = min(len(cases), 2)
     rows = len(cases) // columns
     figure, panels = new_figure(rows, columns, height=1.4 + 2.4 * rows)
     for axes, (case, tallies) in zip(panels, cases.items(), strict=True):
         for method in methods:
-            history = tallies[method].history
-            best = case.problem.factor * history.best_so_far()
+            steps = tallies[method].steps
             axes.step(
-                history.run_numbers,
-                best,
+                [spent.runs for spent in steps],
+                [case.problem.factor * spent.objective for spent in steps],
                 where="post",
                 label=method,
                 marker="o",

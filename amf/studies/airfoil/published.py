@@ -173,4 +173,3 @@ _IN_ORDER = [
 ]
 PUBLISHED = dict(zip(CASES, _IN_ORDER, strict=True))
 SEQUENTIAL_SHARE = (8.34 - 0.563) / (8.34 - 0.401)  # of direct's gain, in table 3.12
-MEAN_SAVINGS = {"beta 1": 2.7, "delta 1": 3.7}  # in high gradients

@@ -7,9 +7,9 @@ from statistics import fmean, geometric_mean
 from amf.studies.findings import Conclusion
 
 RULE = (
-    "Each claim gives one figure in each of three draws of the noise, shown as their mean, with the "
-    "least and the greatest in brackets. It is borne out or not only if that mean is farther from "
-    "the claim's line than the draws are from each other, and is otherwise undecided."
+    "Each claim gives one figure in each of three draws of the noise, shown as their mean, with "
+    "the least and the greatest in brackets. The claim is undecided unless that mean is farther "
+    "from its line than the draws are from each other."
 )
 
 
@@ -21,7 +21,7 @@ def mean(figures: Iterable[float], *, of_ratios: bool = False) -> float:
 
 def shown(figures: Sequence[float], digits: str = ".1f") -> str:
     kept = [figure for figure in figures if not math.isnan(figure)]
-    if len(kept) < 2:
+    if len(set(kept)) < 2:
         return format(kept[0], digits) if kept else "set aside"
     return f"{fmean(kept):{digits}} ({min(kept):{digits}} to {max(kept):{digits}})"
 

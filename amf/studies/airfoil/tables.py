@@ -1,12 +1,11 @@
 """Tables 3.1 to 3.12: what each method spent and found, and what direct needs to match it."""
 
 from collections.abc import Mapping, Sequence
-from typing import cast
+from typing import Any
 
-from amf.evaluation.store.ledger import Record
-from amf.studies.airfoil import claims, pictures, setting
-from amf.studies.airfoil.cases import CASES, DRAG, MESH
-from amf.studies.airfoil.published import PUBLISHED, Figures, Published
+from amf.studies.airfoil import claims, pictures, setting, spread
+from amf.studies.airfoil.cases import CASES, DRAG, FLOW, MESH
+from amf.studies.airfoil.published import COLUMNS, PUBLISHED, Figures, Published
 from amf.studies.airfoil.runs import Outcome, outcomes
 from amf.studies.findings import Conclusion, Findings, Job, Row, Table, Value
 from amf.studies.thesis_methods import SOURCE
@@ -19,18 +18,15 @@ LABELS = {
     "runs": "RANS runs in all",
     "seconds": "Seconds",
 }
-PUBLISHED_COLUMNS = ("start", "direct", *setting.CORRECTIONS, "sequential")
 
 
 def results(job: Job) -> Findings:
-    outcome, published = _case(job)
-    tallies, problem = outcome.tallies, outcome.case.problem
-    columns, direct = ["start", *tallies], tallies["direct"].history
-    assert direct.start is not None
-    found = [_figures(direct.start, problem.factor * direct.objectives[0])]
-    found += [
-        _figures(t.history.best, problem.factor * t.total.objective) for t in tallies.values()
-    ]
+    draws, published = _case(job)
+    outcome = draws[0]
+    searches, problem = outcome.searches, outcome.case.problem
+    columns, direct = ["start", *searches], searches["direct"]
+    found = [_figures(direct.first, problem.factor * direct.start)]
+    found += [_figures(s.best, problem.factor * s.total.objective) for s in searches.values()]
     rows = [
         Row(label, [each[label] for each in found], _under(columns, theirs))
         for label, theirs in published.results.items()
@@ -41,25 +37,26 @@ def results(job: Job) -> Findings:
     rows += [
         Row(
             label,
-            [None, *(round(getattr(tally.total, measure)) for tally in tallies.values())],
+            [None, *(round(getattr(search.total, measure)) for search in searches.values())],
             _under(columns, published.calls.get(measure)),
         )
         for measure, label in LABELS.items()
     ]
-    rows.append(Row("Stop", [None, *(tally.history.state()[0] for tally in tallies.values())]))
-    drawn = [method for method in ("direct", *published.drawn, "auto") if method in tallies]
+    rows.append(Row("Stop", [None, *(search.status for search in searches.values())]))
+    drawn = [method for method in ("direct", *published.drawn, "auto") if method in searches]
     return Findings(
         SOURCE,
         [Table(f"{outcome.case}: each method's design and cost", columns, rows)],
-        verdicts(job, claims.of_cases([outcome])),
-        [pictures.designs(outcome.case, tallies, drawn, published.figures)],
+        verdicts(job, claims.of_cases(draws)),
+        [pictures.designs(outcome.case, searches, drawn, published.figures)],
         notes(job),
     )
 
 
 def overtaking(job: Job) -> Findings:
-    outcome, published = _case(job)
-    problem, methods = outcome.case.problem, [m for m in outcome.tallies if m != "direct"]
+    draws, published = _case(job)
+    outcome = draws[0]
+    problem, methods = outcome.case.problem, [m for m in outcome.searches if m != "direct"]
     pairs = [outcome.overtaking(method) for method in methods]
 
     def table(side: int, caption: str) -> Table:
@@ -82,8 +79,8 @@ def overtaking(job: Job) -> Findings:
             table(0, "each method at its end, or where it passes direct's final design"),
             table(1, "direct where it passes that method's final design, or at its end"),
         ],
-        verdicts(job, claims.of_cases([outcome])),
-        [pictures.progress({outcome.case: outcome.tallies}, ("direct", *claims.LINEAR, "auto"))],
+        verdicts(job, claims.of_cases(draws)),
+        [pictures.progress({outcome.case: outcome.searches}, ("direct", *setting.LINEAR, "auto"))],
         notes(job),
     )
 
@@ -94,34 +91,44 @@ def verdicts(job: Job, conclusions: list[Conclusion]) -> list[Conclusion]:
 
 def notes(job: Job) -> list[str]:
     return [
-        "direct is the optimiser on RANS alone. beta multiplies the cheap answer and delta "
-        "adds to it, so that it agrees with RANS; the digit is the correction's order. beta0 is "
-        "beta without its constant. auto is AMF's own method, and no part of Marduel's study.",
-        f"RANS starts cold on a {MESH} mesh made anew for each shape, and so is noisy. "
-        f"A gradient is seven runs at a step of {setting.DIFFERENCE_STEP} of each range, which "
-        "are not counted as values. Seconds are the processor time of all solvers and the manager.",
-        "Marduel's solvers are BGK, NSC2KE and NSU2D. Ours are TSD, Euler and RANS, with a flow, "
-        "bounds and a target of our own, and he gives no unit for his areas. Compare savings and "
-        "trends, not digits.",
-        f"The quick campaigns end after {setting.QUICK.runs} RANS runs, and judge nothing."
+        "direct is SLSQP on RANS alone. beta multiplies the cheap answer and delta adds to it, so "
+        "that it agrees with RANS; the digit is the correction's order. Beta's constant K is 1,000 "
+        "times each value's size, and beta0 has none. sequential optimises the cheap solver and "
+        "then RANS. auto is AMF's own method, and no part of Marduel's study.",
+        "Marduel's solvers are BGK, NSC2KE and NSU2D, and his optimiser DONLP2. Ours are TSD, a "
+        f"dissipative Euler solver and RANS, on their {MESH} meshes, at Mach {FLOW['mach']} and a "
+        f"Reynolds number of {FLOW['reynolds']:.1e}. The flow, the bounds and the target are ours, "
+        "and he gives no unit for his areas. So compare savings and trends, not digits.",
+        "RANS and TSD have noise added to their answers: see table 3.noise. Another machine rounds "
+        "otherwise, and so meets other noise. Tables 3.1 to 3.12 show the first draw.",
+        f"A gradient is seven runs at a step of {setting.DIFFERENCE_STEP} of each range, which are "
+        "not counted as values. Seconds are the processor time of the solvers and the method. The "
+        f"lift may fall {setting.LIFT_TOLERANCE} short, as in his table 3.7.",
+        "Of two methods, the one that ends behind is charged for all its runs. At his share of the "
+        "gain, a correction is cut at its first design with that share of direct's gain, and pays "
+        "for a gradient there, as his did.",
+        f"The quick searches end after {setting.QUICK_RUNS} RANS runs, and judge nothing."
         if job.quick
-        else f"A claim is tied within {claims.GAIN_MARGIN:g}% of direct's gain, or "
-        f"{claims.COUNT_MARGIN:g}% of a count.",
+        else f"A correction ends at a radius of {setting.FINAL_RADIUS} or when no step gains "
+        f"(noise), or after {setting.MOST_RUNS} RANS runs (limit). With under "
+        f"{setting.EARLY_SHARE:.0%} of direct's gain it has stopped early, and is set aside, "
+        "except where orders are compared. direct restarts up to 12 times (limit); after the "
+        "first draw it ends once it has matched the others.",
+        spread.RULE,
     ]
 
 
-def _case(job: Job) -> tuple[Outcome, Published]:
-    index = (int(job.name.split(".")[1]) - 1) // 2
-    return outcomes(job, [CASES[index]])[0], PUBLISHED[index]
+def _case(job: Job) -> tuple[list[Outcome], Published]:
+    case = CASES[(int(job.name.split(".")[1]) - 1) // 2]
+    return outcomes(job, [case]), PUBLISHED[case]
 
 
 def _under(columns: Sequence[str], figures: Figures | None) -> list[Value] | None:
     """Put published figures, which come in Marduel's order, under our columns."""
-    by_column = dict(zip(PUBLISHED_COLUMNS, figures or (), strict=False))
+    by_column = dict(zip(COLUMNS, figures or (), strict=False))
     return [by_column.get(column) for column in columns] if figures else None
 
 
-def _figures(record: Record | None, objective: float) -> Mapping[str, float]:
-    assert record is not None
-    lift, drag = (cast(float, record.answer.outputs[name]) for name in ("cl", "cd"))
+def _figures(outputs: Mapping[str, Any], objective: float) -> Mapping[str, float]:
+    lift, drag = outputs["cl"], outputs["cd"]
     return {"Cl": lift, "1000 Cd": 1000 * drag, "Cl/Cd": lift / drag, "100 area": objective}

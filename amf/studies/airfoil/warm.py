@@ -27,6 +27,11 @@ REMEMBERED = 24  # flows
 NEWTON_CFL = 1e5  # from a neighbour's flow, there is no need to follow time
 
 
+def conditions_of(inputs: Inputs, dissipation: float = 0.0) -> Conditions:
+    alpha = math.radians(inputs.alpha)
+    return Conditions(inputs.mach, alpha, inputs.reynolds, True, dissipation=dissipation)
+
+
 class WarmSolver:
     """Call it with a design, for its `OUTPUTS`."""
 
@@ -37,7 +42,7 @@ class WarmSolver:
         if model != "tsd":
             start = inputs_of(START, model)
             self._size = grid_size(MESH, 0, is_viscous=model == "rans")
-            self.grid = FieldSolver(start.shape, self._conditions(start)).grid(*self._size)
+            self._grid = FieldSolver(start.shape, conditions_of(start)).grid(*self._size)
 
     def __call__(self, design: Vector) -> dict[str, Any]:
         inputs, guess, axis = inputs_of(design, self._model), None, None
@@ -55,20 +60,16 @@ class WarmSolver:
         self._flows.append((design.copy(), state))
         return {name: outputs[name] for name in OUTPUTS}
 
-    def _conditions(self, inputs: Inputs) -> Conditions:
-        alpha = math.radians(inputs.alpha)
-        return Conditions(inputs.mach, alpha, inputs.reynolds, True, dissipation=self._dissipation)
-
     def _solve(
         self, inputs: Inputs, guess: np.ndarray | None, cfl: float
     ) -> tuple[dict[str, Any], np.ndarray]:
         if self._model == "tsd":
             analysis = potential(inputs, guess)
             return analysis.outputs, analysis.state
-        conditions, solution = self._conditions(inputs), None
+        conditions, solution = conditions_of(inputs, self._dissipation), None
         if guess is not None:
             with suppress(RunError):
-                case = Case(self.grid, inputs.shape.closed(), conditions)
+                case = Case(self._grid, inputs.shape.closed(), conditions)
                 solution = converged(case, guess, cfl, ORDERS, WARM_STEPS)
         case, march = solution or FieldSolver(inputs.shape, conditions).solve(self._size)
         return case.loads(march.state, march.residual), march.state
