@@ -55,8 +55,11 @@ class Outcome(NamedTuple):
         own, direct = (getattr(spent, measure) for spent in self.overtaking(method, share))
         return float(max(direct, 1) / max(own, 1))  # matching no gain takes no gradient
 
+    def his_share(self, method: str) -> float:
+        return PUBLISHED[self.case].share_of_gain(self.case, method)
+
     def saving_at_his_share(self, method: str) -> float:
-        return self.saving(method, share=PUBLISHED[self.case].share_of_gain(self.case, method))
+        return self.saving(method, share=self.his_share(method))
 
     def subproblem_growth(self, correction: str) -> float:
         """Return the rise in cheap gradients per subproblem, from order 1 to order 2."""

@@ -1,14 +1,14 @@
 """Run the trials by `amf.minimize`, and keep each finished one in a file."""
 
 import json
+import signal
 import time
-from collections.abc import Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from importlib.metadata import version
-from itertools import repeat
-from multiprocessing import get_context
+from multiprocessing import get_all_start_methods, get_context
 from pathlib import Path
 from typing import Any
 
@@ -42,18 +42,27 @@ def searched(
     """Run what is not on file, `job.workers` at a time. One with a goal ends at that objective."""
     goals, folder = goals or {}, job.folder("marduel")
     wanted = [each for each in dict.fromkeys(trials) if not _serves(folder, each, goals.get(each))]
-    work = (repeat(folder), wanted, map(goals.get, wanted))
-    workers = min(job.workers, len(wanted))
-    pool = ProcessPoolExecutor(workers, get_context("spawn")) if workers > 1 else None
-    try:
-        finished = pool.map(_run_to_file, *work) if pool else map(_run_to_file, *work)
+    with _mapping(min(job.workers, len(wanted))) as each_of:
+        finished = each_of(partial(_run_to_file, folder, goals), wanted)
         for done, trial in enumerate(wanted):
             job.progress(f"{done} of {len(wanted)} searches done; {trial.name}")
             next(finished)
-    finally:
-        if pool:
-            pool.shutdown(cancel_futures=True)
     return {trial: _load(folder, trial) for trial in trials}
+
+
+@contextmanager
+def _mapping(workers: int) -> Iterator[Callable[..., Iterator[None]]]:
+    """Workers are forked: spawned ones would run the caller's script again."""
+    if workers < 2 or "fork" not in get_all_start_methods():
+        yield map
+        return
+    with get_context("fork").Pool(workers, _leave_interrupts_to_the_parent) as pool:
+        yield pool.imap
+
+
+def _leave_interrupts_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _stamp(trial: Trial) -> str:
@@ -75,8 +84,9 @@ def _serves(folder: Path, trial: Trial, goal: float | None) -> bool:
     return False
 
 
-def _run_to_file(folder: Path, trial: Trial, goal: float | None) -> None:
-    text = json.dumps({_stamp(trial): asdict(run(trial, goal))}, default=np.ndarray.tolist)
+def _run_to_file(folder: Path, goals: Mapping[Trial, float], trial: Trial) -> None:
+    search = run(trial, goals.get(trial))
+    text = json.dumps({_stamp(trial): asdict(search)}, default=np.ndarray.tolist)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / f"{trial.name}.json").write_text(text, "utf-8")

@@ -1,4 +1,4 @@
-"""The protocol of Marduel's experiment. It was fixed before any search was run."""
+"""The protocol of Marduel's experiment. It was fixed before any result was seen."""
 
 import re
 from typing import Any, NamedTuple

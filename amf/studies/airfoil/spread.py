@@ -22,7 +22,7 @@ def mean(figures: Iterable[float], *, of_ratios: bool = False) -> float:
 def shown(figures: Sequence[float], digits: str = ".1f") -> str:
     kept = [figure for figure in figures if not math.isnan(figure)]
     if len(set(kept)) < 2:
-        return format(kept[0], digits) if kept else "set aside"
+        return format(kept[0], digits) if kept else ""
     return f"{fmean(kept):{digits}} ({min(kept):{digits}} to {max(kept):{digits}})"
 
 

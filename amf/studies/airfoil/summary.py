@@ -1,14 +1,15 @@
 """Table 3.13: the six cases together."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TypeAlias
 
 from amf.studies.airfoil import claims, pictures, prediction
-from amf.studies.airfoil.cases import CASES
+from amf.studies.airfoil.cases import CASES, Case
 from amf.studies.airfoil.published import PUBLISHED
 from amf.studies.airfoil.runs import Outcome, outcomes
-from amf.studies.airfoil.setting import CORRECTIONS, LINEAR
+from amf.studies.airfoil.setting import CORRECTIONS, LINEAR, WITHOUT_EARLY_STOPS
 from amf.studies.airfoil.spread import mean, shown
 from amf.studies.airfoil.tables import notes, verdicts
 from amf.studies.findings import Findings, Job, Row, Table, Value
@@ -24,7 +25,14 @@ def summary(job: Job) -> Findings:
     about_three, *across = claims.across_cases(every, prediction.where_euler_leads(job))
     return Findings(
         SOURCE,
-        [_factors(every), _by_correction(every), _gains(every), _trends(every), _first_draw(first)],
+        [
+            _factors(every),
+            _by_correction(every),
+            _counts(every),
+            _gains(every),
+            _trends(every),
+            _first_draw(first),
+        ],
         verdicts(job, [saving, about_three, *others, *across]),
         [pictures.progress({o.case: o.searches for o in first}, ("direct", *LINEAR, "auto"))],
         notes(job),
@@ -86,6 +94,40 @@ def _by_correction(every: Sequence[Outcome]) -> Table:
     return _table("The same for each correction", every, columns, published, of_ratios=True)
 
 
+def _counts(every: Sequence[Outcome]) -> Table:
+    """Which side of the factor differs from his, and how much it owes to his way of counting."""
+
+    def gradients(side: int, outcome: Outcome) -> float:
+        pairs = (outcome.overtaking(m, outcome.his_share(m)) for m in LINEAR)
+        return mean((max(pair[side].high_gradients, 1) for pair in pairs), of_ratios=True)
+
+    def at_first_sight(outcome: Outcome, method: str) -> float:
+        ends = outcome.overtaking(method, outcome.his_share(method))
+        sign = outcome.reference.sign
+        lesser = sign * max(sign * end.objective for end in ends)
+        own, direct = (outcome.searches[m].until(lesser) for m in (method, "direct"))
+        return (
+            max(direct.high_gradients, 1) / max(own.high_gradients, 1)
+            if own and direct
+            else math.nan
+        )
+
+    def his(case: Case, side: int) -> float:
+        row = PUBLISHED[case].overtaking["high_gradients"][side]
+        return mean((row[CORRECTIONS.index(m)] or math.nan for m in LINEAR), of_ratios=True)
+
+    columns: dict[str, Figure] = {
+        "Corrections": partial(gradients, 0),
+        "Corrections, published": lambda outcome: his(outcome.case, 0),
+        "Direct": partial(gradients, 1),
+        "Direct, published": lambda outcome: his(outcome.case, 1),
+        "Factor with no charge after the design is found": lambda outcome: mean(
+            (at_first_sight(outcome, m) for m in LINEAR), of_ratios=True
+        ),
+    }
+    return _table("The gradients behind the factor at his share", every, columns, of_ratios=True)
+
+
 def _gains(every: Sequence[Outcome]) -> Table:
     def gain(method: str, outcome: Outcome) -> float:
         return 100 * outcome.share_of_gain(method)
@@ -99,8 +141,12 @@ def _gains(every: Sequence[Outcome]) -> Table:
 
 
 def _trends(every: Sequence[Outcome]) -> Table:
+    def lead_of_constant(outcome: Outcome) -> float:
+        """The other cases have beta0 in one draw only."""
+        return claims.lead_of_constant(outcome) if outcome.case in WITHOUT_EARLY_STOPS else math.nan
+
     columns: dict[str, Figure] = {
-        "Lead of beta 1 over beta0 1": claims.lead_of_constant,
+        "Lead of beta 1 over beta0 1": lead_of_constant,
         "Lead of delta 1 over delta 2": claims.lead_of_first_order,
         "Rise of delta's subproblems at order 2": claims.growth_of_subproblems,
     }

@@ -90,7 +90,7 @@ def test_a_claim_whose_premise_we_lack_is_not_tested():
 
 def test_the_spread_is_shown_without_what_was_set_aside():
     assert spread.shown([1.0, math.nan, 2.0]) == "1.5 (1.0 to 2.0)"
-    assert spread.shown([math.nan]) == "set aside"
+    assert spread.shown([math.nan]) == ""
 
 
 def test_the_published_tables_give_the_published_savings():

@@ -73,3 +73,13 @@ def test_each_search_has_a_file_of_its_own():
         for method in (*setting.methods(case, 1), setting.COMPROMISE)
     }
     assert len({trial.name for trial in trials}) == len(trials)
+
+
+@pytest.mark.usefixtures("calls")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_workers_find_what_one_process_does(tmp_path):
+    trials = [setting.trial(case, "delta 1", 1, is_quick=True) for case in CASES[:3]]
+    alone, shared = (
+        searches.searched(Job("", tmp_path / f"{n}", workers=n), trials) for n in (1, 2)
+    )
+    assert [each.best for each in alone.values()] == [each.best for each in shared.values()]
