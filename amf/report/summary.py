@@ -56,7 +56,7 @@ def with_error(value: float | None, error: float | None) -> str:
         return "unknown"
     if error <= 1e-9 * abs(value) or not error:
         return number(value)
-    decimals = 1 - math.floor(math.log10(error))
+    decimals = 1 - math.floor(math.log10(min(error, abs(value) or error)))
     digits = decimals + 1 + math.floor(math.log10(abs(value))) if value else 1
     value, error = round(value, decimals) + 0.0, float(f"{error:.2g}")
     return f"{value:.{max(digits, 6)}g} \N{PLUS-MINUS SIGN} {error:g}"

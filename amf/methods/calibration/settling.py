@@ -17,6 +17,7 @@ from amf.threads import one_blas_thread
 
 SPARE_RUNS = 2
 SETTLED = 0.03  # the share by which the model may doubt an error, and ask for no run
+_NEARLY_SETTLED = 0.3  # of a slope
 MOST_VARIABLES, MOST_WITH_GRADIENTS = 100, 1_000
 
 
@@ -80,7 +81,19 @@ def _settled(
         tried += designs
         truth.evaluate(designs)
         runs = near.near(standings.samples)
-        slopes = near.from_runs(runs, slopes.axes)
+        slopes = _surer(slopes, near.from_runs(runs, slopes.axes))
+
+
+def _surer(former: Slopes, latest: Slopes) -> Slopes:
+    """More runs may widen the model's errors by chance, and yet bear out the slopes that it had."""
+    before, after, axes = former.jacobian, latest.jacobian, latest.axes
+    # The residuals may have been compressed differently, which keeps only these norms.
+    sizes = [np.linalg.norm(each.mean @ axes, axis=0) for each in (before, after)]
+    errors = before.errors(axes)
+    is_borne_out = np.all(np.abs(sizes[0] - sizes[1]) <= errors)
+    is_quiet = np.all(np.linalg.norm(after.blur @ axes, axis=0) <= errors)
+    is_surer = _doubts(before, axes).max() < min(_doubts(after, axes).max(), _NEARLY_SETTLED)
+    return former._replace(axes=axes) if is_borne_out and is_quiet and is_surer else latest
 
 
 def _gradients(centre: Sample, samples: Sequence[Sample], truth: Solver | None) -> Matrix | None:

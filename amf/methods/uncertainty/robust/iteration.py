@@ -16,7 +16,9 @@ from amf.methods.uncertainty.robust.outlook import Outlook, Step, outlook, step_
 from amf.methods.uncertainty.robust.setting import Setting
 from amf.methods.uncertainty.robust.stand_in import StandIn
 
-LEAST_RADIUS, MOST_RADIUS = 0.02, 0.4
+# A gain within its error has a ratio that is mere chance, and must not shrink the region far.
+LEAST_RADIUS, MOST_RADIUS = 0.12, 0.4
+FINISHING_RADIUS = 0.015
 PRECISION = 5e-3  # of the objective: the gap at which a search ends, unless limits.gain says
 PATIENCE = 3  # times n + 1 runs in which the gap has not fallen by a third: then it will not
 SURE = 3.0  # a gain of so many times its error is taken with no run,
@@ -42,6 +44,8 @@ class State:
     last: tuple[Vector, Step, float] | None = None  # the last step's origin and predicted reduction
     least_gap: tuple[float, int] = (np.inf, 0)  # with the runs made by then
     free_steps: int = 0  # since the last run
+    # The runs made by the end of the finish, in which they serve only to narrow the margins.
+    finish: float | None = None
     leaps: frozenset[bytes] = frozenset()  # from one choice of discrete values to another
 
 
@@ -49,6 +53,7 @@ def iterate(setting: Setting, state: State) -> tuple[State, Iteration, Stop | No
     problem, experiments, lengths = setting.problem, setting.experiments, setting.lengths(state.x)
     model = setting.stand_in(state.x)
     radius, ratio = _resized(setting, model, state)
+    radius = FINISHING_RADIUS if state.finish else radius
     step = step_from(model, problem, state.x, lengths, radius, state.errors)
     seen = outlook(model, problem, state.x, lengths, step)
     before = values_at(model, problem, state.x[None])[0]
@@ -64,17 +69,22 @@ def iterate(setting: Setting, state: State) -> tuple[State, Iteration, Stop | No
     progress = Iteration(step.x, step.values[0], missed, radius, gain, None, ratio)
     if stop and stop is not SPENT and (onward := _past_grid(setting, model, state, step, gap)):
         return onward, replace(progress, gap=np.inf, guide=experiments.guide), None
+    if _should_finish(setting, state, step, stop):
+        state, stop = replace(state, finish=experiments.made + setting.unknowns), None
+    figures = seen.figures[: len(step.values)] if state.finish else seen.figures
     is_sure = is_far and gain > SURE * seen.gain_error and (ratio is None or ratio > 0.7)
     is_free = is_sure and state.free_steps < MOST_FREE_STEPS
     if not (stop or is_free):
         width = int(min(experiments.truth.batch_size, setting.runs_left - 1))
-        stop = (
-            None if run_most_telling(experiments, seen.figures, seen.draws, width, 0) else STALLED
-        )
+        stop = None if run_most_telling(experiments, figures, seen.draws, width, 0) else STALLED
 
     free_steps, last = (state.free_steps + 1) * is_free, (state.x, step, gain)
-    state = State(step.x, radius, seen.errors, last, state.least_gap, free_steps, state.leaps)
-    return state, replace(progress, gap=gap + seen.floor, guide=experiments.guide), stop
+    state = State(
+        step.x, radius, seen.errors, last, state.least_gap, free_steps, state.finish, state.leaps
+    )
+    is_bounded = gap < 100 * (abs(step.values[0]) + seen.variation)  # or else it says nothing
+    gap = gap + seen.floor if is_bounded else np.inf
+    return state, replace(progress, gap=gap, guide=experiments.guide), stop
 
 
 def _past_grid(
@@ -95,6 +105,13 @@ def _past_grid(
     if not is_better or (ends[0] == ends[1]).all() or ends.tobytes() in state.leaps:
         return None
     return State(far.x, MOST_RADIUS / 2, state.errors, leaps=state.leaps | {ends.tobytes()})
+
+
+def _should_finish(setting: Setting, state: State, step: Step, stop: Stop | None) -> bool:
+    """A search that will not converge should still not pay for wide margins."""
+    is_ending = setting.runs_left <= setting.unknowns < setting.experiments.made / 3
+    is_due = stop is STALLED or (stop is None and is_ending)
+    return bool(is_due and not state.finish and (step.multipliers * step.margins).any())
 
 
 def _resized(setting: Setting, model: StandIn, state: State) -> tuple[float, float | None]:
@@ -126,5 +143,7 @@ def _stop(setting: Setting, state: State, step: Step, seen: Outlook, gain: float
             return Stop("converged", f"What is left to gain is {what}.")
     if setting.runs_left <= 1:  # the last is for the best design itself
         return SPENT
+    if state.finish:
+        return STALLED if experiments.made >= state.finish else None
     patience = PATIENCE * setting.unknowns * experiments.truth.batch_size**0.5
     return STALLED if experiments.made - state.least_gap[1] > patience else None

@@ -45,7 +45,9 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
         if stop and stop is not SPENT and not _stands(setting, stop, shown, progress):
             refutations += 3 if stop is STALLED else 1
             state, stop = _refuted(setting, state, shown), _instead(setting, best, refutations)
-        start = estimated(setting, problem.start) or start if stop else start
+        if stop:  # the model may by now know the start better, or may have left it far behind
+            both = filter(None, [start, estimated(setting, problem.start)])
+            start = min(both, key=lambda each: each.errors[0], default=None)
         known = [*filter(None, [start, best])] if is_news else []
         gap = progress.gap if stop and best is shown else _gap_of(best or start, progress)
         task.report(replace(progress, estimated=known, gap=gap))
