@@ -17,9 +17,9 @@ from amf.wrap import WEIGHTED, Advance
 MACH, ALPHA, WEIGHT = 1.8, 3.0, 50.0
 DEEPEST, TAIL = 0.9, 0.9  # of the local half thickness; and of the chord, behind which none is cut
 RANGE = 0.2  # root chords, at every node: unequal ranges would precondition the search
-# Our cells at the nose are far smaller than Courty's, and plain moves turn them over. So moves are
-# averaged over the nose's radius, which is below the spacing of the skin's nodes elsewhere.
-# A few at the tip's nose still turn over. That is let pass, as transpiration can bear it.
+# Our cells at the leading edge are far smaller than Courty's, and plain moves turn them over. So
+# moves are averaged over that edge's radius, which is below the spacing of the nodes elsewhere.
+# A few cells there still turn over, at the tip. That is allowed, as transpiration can bear it.
 SMOOTHING = 0.01
 MOST_STEPS = 20  # of a flow; one that needs more counts as a step too long
 LOOSE_ORDERS, LOOSE_ADJOINT = 6.0, Advance(10, None, 1e-4)

@@ -39,7 +39,7 @@ _NOTE = (
     f"normals. He gives no weights, box or incidence: ours are Mach {MACH}, {ALPHA:g} degrees, and "
     f"weights of {WEIGHT:g} on the relative changes of lift and drag. To keep the flow solvable, a "
     f"move cuts at most {DEEPEST} of the half thickness, and is averaged over {SMOOTHING} root "
-    "chords, the radius of the nose."
+    "chords, the radius of the leading edge."
 )
 
 
@@ -198,7 +198,7 @@ def preconditioner(job: Job) -> Findings:
     for axes, (mesh, model) in zip(panels, models.items(), strict=True):
         theirs = PUBLISHED.get(mesh)
         counts: dict[float | None, int] = {0.0: theirs.plain, 1.0: theirs.bpx} if theirs else {}
-        for gain in GAINS[:-1] if mesh == "fine" else GAINS:  # the last is slow, and dear there
+        for gain in GAINS[:-1] if mesh == "fine" else GAINS:  # the last is too expensive there
             job.progress(label := f"{mesh}, {_label(gain)}")
             costs = found[mesh][gain] = _descent(model.fresh(is_loose=True), gain, _iterations(job))
             ours: list[Value] = [_iterations_to(costs, 1 / f) or f"{len(costs)}+" for f in FACTORS]
