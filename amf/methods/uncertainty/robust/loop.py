@@ -45,9 +45,8 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
         if stop and stop is not SPENT and not _stands(setting, stop, shown, progress):
             refutations += 3 if stop is STALLED else 1
             state, stop = _refuted(setting, state, shown), _instead(setting, best, refutations)
-        if stop:  # the model may by now know the start better, or may have left it far behind
-            both = filter(None, [start, estimated(setting, problem.start)])
-            start = min(both, key=lambda each: each.errors[0], default=None)
+        if stop:
+            start = _at_start(setting, start, was_searched=np.allclose(x, problem.start))
         known = [*filter(None, [start, best])] if is_news else []
         gap = progress.gap if stop and best is shown else _gap_of(best or start, progress)
         task.report(replace(progress, estimated=known, gap=gap))
@@ -60,6 +59,15 @@ def _gap_of(shown: Estimated | None, progress: Iteration) -> float:
     """The result is the design that was last run, and the model may have gone on from there."""
     lag = max(shown.values[0] - progress.objective, 0.0) if shown else 0.0
     return float((progress.gap or 0.0) + lag)
+
+
+def _at_start(setting: Setting, first: Estimated | None, *, was_searched: bool) -> Estimated | None:
+    """The last model may know the start better than the first did, or have left it far behind."""
+    if not was_searched:  # no run has varied the inputs there
+        confirm(setting, setting.problem.start)
+    last = estimated(setting, setting.problem.start)
+    both = filter(None, [last, first if was_searched or not last else None])
+    return min(both, key=lambda each: each.errors[0], default=None)
 
 
 def _stands(setting: Setting, stop: Stop, shown: Estimated | None, progress: Iteration) -> bool:
