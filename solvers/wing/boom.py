@@ -26,7 +26,9 @@ class Box:
         )
         self._volumes = geometry.volumes * (below - above).prod(axis=1)
         if not self._volumes.any():
-            raise InputError("box lies outside the mesh; it is in root chords from the root's nose")
+            raise InputError(
+                "box lies outside the mesh; it is in root chords from the root's leading edge"
+            )
 
     def boom(self, pressure: Vector) -> float:
         """Return the integral of the squared gradient."""

@@ -108,7 +108,7 @@ CLAIMS = [
         "Its lead at order 1, in percent of direct's gain",
     ),
     Claim(
-        "Order 2 makes each subproblem dearer.",
+        "Order 2 makes each subproblem more expensive.",
         WITHOUT_EARLY_STOPS,
         growth_of_subproblems,
         "The rise in delta's cheap gradients per subproblem, in percent",

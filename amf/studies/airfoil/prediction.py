@@ -34,7 +34,7 @@ def objectives(outputs: dict[str, Any]) -> Vector:
     x, wanted = target().values()
     gaps = np.abs(outputs["cp"] - wanted)
     strips = np.abs(np.diff(x)) * (gaps[1:] + gaps[:-1]) / 2
-    area = strips.sum() - strips[len(x) // 2 - 1]  # that one spans the nose
+    area = strips.sum() - strips[len(x) // 2 - 1]  # that one spans the leading edge
     return np.array([-outputs["cl"] / outputs["cd"], outputs["cd"], area])
 
 
