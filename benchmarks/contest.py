@@ -1,7 +1,4 @@
-"""Count each method's runs on problems that have a known or a best found value, and compare.
-
-Every third problem is held out: `auto` was not run on those while it was developed.
-"""
+"""Count each method's runs on problems that have a known or a best found value, and compare."""
 
 import argparse
 import json
@@ -52,14 +49,12 @@ def main(
 ) -> None:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("problems", nargs="*")
-    parser.add_argument("--held-out", action="store_true", help="run that third, and no other")
     parser.add_argument("--again", default="", help="a method whose stored runs are made again")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    part = [name for k, name in enumerate(names) if (k % 3 == 2) == options.held_out]
     problems: dict[str, dict[str, list[float]]] = {}
-    for name in options.problems or part:
+    for name in options.problems or names:
         for method in methods(name):
             stored = options.out / f"{name} {method}.json"
             if method == options.again or not stored.exists():

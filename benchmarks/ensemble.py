@@ -101,6 +101,7 @@ def airfoil(
 ) -> Campaign:
     """Without `gain`, it is cut off at the answer. `how` goes to `amf.minimize`."""
     wing, judge = WINGS[name], reference(name, STORE)
+    began = time.process_time()  # the reference is no part of the campaign's cost
     truth, drags = Flow(wing, "truth", adjoint=adjoint), list[float]()
     answer, budget = judge.least + SHARE * (judge.first - judge.least), 60 if adjoint else 120
 
@@ -137,7 +138,8 @@ def airfoil(
         first = result.nit + 1  # in rounds
     left = result.fun - judge.least
     is_right = left <= max(3 * (gain or 0.0), answer - judge.least)
-    return judged(f"{name} {cheap} {seed}", result, first, budget, left, is_right)
+    campaign = judged(f"{name} {cheap} {seed}", result, first, budget, left, is_right)
+    return campaign._replace(seconds=time.process_time() - began)
 
 
 def groups(seeds: range, ratio: float) -> dict[str, list[Callable[[], Campaign]]]:
@@ -168,7 +170,8 @@ def timed(job: Callable[[], Campaign], constants: dict[str, Any]) -> Campaign:
         auto.TUNING = replace(auto.TUNING, **constants)
     began = time.process_time()
     with warnings.catch_warnings(action="ignore"):
-        return job()._replace(seconds=time.process_time() - began)
+        campaign = job()
+    return campaign._replace(seconds=campaign.seconds or time.process_time() - began)
 
 
 def row(group: str, campaigns: Sequence[Campaign], ratio: float) -> str:

@@ -1,4 +1,4 @@
-"""Other people's optimisers on the suite. Each returns the designs at which it ran the truth."""
+"""Other people's optimisers on the suite. Each returns the designs of its high-fidelity runs."""
 
 import contextlib
 import json
@@ -16,7 +16,7 @@ from amf.arrays import Vector
 from amf.studies.analytic import AnalyticProblem, runs_to_solve
 
 MOST_RUNS = 1500
-DAKOTA_SECONDS = 5
+DAKOTA_SECONDS = 60  # only a guard: it can go round without ever asking for a new design
 
 
 class Finished(Exception):
@@ -105,7 +105,6 @@ def nomad(problem: AnalyticProblem, most_runs: int = 400) -> list[Vector]:
         f"BB_OUTPUT_TYPE OBJ{' PB' * constraints}",
         f"MAX_BB_EVAL {most_runs}",
         "DISPLAY_DEGREE 0",
-        "MAX_TIME 15",
     ]
     PyNomad.optimize(blackbox, truth.start.tolist(), [0.0] * count, [1.0] * count, settings)
     return truth.designs
@@ -142,6 +141,8 @@ def dakota(problem: AnalyticProblem, setup: str) -> list[Vector]:
         process = forking.Process(target=_run_dakota, args=(problem, setup, folder))
         process.start()
         process.join(DAKOTA_SECONDS)
+        if process.is_alive():
+            print(f"Dakota, {setup}, was cut off on {problem.name}", flush=True)
         process.kill()
         process.join()
         log = Path(folder, "designs")

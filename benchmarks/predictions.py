@@ -1,4 +1,4 @@
-"""How often a prediction's error covers the truth, by the distance from the best design.
+"""How often a prediction's error covers the true value, by the distance from the best design.
 
 Each problem is searched, and its folder is then asked about seeded designs. A cell has the share
 of the objectives and constraint margins that are covered, which should be 95%, and after it the

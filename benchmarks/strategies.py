@@ -28,8 +28,8 @@ OURS: dict[str, tuple[str, dict[str, int]]] = {
     "sequential": ("sequential", {}),
 }
 FINAL_ERROR = 1e-5  # of the least value, or of 1 if that is more
-DIRECT = ("SLSQP", "COBYQA", "NOMAD")
-METHODS = (*OURS, *DIRECT, "Dakota")
+PEERS = ("SLSQP", "COBYQA", "NOMAD", "Dakota")
+METHODS = (*OURS, *PEERS)
 problems = cache(suite)
 
 Counts = dict[str, dict[str, int | None]]
@@ -82,15 +82,14 @@ def table(counts: Counts) -> str:
     solved = (str(sum(bool(row[method]) for row in counts.values())) for method in methods)
     lines.append(f"| solved, of {len(counts)} | | {' | '.join(solved)} |")
     savings = [
-        min(direct) / auto
+        min(theirs) / auto
         for row in counts.values()
-        if (auto := row.get("auto")) and (direct := list(filter(None, map(row.get, DIRECT))))
+        if (auto := row.get("auto")) and (theirs := list(filter(None, map(row.get, PEERS))))
     ]
     if savings:
         lines.append(
-            f"\nauto needs {np.exp(np.mean(np.log(savings))):.1f} times fewer runs "
-            "than the best direct "
-            f"optimiser, in the geometric mean of the {len(savings)} problems that both solve."
+            f"\nauto needs {np.exp(np.mean(np.log(savings))):.1f} times fewer runs than the best "
+            f"peer, in the geometric mean of the {len(savings)} problems that both solve."
         )
     return "\n".join(lines)
 

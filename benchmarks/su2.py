@@ -1,10 +1,12 @@
-"""The Euler solver beside SU2, on the same meshes.
+"""The Euler solver beside SU2: on the same mesh, and on a finer one, for a like accuracy.
 
 python benchmarks/su2.py [airfoil] [wing] [--quick]
 
 SU2_CFD must be on PATH; conda-forge has it as `su2`. Its settings are those of its own quick start
 and of its tutorial on the inviscid ONERA M6. Times are of the processor, on one core. SU2 stops
-once its density's residual has fallen by 6 orders; we go on to our usual end, which is deeper.
+once its density's residual has fallen by 6 orders; we go on to our usual end, which is deeper. SU2
+has a second row for the iteration from which its forces stay near their final values, with a share
+of its time in proportion.
 """
 
 import os
@@ -17,6 +19,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,6 +37,8 @@ from amf.solvers.wing.inputs import Inputs
 
 ORDERS, MOST_ITERATIONS = 6, 400
 QUICK_ITERATIONS = 5
+SETTLED = {"CL": 1e-3, "CD": 1e-4}
+LARGE_NODES = 160_000
 SETTINGS = {
     "SOLVER": "EULER",
     "REF_DIMENSIONALIZATION": "FREESTREAM_VEL_EQ_ONE",
@@ -63,6 +68,13 @@ SETTINGS = {
 KINDS = {(1, 2): 3, (2, 3): 5, (2, 4): 9, (3, 6): 13, (3, 8): 12}
 
 
+class Figures(NamedTuple):
+    seconds: float
+    orders: float  # that the density's residual fell
+    lift: float
+    drag: float
+
+
 class Solved(NamedTuple):
     flow: Flow
     state: Matrix
@@ -73,10 +85,10 @@ class Solved(NamedTuple):
     settings: dict[str, Any]
 
 
-def airfoil(size: str = "fine") -> Solved:
+def airfoil(size: str) -> Solved:
     conditions = Conditions(0.8, np.radians(1.25), has_vortex=True)
     solver = field_solver.FieldSolver(Shape(load("naca0012")), conditions)
-    case, march = solver.solve(grids.EULER_SIZES[size])
+    case, march = solver.solve(grids.grid_size(size, LARGE_NODES, is_viscous=False))
     mesh, loads = case.grid.mesh, case.loads(march.state, march.residual)
     is_wall = mesh.kinds == Boundary.SLIP_WALL
     markers = {"wall": [mesh.boundary[is_wall]], "far": [mesh.boundary[~is_wall]]}
@@ -85,7 +97,7 @@ def airfoil(size: str = "fine") -> Solved:
     return Solved(case.flow, march.state, loads, case.points, [mesh.cells], markers, settings)
 
 
-def wing(size: str = "medium") -> Solved:
+def wing(size: str) -> Solved:
     inputs = Inputs(size, 0.84, 3.06)
     case = Case(analysis.grid_of(inputs), inputs)
     state, mesh = analysis.converged(case, analysis.ORDERS).state, case.grid.mesh
@@ -123,8 +135,7 @@ def mesh_text(solved: Solved) -> str:
     return "\n".join(lines) + "\n"
 
 
-def run_su2(solved: Solved, iterations: int) -> tuple[float, float, float, float]:
-    """Return its seconds, the orders that its residual fell, its lift and its drag."""
+def run_su2(solved: Solved, iterations: int) -> dict[str, Figures]:
     with tempfile.TemporaryDirectory() as name:
         folder, settings = Path(name), SETTINGS | solved.settings | {"ITER": iterations}
         (folder / "mesh.su2").write_text(mesh_text(solved))
@@ -138,8 +149,24 @@ def run_su2(solved: Solved, iterations: int) -> tuple[float, float, float, float
             line.split(",") for line in (folder / "history.csv").read_text().splitlines()
         )
     history = dict(zip((word.strip(' "') for word in head), np.array(rows, float).T, strict=True))
-    fall = history["rms[Rho]"][0] - history["rms[Rho]"][-1]
-    return seconds, fall, history["CL"][-1], history["CD"][-1]
+    fall = history["rms[Rho]"][0] - history["rms[Rho]"]
+    is_far = [np.abs(history[name] - history[name][-1]) > near for name, near in SETTLED.items()]
+    settled = int(np.flatnonzero(np.any(is_far, axis=0)).max(initial=-1)) + 1
+    return {
+        label: Figures(seconds * (k + 1) / len(fall), fall[k], history["CL"][k], history["CD"][k])
+        for label, k in (("SU2", len(fall) - 1), ("SU2, forces settled", settled))
+    }
+
+
+def run_ours(case: Callable[[str], Solved], size: str) -> tuple[Solved, Figures]:
+    began = time.process_time()
+    solved = case(size)
+    seconds, flow = time.process_time() - began, solved.flow
+    # SU2's measure. Its walls let no mass through either, so both begin with the same residual.
+    first, last = (
+        np.linalg.norm(flow.residual(state)[:, 0]) for state in (flow.free_stream(), solved.state)
+    )
+    return solved, Figures(seconds, np.log10(first / last), solved.loads["cl"], solved.loads["cd"])
 
 
 def main() -> None:
@@ -148,21 +175,18 @@ def main() -> None:
     options = parser.parse_args()
     iterations = QUICK_ITERATIONS if options.quick else MOST_ITERATIONS
     print("| Case | Nodes | Solver | Time | Orders | CL | CD |\n|---|--:|---|--:|--:|--:|--:|")
-    for case in (airfoil, wing):
+    for case, *sizes in ((airfoil, "fine", "custom"), (wing, "medium", "fine")):
         if case.__name__ not in (options.cases or [case.__name__]):
             continue
-        began = time.process_time()
-        solved = case("coarse") if options.quick else case()
-        seconds, flow = time.process_time() - began, solved.flow
-        # SU2's measure. Its walls let no mass through either, so both begin with the same residual.
-        first, last = (
-            np.linalg.norm(flow.residual(state)[:, 0])
-            for state in (flow.free_stream(), solved.state)
-        )
-        ours = seconds, np.log10(first / last), solved.loads["cl"], solved.loads["cd"]
-        for solver, figures in (("AMF", ours), ("SU2", run_su2(solved, iterations))):
+        shared, finer = ["coarse", "medium"] if options.quick else sizes
+        (small, on_small), (large, on_large) = run_ours(case, shared), run_ours(case, finer)
+        rows = [(small, "AMF", on_small), (large, "AMF", on_large)]
+        rows += [(small, *row) for row in run_su2(small, iterations).items()]
+        for solved, solver, figures in rows:
             cells = "{:.2f} s | {:.1f} | {:.4f} | {:.5f}".format(*figures)
-            print(f"| {case.__name__} | {flow.shape[0]:,} | {solver} | {cells} |", flush=True)
+            print(
+                f"| {case.__name__} | {solved.flow.shape[0]:,} | {solver} | {cells} |", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The seconds that `auto` itself takes per run of the truth, with solvers that cost nothing."""
+"""The seconds that `auto` itself takes per high-fidelity run, with solvers that cost nothing."""
 
 import time
 from typing import Any

@@ -1,4 +1,7 @@
-"""Randomly rotated, ill-conditioned valleys, with a cheap model that has them in another place."""
+"""Randomly rotated, ill-conditioned valleys, with a cheap model that has them in another place.
+
+`auto` was developed on the seeds 1 and 2, and not on 3.
+"""
 
 import contextlib
 import itertools
@@ -24,7 +27,7 @@ class Spent(Exception):
 
 
 def pair(name: str) -> tuple[Function, Function, Vector]:
-    """Return the truth, whose least value is 0, the cheap model and the start, in [-1, 1]."""
+    """Return the function, whose least value is 0, its cheap model and the start, in [-1, 1]."""
     kind, count, seed = name.split("-")
     dimension = int(count)
     random = np.random.default_rng([len(kind), dimension, int(seed)])
