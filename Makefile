@@ -53,7 +53,7 @@ lint: .venv/dev
 
 sanitize: .venv/dev
 	$(INSTALL) --no-deps --upgrade --target build/sanitized \
-		-C cmake.define.AMF_SANITIZE=ON .
+		--config-settings cmake.define.AMF_SANITIZE=ON .
 	PYTHONPATH=build/sanitized PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		"$(BIN)/pytest" -s tests/solvers/test_extensions.py
@@ -69,7 +69,7 @@ clean:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: $(SOURCES) | .venv/bin/pip
-	$(INSTALL) -C cmake.define.AMF_WERROR=$(WERROR) .
+	$(INSTALL) --config-settings cmake.define.AMF_WERROR=$(WERROR) .
 	touch $@
 
 # Installs what has a wheel, of the extra that the target is named for.
@@ -82,7 +82,7 @@ define TAKE_WHEELS
 endef
 
 .venv/dev: $(SOURCES) | .venv/bin/pip
-	$(INSTALL) -C cmake.define.AMF_WERROR=$(WERROR) '.[$(REQUIRED)]'
+	$(INSTALL) --config-settings cmake.define.AMF_WERROR=$(WERROR) '.[$(REQUIRED)]'
 	$(TAKE_WHEELS)
 	touch .venv/installed $@
 
