@@ -17,8 +17,16 @@ IS_X86_LINUX = (sys.platform, platform.machine()) == ("linux", "x86_64")
 
 def install(compiler, target):
     """Return an environment in which the new build shadows the installed one."""
-    words = ["install", ROOT, "--no-deps", "--target", target, "-C", "cmake.define.AMF_WERROR=ON"]
-    words += ["-C", "install.strip=false"]  # which would remove the compiler's name
+    words = [
+        "install",
+        ROOT,
+        "--no-deps",
+        "--target",
+        target,
+        "--config-settings",
+        "cmake.define.AMF_WERROR=ON",
+    ]
+    words += ["--config-settings", "install.strip=false"]  # which would remove the compiler's name
     succeed([sys.executable, "-m", "pip", *words], os.environ | {"CC": compiler})
     environment = os.environ | {"PYTHONPATH": str(target)}
     assert str(target) in succeed([sys.executable, "-c", "import amf; print(amf)"], environment)
