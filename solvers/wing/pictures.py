@@ -50,7 +50,8 @@ def plot(analyses: Mapping[str, Analysis], title: str, path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(4.2 * len(analyses) + 5.5, 6.6), layout="constrained")
-    plans, curves = figure.subfigures(1, 2, width_ratios=(len(analyses), 1.3))
+    halves = figure.add_gridspec(1, 2, width_ratios=(len(analyses), 1.3))
+    plans, curves = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     panels = plans.subplots(2, len(analyses), squeeze=False)
     figure.suptitle(title)
     every_cp = np.concatenate([each.case.skin_cp(each.state) for each in analyses.values()])
