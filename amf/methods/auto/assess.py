@@ -158,7 +158,7 @@ def _settled(setting: Setting, state: State, proposal: Proposal) -> Verdict:
     if left > max(limits.asked, limits.small) and limits.noise > 1e-3 * left:
         said = f"The solver has a noise of about {limits.noise:.1e}, which may hide a gain of"
         return Stop("noise", f"{said} {left:.1e}.", left)
-    if proposal.confidence.is_at_an_edge:
+    if proposal.confidence.touches_an_edge:
         return Stop("converged", AGAINST_FAILURES.message, left)
     if limits.asked > limits.negligible and left <= limits.asked:
         return Stop("converged", "What is left to gain is less than limits.gain.", left)

@@ -67,7 +67,10 @@ def test_a_mistake_in_either_is_named(project, keys, said):
         first_run(project, "", keys)
 
 
-@pytest.mark.parametrize("end", ["kill $$", "kill -9 $$", "sh -c 'kill -HUP $$'; exit $?"])
+HANG_UP = "env --default-signal sh -c 'kill -HUP $$'; exit $?"  # under nohup too
+
+
+@pytest.mark.parametrize("end", ["kill $$", "kill -9 $$", HANG_UP])
 def test_a_run_that_a_signal_ends_is_made_again(project, end):
     script = f"echo F = 1 > out; mkdir ../once && {{ {end}; }}; echo F = 2 > out"
     assert first_run(project, script) == 2

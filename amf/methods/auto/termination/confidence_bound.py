@@ -39,7 +39,8 @@ class ConfidenceBound:
     further_gain: float  # what may be gained beyond the step's predicted reduction
     infills: Sequence[Infill]  # the most useful first
     thresholds: Thresholds
-    is_at_an_edge: bool = False
+    is_at_an_edge: bool = False  # it holds the search back, by the model's slopes
+    touches_an_edge: bool = False  # by the runs alone: very steep ones can drown the slopes
 
 
 def confidence_bound(
@@ -82,7 +83,9 @@ def confidence_bound(
         further = max([further, *(move.gain for move in moves)])
         moves.sort(key=lambda move: -move.gain)
         infills = [*(move for move in moves if move.gain > limits.enough), *infills]
-    return ConfidenceBound(further, infills, limits, tangents.edge_price > 0)
+    return ConfidenceBound(
+        further, infills, limits, tangents.edge_price > 0, tangents.touches_an_edge
+    )
 
 
 def _shows_curvature(setting: Setting) -> bool:

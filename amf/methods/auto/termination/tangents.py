@@ -49,6 +49,7 @@ class Tangents:
         self._weights = np.r_[1.0, -program.multipliers(self._origin, HOLDS)]
         edge, exchange = region.surrogate.edge, program.units[0] / program.units[-1]
         self.edge_price = float(-self._weights[-1] * exchange) if edge else 0.0
+        self.touches_an_edge = bool(edge and self._is_active[-1])
 
         normals, may_leave = self._normals()
         self._inverse = np.linalg.pinv(normals, 1e-6).T
