@@ -47,11 +47,12 @@ def optimize(task: Task, settings: MethodSettings) -> Stop:
             state, stop = _refuted(setting, state, shown), _instead(setting, best, refutations)
         if stop:
             start = _at_start(setting, start, was_searched=np.allclose(x, problem.start))
-        known = [*filter(None, [start, best])] if is_news else []
-        gap = progress.gap if stop and best is shown else _gap_of(best or start, progress)
+        answer = better(setting, start, best)
+        known = [*filter(None, [start, answer])] if is_news else []
+        gap = progress.gap if stop and answer is shown else _gap_of(answer, progress)
         task.report(replace(progress, estimated=known, gap=gap))
         if stop:
-            return stop if best is shown else replace(stop, gap=np.inf)
+            return stop if answer is shown else replace(stop, gap=np.inf)
         setting.survey(state.x, state.radius)
 
 
