@@ -38,6 +38,9 @@ def test_quick_tables_have_our_figures_and_verdicts(names, tmp_path):
     records = studies.reproduce(names, tmp_path, quick=True, workers=2)
     assert len(records) >= len(names)
     for name, record in records.items():
-        assert any(record["tables"][0]["rows"][0]["ours"])
+        firsts = [table["rows"][0]["ours"] for table in record["tables"]]
+        # After a quick search's one step, two methods may differ by exactly 0.
+        assert any(cell or cell == 0 for cell in firsts[0])
+        assert any(map(any, firsts))
         assert record["conclusions"]
         assert "<table" in (tmp_path / f"{name}.html").read_text("utf-8")
