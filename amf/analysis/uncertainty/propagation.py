@@ -107,8 +107,8 @@ class Propagation:
             value = measure.of(values, weights / REPLICATES, unsolved, FINE)[:, 0]
             each = np.array([measure.of(a, b, c, FINE)[:, 0] for a, b, c in parts])
             spread = np.sqrt(((each - value) ** 2).sum(axis=0) / (REPLICATES - 1))
-            unseen = {"std": _UNSEEN * value, "probability": _BEYOND}.get(measure.kind, 0.0)
-            error = np.hypot(_STUDENT * spread / REPLICATES**0.5, unseen)
+            unseen: dict[str, Vector | float] = {"std": _UNSEEN * value, "probability": _BEYOND}
+            error = np.hypot(_STUDENT * spread / REPLICATES**0.5, unseen.get(measure.kind, 0.0))
             if measure.kind == "probability":
                 error = np.hypot(error, _BEND * (unsolved @ weights) / REPLICATES)
             found.append(Estimate(value, error))

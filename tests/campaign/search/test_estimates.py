@@ -200,7 +200,16 @@ def test_scatter_that_passes_zero_at_a_far_bound_costs_nothing(scale):
 
 
 def test_the_last_iteration_that_is_allowed_runs_its_design():
-    assert sized(options={"maxiter": 2}).fun < 3.5
+    result = sized(options={"maxiter": 1})
+    assert result.feasible
+    assert result.fun == result.history[-1]["x"][0] < 3.5
+
+
+@pytest.mark.parametrize("iterations", [2, 4])
+def test_a_search_that_is_cut_short_keeps_a_feasible_design(iterations):
+    result = sized(options={"maxiter": iterations})
+    assert result.feasible
+    assert result.fun >= stats.norm(10, 1).isf(0.001) / 5
 
 
 def test_the_gap_of_an_interrupted_search_is_that_of_its_result():
