@@ -7,6 +7,7 @@ fit ends, its errors are compared with those that curve_fit gives at that design
 
 import argparse
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,7 @@ def scipys_errors(problem: Regression, design: np.ndarray) -> np.ndarray:
             jac="3-point",
             gtol=1e300,
         )
-    return np.sqrt(covariance.diagonal()) * np.abs(design)
+    return np.asarray(np.sqrt(covariance.diagonal()) * np.abs(design))
 
 
 def worst(misses: list[np.ndarray]) -> str:
@@ -52,7 +53,7 @@ def row(problem: Regression, count: int, method: str, runs: int) -> list[object]
     is_found = [fit.fun <= 1.01 * problem.chi2 for fit in fits]
     found = [fit for fit, is_so in zip(fits, is_found, strict=True) if is_so]
 
-    def each(cells: object) -> str:
+    def each(cells: Iterable[object]) -> str:
         return ", ".join(map(str, cells))
 
     return [

@@ -80,7 +80,7 @@ def smooth(out: Path, names: tuple[str, ...]) -> Iterator[Trial]:
     problems = [each for each in (*hock_schittkowski(), *larger()) if each.name in names]
     for k, problem in enumerate(problems):
         size = len(problem.start)
-        variants = {
+        variants: dict[str, tuple[bool, dict[str, Any]]] = {
             "Smooth": (False, {"options": {"runs": 50}}),
             "With only n + 4 runs": (False, {"options": {"runs": size + 4}}),
             "With gradients": (True, {"options": {"runs": 12}}),

@@ -7,29 +7,29 @@ https://www.itl.nist.gov/div898/strd/nls/nls_main.shtml.
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import arctan, cos, exp, pi, sin
 
 
-def _rational(b, x):
+def _rational(b: np.ndarray, x: np.ndarray) -> Any:
     upper = len(b) // 2 + 1
     return np.polyval(b[:upper][::-1], x) / (1 + x * np.polyval(b[upper:][::-1], x))
 
 
-def _cycles(b, x):
+def _cycles(b: np.ndarray, x: np.ndarray) -> Any:
     waves = ((12, b[1], b[2]), b[3:6], b[6:9])
     return b[0] + sum(c * cos(2 * pi * x / t) + s * sin(2 * pi * x / t) for t, c, s in waves)
 
 
-def _peaks(b, x):
+def _peaks(b: np.ndarray, x: np.ndarray) -> Any:
     return b[0] * exp(-b[1] * x) + sum(
         a * exp(-(((x - m) / w) ** 2)) for a, m, w in (b[2:5], b[5:])
     )
 
 
-MODELS = {
+MODELS: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
     "Bennett5": lambda b, x: b[0] * (b[1] + x) ** (-1 / b[2]),
     "BoxBOD|Misra1a": lambda b, x: b[0] * (1 - exp(-b[1] * x)),
     "Chwirut.": lambda b, x: exp(-b[0] * x) / (b[1] + b[2] * x),
@@ -65,12 +65,12 @@ class Regression(NamedTuple):
     def model(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         return next(model for names, model in MODELS.items() if re.fullmatch(names, self.name))
 
-    def residuals(self, b):
+    def residuals(self, b: np.ndarray) -> Any:
         with np.errstate(all="ignore"):
             return self.model(b, self.x) - self.y
 
 
-def _regression(name, rows, parameters, chi2):
+def _regression(name: str, rows: Any, parameters: Any, chi2: float | str) -> Regression:
     (y, *x), (far, near, values, errors) = np.array(rows, float).T, np.array(parameters, float).T
     y = np.log(y) if name == "Nelson" else y
     return Regression(name, np.squeeze(x), y, np.array([far, near]), values, errors, float(chi2))
@@ -82,7 +82,7 @@ def read(path: Path) -> Regression:
         path.stem,
         [row.split() for row in rows.strip().splitlines()],
         [row.split() for row in re.findall(r"(?m)^ +b\d += (.*)", head)],
-        re.search(r"Residual Sum of Squares: +(\S+)", head)[1],
+        re.findall(r"Residual Sum of Squares: +(\S+)", head)[0],
     )
 
 

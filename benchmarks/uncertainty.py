@@ -89,8 +89,8 @@ def chaos(name: str, has_low: bool, seed: int, runs: int) -> Any:
     found = np.ravel(min(fits)[2].getResult().getMetaModel()(germs)) + has_low * model(
         1.0, **inputs
     )
-    figures = [[each.mean(), each.std(), np.mean(each > limit)] for each in (found, truth)]
-    return np.abs(np.divide(*figures) - 1)
+    figures = np.array([[y.mean(), y.std(), np.mean(y > limit)] for y in (found, truth)])
+    return np.abs(figures[0] / figures[1] - 1)
 
 
 def needed(misses: Callable[[int], Any]) -> int:
